@@ -1,0 +1,77 @@
+"""An Ed25519 public key, and its three spellings as a DID."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import base58
+from nacl.bindings import crypto_core_ed25519_is_valid_point
+
+from .errors import Reason, Refusal
+
+_FAVIDID = "did:favidid:ed25519:"
+_DID_KEY = "did:key:z"
+_MULTICODEC = b"\xed\x01"
+# The FaviDiD text writes the multicodec as one byte. That spelling is read, and never written.
+_SHORT_MULTICODEC = b"\xed"
+# Bounded, because decoding base58 takes quadratic time. Strict, because the library forgives trailing blanks.
+_BASE58 = re.compile(r"[1-9A-HJ-NP-Za-km-z]{1,100}")
+
+
+def decode_base58(text: str) -> bytes:
+    """Return the bytes of a short base58 text, or none if it is anything else."""
+    return base58.b58decode(text) if _BASE58.fullmatch(text) else b""
+
+
+def encode_base58(data: bytes) -> str:
+    return base58.b58encode(data).decode()
+
+
+class Did(NamedTuple):
+    """Two DIDs are equal when they name the same key. `str()` gives the did:favidid spelling."""
+
+    public_key: bytes
+
+    @classmethod
+    def parse(cls, text: str) -> Did:
+        if text.startswith(_FAVIDID):
+            data = decode_base58(text[len(_FAVIDID) :])
+            if len(data) == 32:
+                return cls(data)
+        elif text.startswith(_DID_KEY):
+            data = decode_base58(text[len(_DID_KEY) :])
+            if data[:-32] in (_MULTICODEC, _SHORT_MULTICODEC):
+                return cls(data[-32:])
+        raise Refusal(
+            Reason.BAD_DID,
+            f"{text[:100]!r} is not a whole Ed25519 DID (did:favidid:ed25519:... or did:key:z6Mk...). "
+            "Copy it again from: favidid id",
+        )
+
+    def require_sound_key(self) -> None:
+        """Refuse a point off the curve or outside its main group: others could sign for it, or nobody."""
+        if not crypto_core_ed25519_is_valid_point(self.public_key):
+            raise Refusal(Reason.BAD_DID, f"{self} is not a usable Ed25519 key. Copy it again from: favidid id")
+
+    def __str__(self) -> str:
+        return _FAVIDID + encode_base58(self.public_key)
+
+    @property
+    def did_key(self) -> str:
+        return _DID_KEY + encode_base58(_MULTICODEC + self.public_key)
+
+    def document(self) -> dict[str, object]:
+        """Return the W3C DID document of the did:key spelling."""
+        did = self.did_key
+        multibase = did.rpartition(":")[2]
+        method = f"{did}#{multibase}"
+        uses = ("authentication", "assertionMethod", "capabilityDelegation", "capabilityInvocation")
+        return {
+            "@context": ["https://www.w3.org/ns/did/v1", "https://w3id.org/security/suites/ed25519-2020/v1"],
+            "id": did,
+            "verificationMethod": [
+                {"id": method, "type": "Ed25519VerificationKey2020", "controller": did, "publicKeyMultibase": multibase}
+            ],
+            **{use: [method] for use in uses},
+        }

@@ -1,0 +1,32 @@
+"""The root error, and the reasons for which a sign-in is refused."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class FaviDiDError(Exception):
+    """The root of every error. Its text is one line for a person: the cause, then the next step."""
+
+
+class Reason(Enum):
+    """The values of the F-Reason header."""
+
+    BAD_DID = "bad-did"
+    BAD_PROOF = "bad-proof"
+    BAD_NONCE = "bad-nonce"
+    WRONG_DOMAIN = "wrong-domain"
+    CLOCK = "clock"
+    NOT_A_MEMBER = "not-a-member"
+    BAD_INVITE = "bad-invite"
+    PENDING = "pending"
+    BLOCKED = "blocked"
+    HTTPS_REQUIRED = "https-required"
+
+
+class Refusal(FaviDiDError):
+    """A sign-in failed a check."""
+
+    def __init__(self, reason: Reason, message: str = "") -> None:
+        super().__init__(message or reason.value)
+        self.reason = reason

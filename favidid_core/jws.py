@@ -1,0 +1,89 @@
+"""Compact JWS with Ed25519 and no other algorithm."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, NoReturn
+
+from nacl.bindings import crypto_sign_open
+from nacl.exceptions import CryptoError
+
+from .errors import Reason, Refusal
+from .wire import MAX_HEADER
+
+
+def encode_base64url(data: bytes) -> str:
+    return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
+
+
+def decode_base64url(text: str) -> bytes:
+    """Decode the one canonical spelling, and raise ValueError for any other."""
+    data = base64.urlsafe_b64decode(text + "==")
+    if encode_base64url(data) != text:
+        raise ValueError("not canonical base64url")
+    return data
+
+
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    # Parsers disagree on which of two same-named members counts.
+    members = dict(pairs)
+    if len(members) != len(pairs):
+        raise ValueError("a member is repeated")
+    return members
+
+
+def _no_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON")
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_unique, parse_constant=_no_constant)
+
+
+def _decode_object(part: str) -> dict[str, object]:
+    value = _DECODER.decode(decode_base64url(part).decode())
+    if not isinstance(value, dict):
+        raise ValueError("not a JSON object")
+    return value
+
+
+def _encode_object(value: Mapping[str, object]) -> str:
+    return encode_base64url(json.dumps(value, separators=(",", ":")).encode())
+
+
+def sign(header: Mapping[str, object], claims: Mapping[str, object], signer: Callable[[bytes], bytes]) -> str:
+    signed = f"{_encode_object(header)}.{_encode_object(claims)}"
+    return f"{signed}.{encode_base64url(signer(signed.encode()))}"
+
+
+class Jws(NamedTuple):
+    header: dict[str, object]
+    claims: dict[str, object]
+    signed: bytes  # as received, never serialised again
+    signature: bytes
+
+    @classmethod
+    def parse(cls, token: str) -> Jws:
+        try:
+            if len(token) > MAX_HEADER:
+                raise ValueError("too long")
+            header, claims, signature = token.split(".")
+            signed = f"{header}.{claims}".encode()
+            return cls(_decode_object(header), _decode_object(claims), signed, decode_base64url(signature))
+        except (ValueError, RecursionError) as error:
+            raise Refusal(Reason.BAD_PROOF) from error
+
+    def verify(self, public_key: bytes) -> None:
+        """Check the signature with the caller's key. A key named in the header is never looked at."""
+        if self.header.get("alg") != "EdDSA":
+            raise Refusal(Reason.BAD_PROOF)
+        if "crit" in self.header:
+            raise Refusal(Reason.BAD_PROOF)
+        # libsodium takes signature and message as one string, so a longer signature would smuggle in message bytes.
+        if len(self.signature) != 64:
+            raise Refusal(Reason.BAD_PROOF)
+        try:
+            crypto_sign_open(self.signature + self.signed, public_key)
+        except CryptoError as error:
+            raise Refusal(Reason.BAD_PROOF) from error

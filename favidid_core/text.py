@@ -1,0 +1,33 @@
+"""Text from outside: bytes as editors save them, and strings made safe to show."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+# Controls, line separators, lone surrogates, and the invisible marks that hide or reorder text.
+# The zero-width joiners stay: Persian and emoji need them.
+_UNSAFE = re.compile(
+    "[\x00-\x1f\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u206f\ufeff\ud800-\udfff]",
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def one_line(text: str) -> str:
+    """Return text that cannot steer a terminal, split a header or forge a log line."""
+    return " ".join(_UNSAFE.sub("", re.sub(r"\s", " ", text)).split())
+
+
+def decode_unicode(data: bytes) -> str:
+    """Decode UTF-8, -16 or -32, with or without a byte order mark. Raises UnicodeDecodeError."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding).lstrip("\ufeff")
+    even, odd = data[0:1000:2].count(0), data[1:1000:2].count(0)
+    encoding = "utf-8" if even + odd <= min(len(data), 1000) // 8 else "utf-16-le" if odd > even else "utf-16-be"
+    return data.decode(encoding).lstrip("\ufeff")

@@ -1,0 +1,18 @@
+"""Names and limits that both sides of the protocol must agree on."""
+
+PROTO = "FaviDiD-Auth"
+SCHEME = "FaviDiD0-3"
+CODE = "PlanetaryCode"  # both the cookie's name and an Authorization scheme
+
+PREFIX = "/Favicond_/"
+AUTH_PATH = PREFIX + "favidid/auth"
+LOGIN_PATH = PREFIX + "favidid/login"
+LOGOUT_PATH = PREFIX + "favidid/logout"
+ME_PATH = PREFIX + "favidid/me"
+
+MAX_HEADER = 8 * 1024
+MAX_BODY = 64 * 1024
+MAX_NAME = 200
+
+DEFAULT_RETRY = 15
+LONGEST_RETRY = 3600  # told to wait longer than this, an Edge gives up
