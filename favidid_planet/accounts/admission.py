@@ -1,0 +1,101 @@
+"""The one door: from a key that has been proved to a session."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from favidid_core.errors import Reason, Refusal
+
+from ..settings import Settings
+from ..store import expiring, invites
+from ..store.members import Member, by_id, by_key
+from . import members, sessions, throttle
+from .nonces import Nonce
+from .planet import Change, Planet
+from .tokens import token_hash
+
+
+class Applicant(NamedTuple):
+    did: str  # the caller has verified that the applicant holds this key
+    nonce: Nonce
+    address: str
+    agent: str = ""
+    invite: str = ""
+    name: str = ""
+
+
+class Admission(NamedTuple):
+    member: Member
+    joined: bool
+    ticket: sessions.Ticket | None  # None for someone who has just joined and must wait for approval
+
+
+def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
+    """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
+    with planet.change(now, applicant.address) as change:
+        if not expiring.spend_nonce(change.tx, applicant.nonce.id, applicant.nonce.expires):
+            raise Refusal(Reason.BAD_NONCE)
+        member, joined = _member_for(change, planet.settings, applicant)
+        if member.status == "active":
+            days = planet.settings.session_days
+            ticket = sessions.start(change, member, applicant.did, days=days, agent=applicant.agent)
+            return Admission(member, joined, ticket)
+        if joined:
+            return Admission(member, joined, None)
+        raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)
+
+
+def _member_for(change: Change, settings: Settings, applicant: Applicant) -> tuple[Member, bool]:
+    member = by_key(change.tx, applicant.did)
+    invite = invites.by_token(change.tx, token_hash(applicant.invite), change.now) if applicant.invite else None
+    if member and member.status == "blocked":
+        return member, False
+    if invite and invite.member_id:
+        return _add_key(change, applicant, member, invite, invite.member_id)
+    if invite:
+        return _accept_invite(change, applicant, member, invite)
+    if member:
+        # Someone who follows their spent link a second time is still a member.
+        return member, False
+    if applicant.invite:
+        raise Refusal(Reason.BAD_INVITE)
+    if settings.enrolment == "invite":
+        raise Refusal(Reason.NOT_A_MEMBER)
+    # Only here: an invite has its own use count, and a stranger must not use up an invited neighbour's allowance.
+    throttle.count(change, "join", settings.join_limit)
+    status = "active" if settings.enrolment == "open" else "pending"
+    return members.add_key(change, members.create(change, applicant.name, status=status), applicant.did), True
+
+
+def _accept_invite(
+    change: Change, applicant: Applicant, member: Member | None, invite: invites.Invite
+) -> tuple[Member, bool]:
+    if member and member.status == "active" and set(invite.groups) <= set(member.groups):
+        return member, False  # it has nothing to give them, so it is left for someone else
+    joined = member is None
+    if member is None:
+        member = members.add_key(change, members.create(change, invite.name or applicant.name), applicant.did)
+    elif member.status == "pending":
+        member = members.rename(change, members.approve(change, member), invite.name)
+    _use(change, invite, member)
+    return members.set_groups(change, member, (*member.groups, *invite.groups)), joined
+
+
+def _add_key(
+    change: Change, applicant: Applicant, holder: Member | None, invite: invites.Invite, member_id: str
+) -> tuple[Member, bool]:
+    if holder and holder.id == member_id:
+        return holder, False
+    member = by_id(change.tx, member_id)
+    # Two members are never merged. But a new device often knocks before its link arrives, and that request gives way.
+    if member is None or (holder and (holder.status != "pending" or len(holder.keys) > 1)):
+        raise Refusal(Reason.BAD_INVITE)
+    if holder:
+        members.remove(change, holder)
+    _use(change, invite, member)
+    return members.add_key(change, member, applicant.did), False
+
+
+def _use(change: Change, invite: invites.Invite, member: Member) -> None:
+    invites.use(change.tx, invite.id)
+    change.log("invite-used", member.id, f"invite {invite.id}")

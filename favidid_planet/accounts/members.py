@@ -1,0 +1,141 @@
+"""Finding, making and changing members. Each change is logged, and one that changes nothing writes nothing."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from favidid_core.did import Did
+from favidid_core.text import one_line
+from favidid_core.wire import MAX_NAME
+
+from ..errors import InputError
+from ..store import invites, members
+from ..store.database import Tx
+from ..store.members import Member
+from . import sessions
+from .planet import Change
+from .tokens import new_id
+
+OWNER = "owner"
+STATUSES = ("active", "pending", "blocked")
+
+
+def clean_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", one_line(name))
+    if len(name) > MAX_NAME:
+        raise InputError(f"The name {name[:20]!r}... has {len(name)} characters. Use at most {MAX_NAME}.")
+    return name
+
+
+def clean_group(group: str) -> str:
+    """Group names go into headers and file names, so they hold no blank, comma, dot or slash."""
+    folded = unicodedata.normalize("NFC", group.strip().lower())
+    if not re.fullmatch(r"\w[\w-]{0,63}", folded):
+        raise InputError(
+            f"{group[:70]!r} is not a group name. Use up to 64 letters, digits, - and _, "
+            "and a comma between two groups."
+        )
+    return folded
+
+
+def clean_groups(groups: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted({clean_group(group) for group in groups}))
+
+
+def clean_key(text: str) -> str:
+    did = Did.parse(text)
+    did.require_sound_key()
+    return str(did)
+
+
+def label(member: Member) -> str:
+    return f"{member.name} ({member.id})"
+
+
+def find(tx: Tx, text: str) -> Member:
+    """Find a member by DID, id or name. Names come last: people choose their own, and may copy another's id."""
+    text = clean_name(text)
+    if text.startswith("did:"):
+        member = members.by_key(tx, str(Did.parse(text)))
+    elif not (member := members.by_id(tx, text)):
+        named = members.by_name(tx, text)
+        if len(named) > 1:
+            ids = ", ".join(namesake.id for namesake in named[:10])
+            raise InputError(f"{len(named)} members are named {text!r}: {ids}. Give the id instead.")
+        member = named[0] if named else None
+    if member is None:
+        raise InputError(f"No member has the id, name or key {text!r}. See: favidid-planet members list")
+    return member
+
+
+def create(change: Change, name: str, groups: Iterable[str] = (), status: str = "active", listed: bool = False) -> Member:
+    member_id = new_id()
+    name = clean_name(name) or f"Member {member_id[-6:]}"
+    members.insert(change.tx, member_id, name, status, change.now, listed=listed)
+    change.log("member-added", member_id, f"{name}, {status}")
+    return set_groups(change, Member(member_id, name, status, (), ()), groups)
+
+
+def add_key(change: Change, member: Member, did: str) -> Member:
+    did = clean_key(did)
+    if did in member.keys:
+        return member
+    if holder := members.by_key(change.tx, did):
+        raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
+    members.insert_key(change.tx, member.id, did, change.now)
+    change.log("key-added", member.id, did)
+    return member._replace(keys=tuple(sorted((*member.keys, did))))
+
+
+def remove_key(change: Change, member: Member, did: str) -> None:
+    members.delete_key(change.tx, did)
+    change.log("key-removed", member.id, did)
+
+
+def rename(change: Change, member: Member, name: str) -> Member:
+    name = clean_name(name) or member.name
+    if name != member.name:
+        members.set_name(change.tx, member.id, name)
+        change.log("renamed", member.id, f"{member.name} to {name}")
+    return member._replace(name=name)
+
+
+def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
+    groups = clean_groups(groups)
+    if groups != member.groups:
+        members.set_groups(change.tx, member.id, groups)
+        change.log("groups-changed", member.id, ", ".join(groups) or "none")
+    return member._replace(groups=groups)
+
+
+def approve(change: Change, member: Member) -> Member:
+    if member.status == "blocked":
+        raise InputError(f"{label(member)} is blocked. To let them in: favidid-planet members unblock {member.id}")
+    return _set_status(change, member, "active", "approved")
+
+
+def unblock(change: Change, member: Member) -> Member:
+    if member.status == "pending":
+        raise InputError(f"{label(member)} is pending. To let them in: favidid-planet members approve {member.id}")
+    return _set_status(change, member, "active", "unblocked")
+
+
+def block(change: Change, member: Member) -> Member:
+    # Ended, not suspended: whatever a thief took must not work again after an unblock.
+    sessions.end_all(change, member.id)
+    invites.delete_bound_to(change.tx, member.id)
+    return _set_status(change, member, "blocked", "blocked")
+
+
+def remove(change: Change, member: Member) -> None:
+    members.delete(change.tx, member.id)
+    change.log("member-removed", member.id, member.name)
+
+
+def _set_status(change: Change, member: Member, status: str, event: str) -> Member:
+    if status != member.status:
+        members.set_status(change.tx, member.id, status)
+        change.log(event, member.id)
+    return member._replace(status=status)

@@ -1,0 +1,38 @@
+"""Nonces that carry their own proof of origin, so that a challenge writes nothing."""
+
+from __future__ import annotations
+
+import hmac
+import os
+from typing import NamedTuple
+
+from favidid_core.did import Did, decode_base58, encode_base58
+from favidid_core.errors import Reason, Refusal
+
+LIFETIME = 300
+
+
+class Nonce(NamedTuple):
+    id: str
+    expires: int
+
+
+def issue(secret: bytes, did: Did | None, now: float) -> str:
+    """Return base58 of 16 random bytes, a 5-byte expiry and a 16-byte MAC. With no DID, nobody can use it."""
+    body = os.urandom(16) + (int(now) + LIFETIME).to_bytes(5, "big")
+    return encode_base58(body + _mac(secret, body, did))
+
+
+def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
+    data = decode_base58(text)
+    body, mac = data[:21], data[21:]
+    if not hmac.compare_digest(mac, _mac(secret, body, did)):
+        raise Refusal(Reason.BAD_NONCE)
+    nonce = Nonce(body[:16].hex(), int.from_bytes(body[16:], "big"))
+    if now >= nonce.expires:
+        raise Refusal(Reason.BAD_NONCE)
+    return nonce
+
+
+def _mac(secret: bytes, body: bytes, did: Did | None) -> bytes:
+    return hmac.digest(secret, b"nonce\0" + body + (did.public_key if did else b""), "sha256")[:16]

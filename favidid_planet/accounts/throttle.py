@@ -1,0 +1,44 @@
+"""Limits on failures and joins, counted per client address."""
+
+from __future__ import annotations
+
+import ipaddress
+import math
+
+from favidid_core.errors import Reason
+
+from ..errors import LimitReached
+from ..store import expiring
+from ..store.database import Tx
+from .planet import Change, Planet
+
+_WINDOWS = {"failure": 600, "join": 3600}
+
+
+def count_failure(planet: Planet, reason: Reason, detail: str, *, address: str, now: float) -> None:
+    """Count and log a refused proof, or raise LimitReached and write nothing."""
+    limit = planet.settings.failure_limit
+    # Looked at first without the write lock, so that a flood does not hold up members.
+    with planet.database.read() as tx:
+        _window(tx, "failure", limit, address, now)
+    with planet.change(now, address) as change:
+        count(change, "failure", limit)
+        change.log("refused", None, f"{reason.value} {detail}")
+
+
+def count(change: Change, kind: str, limit: int) -> None:
+    if limit:
+        tally, ends = _window(change.tx, kind, limit, change.source, change.now)
+        expiring.set_attempts(change.tx, _key(kind, change.source), tally + 1, ends)
+
+
+def _window(tx: Tx, kind: str, limit: int, address: str, now: float) -> tuple[int, int]:
+    tally, ends = expiring.attempts(tx, _key(kind, address), now) or (0, int(now) + _WINDOWS[kind])
+    if limit and tally >= limit:
+        raise LimitReached(math.ceil(ends - now))
+    return tally, ends
+
+
+def _key(kind: str, address: str) -> str:
+    # One IPv6 customer holds a whole /64.
+    return f"{kind} {ipaddress.ip_network((address, 64), strict=False) if ':' in address else address}"

@@ -1,0 +1,181 @@
+"""The settings: favidid.ini, and the environment variables that override it."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from favidid_core import FaviDiDError
+from favidid_core.origin import Origin
+from favidid_core.text import one_line
+from favidid_core.wire import MAX_NAME
+
+from . import codepage
+from .errors import SettingsError
+
+ENROLMENTS = ("invite", "approval", "open")
+
+
+class Settings(NamedTuple):
+    domains: tuple[Origin, ...]
+    realm: str = ""
+    enrolment: str = "invite"
+    session_days: float = 30
+    database: str = "planet.db"  # a path, relative to the home
+    journal: str = "rollback"
+    trusted_proxies: tuple[ipaddress.IPv4Network | ipaddress.IPv6Network, ...] = ()
+    failure_limit: int = 20
+    join_limit: int = 20
+    methods: tuple[str, ...] = ("favidid",)
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.0) -> str:
+    """Return the known spelling closest to a wrong one, or "" if none is within the cutoff."""
+    import difflib
+
+    return "".join(difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff))
+
+
+def _items(value: str) -> list[str]:
+    return [item.strip("\"'") for item in re.split(r"[\s,;]+", value) if item]
+
+
+def _choice(*known: str) -> Callable[[str], str]:
+    def read(value: str) -> str:
+        if value.lower() not in known:
+            raise ValueError(f"Did you mean {nearest(value.lower(), known)}? Choose from: {', '.join(known)}")
+        return value.lower()
+
+    return read
+
+
+def _domains(value: str) -> tuple[Origin, ...]:
+    domains = tuple(Origin.parse(item, loopback_scheme="http") for item in _items(value))
+    if not domains:
+        raise ValueError("Name the site's domain, like example.com")
+    return domains
+
+
+def _realm(value: str) -> str:
+    if len(value) > MAX_NAME:
+        raise ValueError(f"Use at most {MAX_NAME} characters")
+    return one_line(value)
+
+
+def _days(value: str) -> float:
+    # "1,000" is one day to some people and a thousand to others.
+    number = re.fullmatch(r"[0-9]*\.?[0-9]+(e-?[0-9]{1,2})?|[0-9]+,[0-9]{1,2}", value)
+    if not number or not 1 / 86400 <= (days := float(value.replace(",", "."))) <= 3650:
+        raise ValueError("Give a number of days, from one second's worth to 3650, like 30 or 0.5")
+    return days
+
+
+def _database(value: str) -> str:
+    path = value.removeprefix("sqlite:///")
+    if not path or "://" in path or path == ":memory:":
+        raise ValueError("Only SQLite files are supported. Leave it out, or give sqlite:///FILE")
+    return path
+
+
+def _proxies(value: str) -> tuple[ipaddress.IPv4Network | ipaddress.IPv6Network, ...]:
+    try:
+        return tuple(ipaddress.ip_network(item) for item in _items(value) if item.lower() != "none")
+    except ValueError:
+        raise ValueError("Give addresses or networks, like 127.0.0.1, 10.0.0.0/8") from None
+
+
+def _limit(value: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", value):
+        raise ValueError("Give a whole number, or 0 for no limit")
+    return int(value)
+
+
+def _methods(value: str) -> tuple[str, ...]:
+    return tuple(map(_choice("favidid"), _items(value) or [""]))
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "domains": _domains,
+    "realm": _realm,
+    "enrolment": _choice(*ENROLMENTS),
+    "session_days": _days,
+    "database": _database,
+    "journal": _choice("rollback", "wal"),
+    "trusted_proxies": _proxies,
+    "failure_limit": _limit,
+    "join_limit": _limit,
+    "methods": _methods,
+}
+
+
+def read_value(name: str, value: str, where: str) -> Any:
+    try:
+        return _READERS[name](value)
+    except (ValueError, FaviDiDError) as error:
+        # A database URL may hold a password.
+        shown = name if name == "database" else f"{name} = {value[:100]!r}"
+        raise SettingsError(f"{where}: {shown} cannot be used. {error}") from None
+
+
+def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settings:
+    given: dict[str, tuple[str, str]] = {}
+    for name, value, where in _entries(data, file):
+        if name not in _READERS:
+            raise SettingsError(f"{where}: there is no setting {name[:50]!r}. Did you mean {nearest(name, _READERS)}?")
+        if given.setdefault(name, (value, where))[0] != value:
+            raise SettingsError(f"{where}: {name} is set twice, to different values. Keep one of the two lines.")
+    for variable in [variable for variable in environ if variable.startswith("FAVIDID_")]:
+        name = variable.removeprefix("FAVIDID_").lower()
+        if name in _READERS:
+            if environ[variable].strip():
+                given[name] = (environ[variable].strip(), variable)
+        # The Edge and the host use this prefix too, so only a near miss is a mistake.
+        elif name != "home" and (meant := nearest(name, _READERS, cutoff=0.8)):
+            raise SettingsError(f"{variable} is not a setting. Did you mean FAVIDID_{meant.upper()}?")
+    values = {name: read_value(name, value, where) for name, (value, where) in given.items() if value}
+    if "domains" not in values:
+        raise SettingsError(f"{file}: domains is not set. Under [planet], add a line like: domains = example.com")
+    settings = Settings(**values)
+    return settings._replace(realm=settings.realm or settings.domains[0].domain)
+
+
+def _entries(data: bytes, file: str) -> Iterator[tuple[str, str, str]]:
+    """Yield name, value and place. configparser would take an indented setting for the rest of the one above."""
+    text, guessed = codepage.decode(data)
+    entries: list[list[str]] = []
+    lines = [line.strip().strip("\ufeff\x1a\0") for line in re.split(r"\r\n|\r|\n", text)]
+    headers = [bool(re.fullmatch(r"\[\s*planet\s*\]\s*([#;].*)?", line, re.IGNORECASE)) for line in lines]
+    start = headers.index(True) if True in headers else -1
+    for index, line in enumerate(lines):
+        where = f"{file}, line {index + 1}"
+        entry = re.fullmatch(r"([\w -]+?)\s*(?:=|:(?=\s))\s*(.*)", line)
+        if not line or line[0] in "#;" or headers[index]:
+            continue
+        if entry and (index > start or "=" in line or entry[1].lower() in _READERS):
+            name = re.sub("[ -]", "_", entry[1].lower())
+            entries.append([name, _bare_value(name, entry[2]), where])
+        elif entries and entries[-1][0] in ("domains", "trusted_proxies") and not re.fullmatch(r"\[[^:]*\]", line):
+            # A list goes on only after a comma or an empty start: a stray word must not become a domain.
+            if entries[-1][1][-1:] not in ("", ","):
+                raise SettingsError(f"{where}: cannot read {line[:50]!r}. To go on with a list, end the line above "
+                                    "with a comma; otherwise write: name = value")  # fmt: skip
+            entries[-1][1] += "," + _bare_value("", line)
+        elif line[0] == "[":
+            raise SettingsError(f"{where}: there is no section {line[:50]!r}. Did you mean [planet]?")
+        elif index > start:  # above [planet], it is a title
+            raise SettingsError(f"{where}: cannot read {line[:50]!r}. Write each setting as: name = value")
+    for name, value, where in entries:
+        if guessed and not codepage.looks_western(value):
+            raise SettingsError(f"{where}: cannot tell which code page {name} is in. Save the file as UTF-8.")
+        yield name, value, where
+
+
+def _bare_value(name: str, value: str) -> str:
+    quoted = re.fullmatch(r"""(?:"([^"]*)"|'([^']*)'|“([^”]*)”)\s*(?:[#;].*)?""", value)
+    if quoted:
+        return quoted[1] or quoted[2] or quoted[3] or ""
+    # "Scouts #12" is a realm, and "a.org ; b.org" may be a list or a comment: it is read as the narrower one.
+    comment = r"\s[#;]\s" if name == "realm" else r"(?:^|\s)[#;]"
+    return re.split(comment, value)[0].rstrip("; \t" if name != "realm" else None)

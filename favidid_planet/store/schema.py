@@ -1,0 +1,63 @@
+"""The tables, as numbered migrations. A released migration never changes: add another."""
+
+# Times are whole seconds since 1970. The SQL runs on SQLite 3.7.17, which old hosts still have.
+MIGRATIONS: list[list[str]] = [
+    [
+        "CREATE TABLE meta (name TEXT NOT NULL PRIMARY KEY, value TEXT NOT NULL)",
+        """CREATE TABLE members (
+            id TEXT NOT NULL PRIMARY KEY,
+            name TEXT NOT NULL,
+            folded_name TEXT NOT NULL,
+            listed_as TEXT,
+            status TEXT NOT NULL CHECK (status IN ('active', 'pending', 'blocked')),
+            created INTEGER NOT NULL)""",
+        "CREATE INDEX members_by_name ON members (folded_name)",
+        "CREATE INDEX members_by_listing ON members (listed_as)",
+        """CREATE TABLE member_groups (
+            member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE,
+            name TEXT NOT NULL,
+            PRIMARY KEY (member_id, name))""",
+        """CREATE TABLE member_keys (
+            did TEXT NOT NULL PRIMARY KEY,
+            member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE,
+            created INTEGER NOT NULL,
+            last_used INTEGER)""",
+        "CREATE INDEX keys_by_member ON member_keys (member_id)",
+        """CREATE TABLE invites (
+            id TEXT NOT NULL PRIMARY KEY,
+            token_hash TEXT NOT NULL UNIQUE,
+            member_id TEXT REFERENCES members (id) ON DELETE CASCADE,
+            name TEXT NOT NULL,
+            group_names TEXT NOT NULL,
+            uses_left INTEGER NOT NULL,
+            created INTEGER NOT NULL,
+            expires INTEGER NOT NULL)""",
+        "CREATE INDEX invites_by_member ON invites (member_id)",
+        "CREATE INDEX invites_by_expiry ON invites (expires)",
+        """CREATE TABLE sessions (
+            id TEXT NOT NULL PRIMARY KEY,
+            token_hash TEXT NOT NULL UNIQUE,
+            member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE,
+            did TEXT NOT NULL REFERENCES member_keys (did) ON DELETE CASCADE,
+            address TEXT NOT NULL,
+            agent TEXT NOT NULL,
+            created INTEGER NOT NULL,
+            expires INTEGER NOT NULL)""",
+        "CREATE INDEX sessions_by_member ON sessions (member_id)",
+        "CREATE INDEX sessions_by_key ON sessions (did)",
+        "CREATE INDEX sessions_by_expiry ON sessions (expires)",
+        "CREATE TABLE spent_nonces (id TEXT NOT NULL PRIMARY KEY, expires INTEGER NOT NULL)",
+        "CREATE INDEX nonces_by_expiry ON spent_nonces (expires)",
+        "CREATE TABLE attempts (id TEXT NOT NULL PRIMARY KEY, tally INTEGER NOT NULL, expires INTEGER NOT NULL)",
+        "CREATE INDEX attempts_by_expiry ON attempts (expires)",
+        """CREATE TABLE log (
+            id INTEGER PRIMARY KEY,
+            created INTEGER NOT NULL,
+            event TEXT NOT NULL,
+            member_id TEXT,
+            source TEXT NOT NULL,
+            detail TEXT NOT NULL)""",
+        "CREATE INDEX log_by_time ON log (created)",
+        "CREATE INDEX log_by_member ON log (member_id)",
+    ],
+]
