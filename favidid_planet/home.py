@@ -21,7 +21,6 @@ def locate(home: str | os.PathLike[str] | None) -> str:
 class Home:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = locate(path)
-        self._secret = b""
         try:
             self.settings_data = self._read(SETTINGS_FILE)
         except (FileNotFoundError, NotADirectoryError):
@@ -37,22 +36,20 @@ class Home:
     def file(self, name: str) -> str:
         return os.path.join(self.path, name)
 
-    @property
     def secret(self) -> bytes:
-        """Read on first use, so that a Planet which started without it recovers when it is back."""
-        if not self._secret:
-            try:
-                text = self._read(SECRET_FILE).strip()
-                problem = "" if re.fullmatch(rb"[0-9a-f]{64}", text) else "it is not 64 hex digits"
-            except OSError as error:
-                problem = str(error.strerror)
-            if problem:
-                raise StoreError(
-                    f"Cannot use the secret in {self.file(SECRET_FILE)}: {problem}. Put the file back, "
-                    "or write 64 random hex digits into it (openssl rand -hex 32); no member or session is lost."
-                )
-            self._secret = bytes.fromhex(text.decode())
-        return self._secret
+        """Read at each use, so that every process sees a new one at once. Only nonces and CSRF tokens rest on it."""
+        try:
+            text = self._read(SECRET_FILE).strip()
+        except OSError as error:
+            problem = str(error.strerror)
+        else:
+            if re.fullmatch(rb"[0-9a-f]{64}", text):
+                return bytes.fromhex(text.decode())
+            problem = "it is not 64 hex digits"
+        raise StoreError(
+            f"Cannot use the secret in {self.file(SECRET_FILE)}: {problem}. Put the file back, "
+            "or write 64 random hex digits into it (openssl rand -hex 32); no member or session is lost."
+        )
 
     def _read(self, name: str) -> bytes:
         with open(self.file(name), "rb") as file:

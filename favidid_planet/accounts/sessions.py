@@ -11,7 +11,8 @@ from favidid_core.text import one_line
 
 from ..store import members, sessions
 from ..store.members import Member
-from ..store.sessions import Session, SignedIn
+from ..store.sessions import Session
+from ..store.sessions import SignedIn as SignedIn
 from .planet import Change, Planet
 from .tokens import new_id, token_hash
 

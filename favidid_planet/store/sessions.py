@@ -27,6 +27,7 @@ class SignedIn(NamedTuple):
     groups: tuple[str, ...]
     expires: int
     session_id: str
+    status: str = "active"  # "pending" only in the signal for someone who joined and must wait
 
 
 _COLUMNS = ", ".join(Session._fields)

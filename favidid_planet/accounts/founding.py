@@ -1,0 +1,107 @@
+"""Making a new home, and the private files in it."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import IO
+
+from ..errors import InputError, SettingsError
+from ..home import FORMAT, FORMAT_FILE, SECRET_FILE, SETTINGS_FILE
+from ..settings import parse_settings, read_value
+from . import invites
+from .members import OWNER
+from .planet import Planet
+
+_TEMPLATE = """\
+# The settings of a FaviDiD Planet. Restart the server after a change.
+# An environment variable FAVIDID_<NAME> overrides each.
+[planet]
+# Where members reach the site. The first makes links.
+domains = {domains}
+# The name that people are asked to sign in to.
+realm = {realm}
+# Who may join: invite, approval or open.
+enrolment = {enrolment}
+{database}
+# session_days = 30
+# journal = rollback
+# trusted_proxies = 127.0.0.1
+# failure_limit = 20
+# join_limit = 20
+"""
+
+
+@contextmanager
+def private_file(path: str) -> Iterator[IO[bytes]]:
+    """Write a file that only its owner can read. It appears whole or not at all, and replaces any old one."""
+    descriptor, draft = tempfile.mkstemp(dir=os.path.dirname(os.path.abspath(path)), prefix=".draft-")
+    try:
+        with open(descriptor, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+        os.replace(draft, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(draft)
+
+
+def write_secret(home: str) -> None:
+    with private_file(os.path.join(home, SECRET_FILE)) as file:
+        file.write(os.urandom(32).hex().encode() + b"\n")
+
+
+def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: str) -> str:
+    origins = read_value("domains", ",".join(domains), "--domain")
+    realm = read_value("realm", realm, "--realm")
+    if database:
+        read_value("database", database, "--database")
+    for quote in ("", '"', "'"):
+        text = _TEMPLATE.format(
+            domains=", ".join(str(origin) for origin in origins),
+            realm=quote + realm + quote,
+            enrolment=read_value("enrolment", enrolment, "--enrolment"),
+            database=f'database = "{database}"' if database else "",
+        )
+        if not realm or parse_settings(text.encode(), SETTINGS_FILE, {}).realm == realm:
+            return text
+    raise SettingsError(f"--realm: {realm!r} cannot be written to {SETTINGS_FILE}. Leave out its quotes or its #.")
+
+
+@contextmanager
+def new_home(home: str, text: str) -> Iterator[Planet]:
+    """Yield a Planet with an empty database. If anything fails, what was made is taken away again."""
+    settings = parse_settings(text.encode(), SETTINGS_FILE, os.environ)
+    paths = [os.path.join(home, name) for name in (SETTINGS_FILE, FORMAT_FILE, SECRET_FILE, settings.database)]
+    for path in paths:
+        if os.path.lexists(path):
+            raise InputError(f"{path} already exists, and is never overwritten. Use that Planet, or another --home.")
+    had_folder = os.path.isdir(home)
+    os.makedirs(home, mode=0o700, exist_ok=True)
+    # Of two runs at once, only the one that makes this file goes on.
+    os.close(os.open(paths[0], os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+    try:
+        for path, content in zip(paths, (text, f"{FORMAT}\n")):
+            with private_file(path) as file:
+                file.write(content.encode())
+        write_secret(home)
+        planet = Planet(home)
+        planet.database.create()
+        yield planet
+    except BaseException:
+        for path in paths:
+            with suppress(OSError):
+                os.unlink(path)
+        if not had_folder:
+            with suppress(OSError):
+                os.rmdir(home)
+        raise
+
+
+def found(home: str, text: str, *, now: float, source: str) -> invites.Link:
+    """Make a home, and return the link that makes its first owner."""
+    with new_home(home, text) as planet, planet.change(now, source) as change:
+        return invites.create(change, planet.settings, groups=[OWNER])

@@ -1,0 +1,32 @@
+"""The favidid-planet command."""
+
+from __future__ import annotations
+
+import click
+
+from ..home import locate
+from . import admin, members, serve, storage
+from .output import Commands
+
+
+@click.group(cls=Commands)
+@click.option("--home", metavar="DIR", help="The Planet's private folder.  [default: $FAVIDID_HOME, then ./planet]")
+@click.version_option(package_name="favidid")
+@click.pass_context
+def main(context: click.Context, home: str | None) -> None:
+    """Run a FaviDiD Planet: one site's passwordless login."""
+    context.obj = locate(home)
+
+
+for command in (
+    storage.init,
+    serve.serve,
+    admin.invite,
+    admin.invites_group,
+    members.group,
+    admin.sessions_group,
+    admin.log,
+    storage.backup,
+    storage.restore,
+):
+    main.add_command(command)

@@ -1,0 +1,137 @@
+"""invite, invites, sessions and log."""
+
+from __future__ import annotations
+
+import re
+import time
+
+import click
+
+from ..accounts import invites, members, sessions
+from ..errors import InputError
+from ..store.invites import live as open_invites
+from ..store.log import latest as latest_lines
+from ..store.members import everyone as all_members
+from ..store.sessions import by_id as session_by_id
+from ..store.sessions import live as live_sessions
+from .output import changing, json_option, open_planet, print_json, print_table, when
+
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+
+
+def _seconds(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip().lower())
+    if not match or not 1 <= (seconds := float(match[1]) * _UNITS[match[2]]) <= 3650 * 86400:
+        raise InputError(f"--expires {text!r} is not a time from a second to ten years. Write it like 30m, 12h or 7d.")
+    return int(seconds)
+
+
+@click.command()
+@click.option("--name", default="", help="The new member's name.  [default: the one they give]")
+@click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
+@click.option("--member", metavar="MEMBER", help="Add a key to this member, instead of making a new one.")
+@click.option("--uses", type=click.IntRange(1, 1_000_000), default=1, show_default=True)
+@click.option("--expires", default="7d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
+@json_option
+def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, expires: str, as_json: bool) -> None:
+    """Print a link that makes a member, or adds a key to one."""
+    if member is not None and (name or groups):
+        raise InputError("A --member link only adds a key. Leave out --name and --group; see: members groups --help")
+    planet, lifetime = open_planet(), _seconds(expires)
+    with changing(planet) as change:
+        bound = None if member is None else members.find(change.tx, member)
+        link = invites.create(change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime)
+    if as_json:
+        print_json(link._asdict())
+        return
+    click.echo(link.url)
+    does = f"adds a key to {members.label(bound)}" if bound else "makes a member"
+    times = "once" if uses == 1 else f"{uses} times"
+    click.echo(f"This link {does}. It works {times}, until {when(link.expires)}, with: favidid login <link>", err=True)
+
+
+@click.group("invites")
+def invites_group() -> None:
+    """See and revoke open invites."""
+
+
+@invites_group.command("list")
+@json_option
+def list_invites(as_json: bool) -> None:
+    """List the invites that still work. Their links are not stored."""
+    with open_planet().database.read() as tx:
+        live = open_invites(tx, time.time())
+    if as_json:
+        print_json([each._asdict() for each in live])
+        return
+    rows = [(i.id, i.member_id, i.name, ", ".join(i.groups), i.uses_left, when(i.expires)) for i in live]
+    print_table(("ID", "MEMBER", "NAME", "GROUPS", "USES LEFT", "EXPIRES"), rows, if_empty="No open invites.")
+
+
+@invites_group.command("revoke")
+@click.argument("reference", metavar="ID_OR_LINK")
+def revoke_invite(reference: str) -> None:
+    """Make an invite stop working."""
+    with changing() as change:
+        invite_id = invites.revoke(change, reference.strip())
+    click.echo(f"Revoked invite {invite_id}.")
+
+
+@click.group("sessions")
+def sessions_group() -> None:
+    """See and end sign-ins."""
+
+
+@sessions_group.command("list")
+@click.option("--member", metavar="MEMBER", help="Only this member's.")
+@json_option
+def list_sessions(member: str | None, as_json: bool) -> None:
+    """List the live sessions."""
+    with open_planet().database.read() as tx:
+        live = live_sessions(tx, time.time(), None if member is None else members.find(tx, member).id)
+        names = {each.id: each.name for each in all_members(tx)}
+    if as_json:
+        print_json([{**each._asdict(), "name": names[each.member_id]} for each in live])
+        return
+    rows = [(s.id, s.member_id, names[s.member_id], when(s.created), when(s.expires), s.address) for s in live]
+    print_table(("ID", "MEMBER", "NAME", "SIGNED IN", "EXPIRES", "ADDRESS"), rows, if_empty="Nobody is signed in.")
+
+
+@sessions_group.command("revoke")
+@click.argument("target", metavar="[SESSION_OR_MEMBER]", required=False)
+@click.option("--member", metavar="MEMBER", help="End all of this member's sessions.")
+@click.option("--all", "everyone", is_flag=True, help="End everyone's sessions.")
+def revoke_sessions(target: str | None, member: str | None, everyone: bool) -> None:
+    """End sessions. The keys can sign in again; to stop that, block the member or remove the key."""
+    if (target is not None) + (member is not None) + everyone != 1:
+        raise InputError("Give one of: a session's id, a member, or --all. See: favidid-planet sessions list")
+    with changing() as change:
+        if session := session_by_id(change.tx, members.clean_name(target or "")):
+            sessions.end(change, session.id, session.member_id)
+            ended = 1
+        else:
+            try:
+                member_id = None if everyone else members.find(change.tx, target or member or "").id
+            except InputError as error:
+                raise InputError(f"No session has that id. {error}" if target else str(error)) from error
+            ended = sessions.end_all(change, member_id)
+    click.echo(f"Sessions ended: {ended}.")
+
+
+@click.command()
+@click.option("--member", metavar="MEMBER", help="Only the lines about this member.")
+@click.option("--limit", type=click.IntRange(1, 10**9), default=100, show_default=True, help="How many lines.")
+@json_option
+def log(member: str | None, limit: int, as_json: bool) -> None:
+    """Show the latest sign-ins, refusals and changes, oldest first."""
+    with open_planet().database.read() as tx:
+        # A removed member's lines can still be found by id.
+        lines = latest_lines(tx, limit, None if member is None else members.clean_name(member) or "-")
+        if member is not None and not lines:
+            lines = latest_lines(tx, limit, members.find(tx, member).id)
+        names = {each.id: members.label(each) for each in all_members(tx)}
+    if as_json:
+        print_json([line._asdict() for line in lines])
+        return
+    rows = [(when(x.time), x.event, names.get(x.member_id or "", x.member_id), x.source, x.detail) for x in lines]
+    print_table(("TIME", "EVENT", "MEMBER", "FROM", "DETAIL"), rows, if_empty="The log is empty.")

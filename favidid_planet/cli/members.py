@@ -1,0 +1,194 @@
+"""The members commands."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable
+
+import click
+
+from ..accounts import importing, member_list, members
+from ..accounts.founding import private_file
+from ..accounts.planet import Change
+from ..errors import InputError
+from ..store.database import Tx
+from ..store.members import Member, by_key, everyone
+from .output import changing, json_option, open_planet, print_json, print_table, when
+
+
+@click.group("members")
+def group() -> None:
+    """See and change who is a member. MEMBER is an id, a name or any of the member's DIDs."""
+
+
+def _everyone() -> list[Member]:
+    with open_planet().database.read() as tx:
+        return everyone(tx)
+
+
+@group.command("list")
+@json_option
+def list_members(as_json: bool) -> None:
+    """List the members."""
+    if as_json:
+        print_json([member._asdict() for member in _everyone()])
+        return
+    rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys)) for m in _everyone()]
+    empty = "No members yet. Make a link with: favidid-planet invite"
+    print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS"), rows, if_empty=empty)
+
+
+@group.command()
+@click.argument("did")
+@click.option("--name", default="")
+@click.option("--group", "groups", multiple=True, help="Repeatable.")
+@click.option("--member", metavar="MEMBER", help="Give the key to this member, instead of making a new one.")
+@json_option
+def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_json: bool) -> None:
+    """Add an active member with this key."""
+    if member is not None and (name or groups):
+        raise InputError("With --member only a key is added. Leave out --name and --group.")
+    with changing() as change:
+        holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
+        holder = members.add_key(change, holder, did.strip())
+    if as_json:
+        print_json(holder._asdict())
+    else:
+        click.echo(f"Added {members.label(holder)}." if member is None else f"{members.label(holder)} has that key.")
+
+
+def _status_command(name: str, action: Callable[[Change, Member], Member], text: str) -> None:
+    @group.command(name, help=text)
+    @click.argument("member")
+    def command(member: str) -> None:
+        with changing() as change:
+            changed = action(change, before := members.find(change.tx, member))
+            _warn_if_ownerless(change.tx, before)
+        click.echo(f"{members.label(changed)} is {changed.status}.")
+
+
+_status_command("approve", members.approve, "Let in a member who is pending.")
+_status_command("block", members.block, "Keep a member out, and end their sessions.")
+_status_command("unblock", members.unblock, "Let a blocked member sign in again.")
+
+
+def _warn_if_ownerless(tx: Tx, before: Member) -> None:
+    def is_owner(member: Member) -> bool:
+        return members.OWNER in member.groups and member.status == "active"
+
+    if is_owner(before) and not any(map(is_owner, everyone(tx))):
+        click.echo("That was the last owner. For a new one: favidid-planet invite --group owner", err=True)
+
+
+@group.command()
+@click.argument("member")
+def remove(member: str) -> None:
+    """Delete a member, with their keys and sessions."""
+    with changing() as change:
+        members.remove(change, found := members.find(change.tx, member))
+        _warn_if_ownerless(change.tx, found)
+    click.echo(f"Removed {members.label(found)}.")
+
+
+@group.command("remove-key")
+@click.argument("did")
+def remove_key(did: str) -> None:
+    """Take away one key, such as a lost laptop's, with its sessions. The member stays."""
+    key = members.clean_key(did.strip())
+    with changing() as change:
+        if (holder := by_key(change.tx, key)) is None:
+            raise InputError(f"No member has the key {key}. See: favidid-planet members list")
+        members.remove_key(change, holder, key)
+    click.echo(f"Removed that key from {members.label(holder)}.")
+    if len(holder.keys) == 1:
+        click.echo(f"It was their last. To give them a new one: favidid-planet invite --member {holder.id}", err=True)
+
+
+@group.command()
+@click.argument("member")
+@click.argument("name")
+def rename(member: str, name: str) -> None:
+    """Change a member's name."""
+    if not members.clean_name(name):
+        raise InputError("The new name is empty. Give at least one visible character.")
+    with changing() as change:
+        renamed = members.rename(change, members.find(change.tx, member), name)
+    click.echo(f"Renamed to {members.label(renamed)}.")
+
+
+@group.command("groups")
+@click.argument("member")
+@click.argument("exactly", metavar="[GROUP]...", nargs=-1)
+@click.option("--add", "added", metavar="GROUP", multiple=True, help="Repeatable.")
+@click.option("--remove", "removed", metavar="GROUP", multiple=True, help="Repeatable.")
+@json_option
+def set_groups(
+    member: str, exactly: tuple[str, ...], added: tuple[str, ...], removed: tuple[str, ...], as_json: bool
+) -> None:
+    """Show a member's groups, change them, or set them to exactly the GROUPs given."""
+    with changing() as change:
+        before = members.find(change.tx, member)
+        groups = set(members.clean_groups((*(exactly or before.groups), *added)))
+        # A misspelt group must not look like access that was taken away.
+        if unknown := set(members.clean_groups(removed)) - groups:
+            has = ", ".join(before.groups) or "none"
+            raise InputError(f"{members.label(before)} is not in {min(unknown)}. Choose from their groups: {has}")
+        after = members.set_groups(change, before, groups - set(members.clean_groups(removed)))
+        _warn_if_ownerless(change.tx, before)
+    if as_json:
+        print_json(after.groups)
+    else:
+        click.echo(f"{members.label(after)}: {', '.join(after.groups) or 'no groups'}")
+
+
+@group.command("import")
+@click.argument("file")
+@click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
+@json_option
+def import_members(file: str, encoding: str | None, as_json: bool) -> None:
+    """Add the members of a CSV (name, did, groups) or a list of DIDs. A row with no DID gets an invite link."""
+    planet = open_planet()
+    with click.open_file(file, "rb") as source:
+        data = source.read()
+    try:
+        rows, notes = member_list.read(data, encoding)
+        with changing(planet) as change:
+            outcomes = importing.import_rows(change, planet.settings, rows)
+    except InputError as error:
+        raise InputError(f"Nothing was imported from {file}: {error}") from error
+    for note in [*notes, *(f"line {each.line}: {each.note}" for each in outcomes if each.note)]:
+        click.echo(f"Note: {note}", err=True)
+    if as_json:
+        print_json([_outcome_json(each) for each in outcomes])
+        return
+    counts = Counter(each.result for each in outcomes)
+    click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
+    if links := [(each.member.name, each.link) for each in outcomes if each.link]:
+        click.echo(f"Send each their own link. It is shown only now, and works once, until {when(links[0][1].expires)}.")
+        print_table(("NAME", "LINK"), [(name, link.url) for name, link in links], if_empty="")
+
+
+def _outcome_json(outcome: importing.Outcome) -> dict[str, object]:
+    link = outcome.link._asdict() if outcome.link else None
+    return {"line": outcome.line, "result": outcome.result, **outcome.member._asdict(), "invite": link}
+
+
+@group.command("export")
+@click.argument("file", default="-")
+@json_option
+@click.pass_context
+def export_members(context: click.Context, file: str, as_json: bool) -> None:
+    """Write the members as a CSV that import reads, to a new FILE or to standard output."""
+    if as_json and file != "-":
+        raise InputError("--json prints to standard output. Leave out the file's name, or --json.")
+    if as_json:
+        context.invoke(list_members, as_json=True)
+    elif file == "-":
+        click.echo(member_list.write(_everyone()), nl=False)
+    elif os.path.lexists(file):
+        raise InputError(f"{file} already exists, and is never overwritten. Choose another name.")
+    else:
+        with private_file(file) as out:
+            out.write(member_list.write(_everyone()))
+        click.echo(f"Wrote {file}.")

@@ -1,0 +1,66 @@
+"""What the commands share: opening the Planet, printing, and turning errors into one line."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import click
+
+from favidid_core import FaviDiDError
+from favidid_core.text import one_line
+
+from ..accounts.planet import Change, Planet
+
+SOURCE = "command"
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that lacks a letter must not lose a link
+        try:
+            return super().invoke(context)
+        except FaviDiDError as error:
+            raise click.ClickException(one_line(str(error))) from error
+        except BrokenPipeError:
+            raise  # Click ends quietly
+        except OSError as error:
+            problem = f"Cannot use {error.filename or 'a file'}: {error.strerror or error}"
+            raise click.ClickException(one_line(f"{problem}. Check the path, its permissions and the disk.")) from error
+
+
+def open_planet() -> Planet:
+    context = click.get_current_context()
+    planet = Planet(context.obj)
+    context.call_on_close(planet.database.close)
+    return planet
+
+
+def changing(planet: Planet | None = None) -> AbstractContextManager[Change]:
+    return (planet or open_planet()).change(time.time(), SOURCE)
+
+
+def when(seconds: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds))
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, if_empty: str) -> None:
+    table = [list(headings), *([one_line(str(cell or "-")) for cell in row] for row in rows)]
+    if len(table) == 1:
+        click.echo(if_empty)
+        return
+    widths = [min(60, max(map(len, column))) for column in zip(*table)]
+    for cells in table:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(cells, widths)).rstrip())

@@ -1,0 +1,118 @@
+"""serve: the Planet under gunicorn."""
+
+from __future__ import annotations
+
+import os
+import re
+import socket
+import ssl
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from favidid_core.origin import is_loopback
+
+from ..accounts.planet import Planet
+from ..errors import InputError
+from ..web.wsgi import create_app, protect
+from .output import open_planet
+
+if TYPE_CHECKING:
+    from _typeshed.wsgi import WSGIApplication
+
+
+@click.command()
+@click.option("--bind", metavar="HOST:PORT", help="[default: a localhost domain's own port, else 127.0.0.1:8000]")
+@click.option("--workers", type=click.IntRange(1, 256), default=2, show_default=True)
+@click.option("--site", metavar="FOLDER", help="Serve this folder, to members only.")
+@click.option("--certfile", metavar="FILE", help="A PEM certificate, for HTTPS.")
+@click.option("--keyfile", metavar="FILE", help="Its private key.")
+def serve(bind: str | None, workers: int, site: str | None, certfile: str | None, keyfile: str | None) -> None:
+    """Run the Planet until Ctrl-C."""
+    planet = open_planet()
+    planet.home.secret()
+    with planet.database.read():
+        pass  # a bad database is named now, and an old one is migrated before the workers start
+    planet.database.close()
+    if certfile or keyfile:
+        _check_certificate(certfile, keyfile)
+    tls_files = [file for file in (certfile, keyfile) if file]
+    application = create_app(planet.home.path) if site is None else _site(planet, site, tls_files)
+    first = planet.settings.domains[0]
+    local = first.domain if is_loopback(first.host) and first.port not in (80, 443) else "127.0.0.1:8000"
+    listener, address = _listen(bind or local)
+    click.echo(f"Serving {planet.settings.realm} at {'https' if certfile else 'http'}://{address}. Stop with Ctrl-C.")
+    if not certfile and first.scheme == "https" and not planet.settings.trusted_proxies:
+        click.echo(f"{first} needs HTTPS: add --certfile and --keyfile, or set trusted_proxies.", err=True)
+    if certfile and first.scheme == "http":
+        click.echo(f"Links will start with {first}. For HTTPS links, set: domains = https://{first.domain}", err=True)
+    options = {
+        "bind": f"fd://{listener.detach()}",
+        "workers": workers,
+        "worker_class": "gthread",  # an idle connection would hold up a whole sync worker
+        "threads": 4,
+        "certfile": certfile,
+        "keyfile": keyfile,
+        "loglevel": "warning",
+        "graceful_timeout": 5,
+        "limit_request_field_size": 9000,  # so that the Planet's own limit is the one that speaks
+        # Whom to believe is decided by trusted_proxies alone.
+        "forwarded_allow_ips": "",
+        "secure_scheme_headers": {},
+        "control_socket_disable": True,
+    }
+    _run_gunicorn(application, options)
+
+
+def _site(planet: Planet, folder: str, tls_files: list[str]) -> WSGIApplication:
+    from ..web.site import Site
+
+    if not os.path.isdir(folder):
+        raise InputError(f"--site {folder} is not a folder. Name the folder that holds the site's pages.")
+    if Path(folder).resolve().is_relative_to(Path(planet.home.path).resolve()):
+        raise InputError(f"--site {folder} is in the Planet's home, which is private. Keep the pages in another folder.")
+    database = [planet.database.path + suffix for suffix in ("", "-journal", "-wal", "-shm")]
+    return protect(Site(folder, [planet.home.path, *database, *tls_files]), planet.home.path)
+
+
+def _check_certificate(certfile: str | None, keyfile: str | None) -> None:
+    try:
+        if not certfile:
+            raise OSError("there is no --certfile")
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certfile, keyfile, password="")
+    except OSError as error:
+        raise InputError(
+            f"Cannot use the certificate {certfile or '(none)'} with the key {keyfile or '(none)'}: {error}. "
+            "Give --certfile and --keyfile as PEM files that belong together, with no passphrase."
+        ) from error
+
+
+def _listen(bind: str) -> tuple[socket.socket, str]:
+    """Bound here, since gunicorn answers a port in use with five retries and a page of log."""
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:]*)):([0-9]{1,5})", bind)
+    if not match or int(match[3]) > 65535:
+        raise InputError(f"--bind {bind!r} is not an address. Write it like 127.0.0.1:8000 or [::1]:8000")
+    host, family = (match[1], socket.AF_INET6) if match[1] else (match[2] or "127.0.0.1", socket.AF_INET)
+    try:
+        listener = socket.create_server((host, int(match[3])), family=family, backlog=1024)
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot listen on {bind}: {error}. Stop what uses it, or choose another --bind.") from error
+    return listener, f"{f'[{host}]' if match[1] else host}:{listener.getsockname()[1]}"
+
+
+def _run_gunicorn(application: WSGIApplication, options: dict[str, Any]) -> None:
+    try:
+        from gunicorn.app.base import BaseApplication
+    except ImportError as error:
+        raise InputError("serve needs gunicorn, which does not run on Windows. Run wsgi.py in a WSGI server.") from error
+
+    class Server(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name in options.keys() & self.cfg.settings.keys():  # older versions have no control socket
+                self.cfg.set(name, options[name])
+
+        def load(self) -> WSGIApplication:
+            return application
+
+    Server().run()

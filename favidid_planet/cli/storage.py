@@ -1,0 +1,59 @@
+"""init, backup and restore."""
+
+from __future__ import annotations
+
+import os
+import time
+
+import click
+
+from ..accounts import backup as backups
+from ..accounts import founding
+from ..accounts.members import label
+from ..errors import InputError
+from .output import SOURCE, json_option, open_planet, print_json, when
+
+
+@click.command()
+@click.option("--domain", "domains", multiple=True, required=True, help="Where members reach the site. Repeatable.")
+@click.option("--realm", default="", help="The name that people are asked to sign in to.  [default: the domain]")
+@click.option("--enrolment", default="invite", metavar="invite|approval|open", show_default=True, help="Who may join.")
+@click.option("--database", default="", metavar="URL", help="sqlite:///FILE  [default: planet.db in the home]")
+@json_option
+@click.pass_obj
+def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, database: str, as_json: bool) -> None:
+    """Make the home, and print the first owner's invite link."""
+    text = founding.settings_text(domains, realm, enrolment, database)
+    link = founding.found(home, text, now=time.time(), source=SOURCE)
+    if as_json:
+        print_json({"home": home, **link._asdict()})
+        return
+    click.echo(f"Made a Planet in {home}. Start it with: favidid-planet serve --site FOLDER")
+    click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}:\n")
+    click.echo(f"  favidid login {link.url}")
+
+
+@click.command()
+@click.argument("file")
+def backup(file: str) -> None:
+    """Write the database and the settings to a new FILE. The server can keep running."""
+    if not os.path.isdir(folder := os.path.dirname(file) or "."):
+        raise InputError(f"There is no folder {folder}. Make it, or choose another place for the backup.")
+    backups.write(open_planet(), file, time.time())
+    click.echo(f"Wrote {file}. It lists your members, so keep it out of the site's folder.")
+
+
+@click.command()
+@click.argument("file")
+@click.pass_obj
+def restore(home: str, file: str) -> None:
+    """Replace the database by a backup, or make a new home from one. What was there is kept."""
+    restored = backups.restore(home, file, now=time.time(), source=SOURCE)
+    click.echo(f"Restored {home}. Members: {restored.members}.")
+    if restored.kept:
+        click.echo(f"What was there before is in {restored.kept}")
+    if restored.regained is None:
+        click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
+        click.echo("to end every session, run: favidid-planet sessions revoke --all")
+    for member in restored.regained or ():
+        click.echo(f"Check {label(member)}: the backup gives back access, a group or a key that they had lost.")

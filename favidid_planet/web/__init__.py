@@ -1,0 +1,1 @@
+"""HTTP. Only `extension` and `site` import Flask or Werkzeug; all else is plain WSGI."""

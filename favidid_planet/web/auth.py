@@ -1,0 +1,86 @@
+"""POST /Favicond_/favidid/auth: the Planet's side of the protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from urllib.parse import unquote_to_bytes
+
+from favidid_core.challenge import Challenge
+from favidid_core.did import Did
+from favidid_core.errors import Reason, Refusal
+from favidid_core.proof import verify_proof
+from favidid_core.wire import DEFAULT_RETRY, LONGEST_RETRY, MAX_NAME, PROTO, SCHEME
+
+from ..accounts import admission, members, nonces, sessions, throttle
+from ..accounts.planet import Planet
+from ..errors import InputError, LimitReached
+from .request import Request
+from .response import Header, Response, as_json, as_text, cookie
+
+Notify = Callable[[str, sessions.SignedIn], None]
+
+FAILURE = {"proto": PROTO, "success": False}
+_FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED)
+
+
+def challenge(planet: Planet, request: Request, did: Did | None) -> Header:
+    nonce = nonces.issue(planet.home.secret(), did, request.now)
+    return "WWW-Authenticate", str(Challenge(planet.settings.realm, nonce))
+
+
+def authenticate(planet: Planet, request: Request, notify: Notify) -> Response:
+    did = None
+    with suppress(Refusal):
+        did = Did.parse(request.header("F-FaviDiD"))
+    scheme, credentials = request.authorization
+    if scheme == SCHEME.lower():
+        try:
+            # An Edge may repeat the whole challenge before its proof.
+            return _check_proof(planet, request, did, credentials.rpartition(" ")[2], notify)
+        except LimitReached as limit:
+            return as_json(429, FAILURE, ("Retry-After", str(limit.retry_after)))
+    if did is None:
+        return as_json(401, FAILURE, challenge(planet, request, None), ("F-Reason", Reason.BAD_DID.value))
+    ticket = sessions.resume(planet, request.header_code or "", request.now)
+    if ticket and sessions.has_key(planet, ticket.member.id, str(did)):
+        return _success(request, ticket, None)
+    return as_json(401, FAILURE, challenge(planet, request, did))
+
+
+def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, notify: Notify) -> Response:
+    try:
+        name = members.clean_name(unquote_to_bytes(request.header("F-Name").encode("latin-1")).decode())
+    except (UnicodeError, InputError):
+        return as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
+    proved = ""
+    try:
+        proof = verify_proof(token, hosts=[origin.host for origin in request.domains], now=request.now)
+        if request.header("F-FaviDiD") and did != proof.did:
+            raise Refusal(Reason.BAD_PROOF if did else Reason.BAD_DID)
+        did, proved = proof.did, str(proof.did)
+        nonce = nonces.verify(planet.home.secret(), proof.nonce, did, request.now)
+        agent, invite = request.header("User-Agent"), request.header("F-Invite")
+        applicant = admission.Applicant(proved, nonce, request.address, agent, invite, name)
+        member, joined, ticket = admission.admit(planet, applicant, request.now)
+    except Refusal as refusal:
+        throttle.count_failure(planet, refusal.reason, proved, address=request.address, now=request.now)
+        return _failure(planet, request, did, refusal.reason)
+    if ticket is None:
+        notify("joined", sessions.SignedIn(member.id, member.name, proved, member.groups, 0, "", member.status))
+        return _failure(planet, request, did, Reason.PENDING)
+    if joined:
+        notify("joined", ticket.member)
+    notify("signed_in", ticket.member)
+    return _success(request, ticket, proof.nonce)
+
+
+def _success(request: Request, ticket: sessions.Ticket, nonce: str | None) -> Response:
+    body = {"proto": PROTO, "success": True, "nonce": nonce}
+    return as_json(200, body, cookie(request, ticket.code, ticket.member.expires))
+
+
+def _failure(planet: Planet, request: Request, did: Did | None, reason: Reason) -> Response:
+    # Trying again cannot cure the final ones, and a wait of over an hour tells an Edge to stop.
+    wait = ("Retry-After", str(2 * LONGEST_RETRY if reason in _FINAL else DEFAULT_RETRY))
+    return as_json(401, FAILURE, challenge(planet, request, did), ("F-Reason", reason.value), wait)

@@ -1,0 +1,24 @@
+"""The token that must come with a change that is made with a cookie."""
+
+from __future__ import annotations
+
+import hashlib
+import hmac
+
+from ..accounts.planet import Planet
+from ..accounts.sessions import SignedIn
+from .request import Request
+
+
+def token(planet: Planet, member: SignedIn) -> str:
+    from itsdangerous import Signer  # here, since signing in has no use for it
+
+    signer = Signer(planet.home.secret(), salt="csrf", key_derivation="hmac", digest_method=hashlib.sha256)
+    return signer.get_signature(member.session_id).decode()
+
+
+def passes(planet: Planet, request: Request, member: SignedIn) -> bool:
+    if request.header_code is not None:
+        return True  # no browser adds this header by itself
+    sent = request.header("F-CSRF") or (request.form_field("csrf") if request.body_length else "")
+    return hmac.compare_digest(sent.encode(errors="replace"), token(planet, member).encode())

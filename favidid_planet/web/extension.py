@@ -1,0 +1,147 @@
+"""The Planet for Flask: the extension, its blueprint, `login_required`, `current_member` and the signals."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import flask
+from blinker import Namespace
+
+from werkzeug.local import LocalProxy
+from werkzeug.routing import Rule
+
+from favidid_core.wire import PREFIX
+
+from ..accounts.members import clean_group
+from ..accounts.planet import Planet
+from ..accounts.sessions import SignedIn
+from ..errors import SettingsError, StoreError
+from . import csrf, guard, routes
+from .request import Request
+from .response import Response, keep_private, unavailable
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+_signals = Namespace()
+joined = _signals.signal("joined")
+signed_in = _signals.signal("signed_in")
+signed_out = _signals.signal("signed_out")
+
+# In the request's environ, not in `g`: an app context, and `g` with it, can outlive a request.
+_MEMBER = "favidid.member"
+
+
+class FaviDiD:
+    """Adds the routes under /Favicond_/ to an app, and makes `login_required` work in it."""
+
+    def __init__(self, app: flask.Flask | None = None, home: str | os.PathLike[str] | None = None) -> None:
+        self._home = home
+        if app is not None:
+            self.init_app(app)
+
+    def init_app(self, app: flask.Flask, home: str | os.PathLike[str] | None = None) -> None:
+        if "favidid" in app.extensions:
+            raise SettingsError("FaviDiD is set up twice on this app. Keep one of FaviDiD(app) and init_app(app).")
+        app.extensions["favidid"] = Planet(home or self._home)
+        app.register_blueprint(_blueprint)
+
+
+def planet_of(app: flask.Flask) -> Planet:
+    if "favidid" not in app.extensions:
+        raise SettingsError("FaviDiD is not set up on this app. After making the app, call FaviDiD(app, home=...).")
+    return cast(Planet, app.extensions["favidid"])
+
+
+class _FlaskRequest(Request):
+    def form_field(self, name: str) -> str:
+        return flask.request.form.get(name, "")  # the app may have read the body already
+
+
+def _current() -> tuple[Planet, Request]:
+    planet = planet_of(flask.current_app)
+    return planet, _FlaskRequest(flask.request.environ, planet.settings)
+
+
+def _to_flask(response: Response) -> flask.Response:
+    return flask.current_app.response_class(response.body, response.status, response.wire_headers)
+
+
+def _member() -> SignedIn | None:
+    if not flask.has_request_context():
+        return None
+    environ = flask.request.environ
+    if _MEMBER not in environ:
+        environ[_MEMBER] = guard.identify(*_current())
+    return cast("SignedIn | None", environ[_MEMBER])
+
+
+current_member = cast(SignedIn, LocalProxy(_member))
+"""The member of this request, with `.id`, `.name`, `.did` and `.groups`. False for a stranger."""
+
+
+@overload
+def login_required(view: View, /) -> View: ...
+@overload
+def login_required(*, group: str | None = None) -> Callable[[View], View]: ...
+def login_required(view: Callable[..., Any] | None = None, /, *, group: str | None = None) -> Any:
+    """Let only members, or only those of one group, reach a view. It goes below the route's decorator."""
+    groups = [] if group is None else [clean_group(group)]
+    if view is None:
+        return functools.partial(login_required, group=group)
+    if not callable(view):
+        raise SettingsError(f"Name the group by keyword: @login_required(group={view!r})")
+
+    @functools.wraps(view)
+    def guarded(*args: Any, **kwargs: Any) -> Any:
+        member = guard.require(*_current(), groups, page=True)
+        if isinstance(member, Response):
+            return _to_flask(member)
+        flask.request.environ[_MEMBER] = member
+        return flask.current_app.ensure_sync(view)(*args, **kwargs)
+
+    return guarded
+
+
+_blueprint = flask.Blueprint("favidid", __name__)
+
+
+@_blueprint.record
+def _add_routes(state: flask.blueprints.BlueprintSetupState) -> None:
+    # A bare Rule takes every method, so that the 405 is the same one as under plain WSGI.
+    state.app.url_map.add(Rule(PREFIX + "<path:rest>", endpoint="favidid.route"))
+    state.app.view_functions["favidid.route"] = _route
+
+
+def _route(rest: str) -> flask.Response:
+    app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object()
+
+    def notify(event: str, member: SignedIn) -> None:
+        _signals[event].send(app, member=member, _async_wrapper=app.ensure_sync)
+
+    return _to_flask(routes.answer(*_current(), notify))
+
+
+@_blueprint.after_app_request
+def _keep_private(response: flask.Response) -> flask.Response:
+    if flask.request.environ.get(_MEMBER):
+        headers = keep_private(response.headers)
+        response.headers.clear()
+        response.headers.extend(headers)
+    return response
+
+
+@_blueprint.app_errorhandler(StoreError)
+def _store_is_down(error: StoreError) -> flask.Response:
+    return _to_flask(unavailable(_current()[1], error))
+
+
+@_blueprint.app_context_processor
+def _for_templates() -> dict[str, object]:
+    def csrf_token() -> str:
+        member = _member()
+        return csrf.token(planet_of(flask.current_app), member) if member else ""
+
+    return {"current_member": current_member, "favidid_csrf_token": csrf_token}

@@ -1,0 +1,61 @@
+"""The guard: the one session check in front of views, apps and the Planet's own routes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from urllib.parse import quote
+
+from favidid_core.wire import LOGIN_PATH, MAX_HEADER
+
+from ..accounts import sessions
+from ..accounts.planet import Planet
+from ..accounts.sessions import SignedIn
+from ..errors import StoreError
+from .auth import FAILURE, challenge
+from .request import Request
+from .response import Response, as_json, as_text, https_required, unavailable
+
+
+def require(planet: Planet, request: Request, groups: Collection[str] = (), *, page: bool = False) -> SignedIn | Response:
+    """Return the member if they are in all these groups, and otherwise the refusal to send."""
+    if not request.domains:
+        return https_required()
+    if max(len(request.header("Cookie")), len(request.header("Authorization"))) > MAX_HEADER:
+        return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.")
+    try:
+        member = _look_up(planet, request)
+        if member is None:
+            if page and request.method in ("GET", "HEAD") and "text/html" in request.header("Accept"):
+                return _to_sign_in(request)
+            return as_json(401, FAILURE, challenge(planet, request, None))
+    except StoreError as error:
+        return unavailable(request, error)
+    if not all(group in member.groups for group in groups):
+        return as_text(403, "You are signed in, but not in the group that may see this. Ask the site's owner.")
+    return member
+
+
+def identify(planet: Planet, request: Request) -> SignedIn | None:
+    """For public pages, which stay up when the store is down: everyone is a stranger then."""
+    try:
+        return _look_up(planet, request) if request.domains else None
+    except StoreError as error:
+        request.report(error)
+        return None
+
+
+def _look_up(planet: Planet, request: Request) -> SignedIn | None:
+    for code in request.codes:
+        if ticket := sessions.resume(planet, code, request.now):
+            return ticket.member
+    return None
+
+
+def _to_sign_in(request: Request) -> Response:
+    wanted = "/" + quote(request.full_path.lstrip("/"), encoding="latin-1", errors="replace")
+    if query := request.environ.get("QUERY_STRING"):
+        wanted += "?" + query
+    wanted = quote(wanted, encoding="latin-1", errors="replace")
+    # Only a path: the Host header has no say in where people are sent.
+    location = f"{LOGIN_PATH}?next={wanted}" if len(wanted) < 2000 else LOGIN_PATH
+    return as_text(302, "Sign in first.", ("Location", location))

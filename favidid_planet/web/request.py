@@ -1,0 +1,112 @@
+"""What a request says, and how far that can be believed."""
+
+from __future__ import annotations
+
+import ipaddress
+import re
+import time
+from typing import TYPE_CHECKING
+from urllib.parse import parse_qs
+
+from favidid_core.origin import Origin, is_loopback
+from favidid_core.text import one_line
+from favidid_core.wire import CODE
+
+from ..settings import Settings
+
+if TYPE_CHECKING:
+    from _typeshed.wsgi import WSGIEnvironment
+
+_COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
+_MOST_COOKIES = 4
+
+
+class Request:
+    def __init__(self, environ: WSGIEnvironment, settings: Settings) -> None:
+        self.environ = environ
+        self.settings = settings
+        self.now = time.time()
+        self.method: str = environ.get("REQUEST_METHOD", "GET")
+        self.app_path: str = environ.get("PATH_INFO", "")
+        self.full_path: str = environ.get("SCRIPT_NAME", "") + self.app_path
+
+    def header(self, name: str) -> str:
+        """Return a header as WSGI gives it: each byte one Latin-1 character."""
+        return str(self.environ.get("HTTP_" + name.upper().replace("-", "_"), "")).strip(" \t")
+
+    @property
+    def authorization(self) -> tuple[str, str]:
+        """The scheme in lower case, and the rest."""
+        # Apache renames a variable on each internal redirect.
+        value = self.header("Authorization") or self.environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
+        scheme, _, rest = value.replace("\t", " ").partition(" ")
+        return scheme.lower(), rest.strip(" ")
+
+    @property
+    def header_code(self) -> str | None:
+        scheme, rest = self.authorization
+        return rest if scheme == CODE.lower() else None
+
+    @property
+    def codes(self) -> list[str]:
+        """A code in Authorization stands alone. Cookies may be several, since a sibling host can plant a dead one."""
+        code = self.header_code
+        return _COOKIE.findall(self.header("Cookie"))[:_MOST_COOKIES] if code is None else [code]
+
+    @property
+    def body_length(self) -> int | None:
+        """None if Content-Length is not a number."""
+        length = str(self.environ.get("CONTENT_LENGTH") or "0")
+        return int(length) if re.fullmatch(r"[0-9]{1,30}", length) else None
+
+    def form_field(self, name: str) -> str:
+        try:
+            body = self.environ["wsgi.input"].read(self.body_length or 0)
+        except OSError:  # the client hung up
+            return ""
+        return parse_qs(body.decode("latin-1")).get(name, [""])[0]
+
+    @property
+    def address(self) -> str:
+        """The client's address: the nearest hop that is not a trusted proxy."""
+        client = _address(self.environ.get("REMOTE_ADDR", ""))
+        for hop in reversed(self.header("X-Forwarded-For").split(",")):
+            forwarded = _address(hop) if self._trusts(client) else None
+            if forwarded is None:
+                break
+            client = forwarded
+        return str(client or "unknown")
+
+    @property
+    def secure(self) -> bool:
+        forwarded = self.header("X-Forwarded-Proto")
+        if forwarded and self._trusts(_address(self.environ.get("REMOTE_ADDR", ""))):
+            return forwarded.split(",")[0].strip().lower() == "https"
+        return self.environ.get("wsgi.url_scheme") == "https" or self.environ.get("HTTPS") in ("on", "1")
+
+    @property
+    def domains(self) -> tuple[Origin, ...]:
+        """The configured domains that this connection may serve. Over plain HTTP, only the loopback ones."""
+        if self.secure:
+            return self.settings.domains
+        local = tuple(origin for origin in self.settings.domains if is_loopback(origin.host))
+        # Host can only narrow the choice: it keeps a public domain on HTTPS when localhost is configured beside it.
+        host = re.sub(r":[0-9]*$", "", self.header("Host").lower()).strip("[]")
+        return local if local == self.settings.domains or is_loopback(host) else ()
+
+    def report(self, problem: object) -> None:
+        """Write one line to the server's error log."""
+        self.environ["wsgi.errors"].write(f"FaviDiD: {one_line(str(problem))}\n")
+
+    def _trusts(self, peer: ipaddress.IPv4Address | ipaddress.IPv6Address | None) -> bool:
+        return peer is not None and any(peer in network for network in self.settings.trusted_proxies)
+
+
+def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    with_port = re.fullmatch(r"\[(.*)\](?::[0-9]+)?|([0-9.]+):[0-9]+", text.strip())
+    bare = (with_port[1] or with_port[2] or "") if with_port else text.strip()
+    try:
+        address = ipaddress.ip_address(bare.partition("%")[0])
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address

@@ -1,0 +1,80 @@
+"""The Planet's own answers. None of them may be cached."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from http import HTTPStatus
+from typing import TYPE_CHECKING, NamedTuple
+
+from favidid_core.errors import Reason
+from favidid_core.wire import CODE, DEFAULT_RETRY
+
+from .request import Request
+
+if TYPE_CHECKING:
+    from _typeshed.wsgi import StartResponse, WSGIEnvironment
+
+Header = tuple[str, str]
+
+# LiteSpeed, which many shared hosts run, has a page cache that obeys only its own header.
+NO_SERVER_CACHE = ("X-LiteSpeed-Cache-Control", "no-cache")
+
+
+class Response(NamedTuple):
+    status: int
+    headers: tuple[Header, ...] = ()
+    body: bytes = b""
+
+    @property
+    def wire_headers(self) -> list[Header]:
+        # WSGI sends each character as one byte, so UTF-8 has to travel as Latin-1.
+        headers = [(name, value.encode().decode("latin-1")) for name, value in self.headers]
+        headers += [("Cache-Control", "no-store"), NO_SERVER_CACHE, ("X-Content-Type-Options", "nosniff")]
+        return headers if self.status == 204 else [*headers, ("Content-Length", str(len(self.body)))]
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        start_response(f"{self.status} {HTTPStatus(self.status).phrase}", self.wire_headers)
+        return [] if environ.get("REQUEST_METHOD") == "HEAD" else [self.body]
+
+
+def as_json(status: int, value: object, *headers: Header) -> Response:
+    return Response(status, (("Content-Type", "application/json"), *headers), json.dumps(value).encode())
+
+
+def as_text(status: int, message: str, *headers: Header) -> Response:
+    return Response(status, (("Content-Type", "text/plain; charset=utf-8"), *headers), f"{message}\n".encode())
+
+
+def cookie(request: Request, code: str, expires: float) -> Header:
+    life = max(0, math.floor(expires - request.now))
+    secure = "; Secure" if request.secure else ""
+    return "Set-Cookie", f"{CODE}={code}; Max-Age={life}; Path=/; HttpOnly; SameSite=Lax{secure}"
+
+
+def https_required() -> Response:
+    return as_text(
+        403,
+        "This site signs people in over HTTPS only. Open it with https://. If you did, its owner must name the proxy "
+        "in front of it in trusted_proxies, or change Cloudflare's SSL mode from Flexible to Full.",
+        ("F-Reason", Reason.HTTPS_REQUIRED.value),
+    )
+
+
+def unavailable(request: Request, cause: Exception) -> Response:
+    """The cause names files, so it goes to the error log and not to the visitor."""
+    request.report(cause)
+    message = "Signing in is out of order. Try again shortly; the site's owner will find the cause in the error log."
+    return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)))
+
+
+def keep_private(headers: Iterable[Header]) -> list[Header]:
+    """Return an app's headers, changed so that no shared cache hands a member's page to someone else."""
+    headers = list(headers)
+    own = {word.strip() for name, value in headers if name.lower() == "cache-control" for word in value.split(",")}
+    keep_own = bool(own & {"private", "no-store"}) and "public" not in own
+    # Besides Cache-Control, proxies and CDNs obey these, and prefer them.
+    for_caches = ("-cache-control", "surrogate-control", "x-accel-expires", *(() if keep_own else ("cache-control",)))
+    headers = [(name, value) for name, value in headers if not name.lower().endswith(for_caches)]
+    return [*headers, NO_SERVER_CACHE] if keep_own else [*headers, NO_SERVER_CACHE, ("Cache-Control", "private, no-cache")]
