@@ -39,12 +39,18 @@ def create(
     lifetime: int = LIFETIME,
 ) -> Link:
     if member and member.status != "active":
-        raise InputError(f"{label(member)} is {member.status}, so a link would not work. Approve or unblock them first.")
+        raise InputError(
+            f"{label(member)} is {member.status}, so a link would not work. Approve or unblock them first."
+        )
     token = encode_base58(os.urandom(32))
     member_id = member.id if member else None
-    invite = invites.Invite(new_id(), member_id, clean_name(name), clean_groups(groups), uses, int(change.now) + lifetime)
+    invite = invites.Invite(
+        new_id(), member_id, clean_name(name), clean_groups(groups), uses, int(change.now) + lifetime
+    )
     invites.insert(change.tx, invite, token_hash(token), change.now)
-    change.log("invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}")
+    change.log(
+        "invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}"
+    )
     # Browsers do not send a fragment, so the token stays out of access logs, and link previews cannot spend it.
     return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires)
 

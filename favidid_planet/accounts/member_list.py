@@ -112,7 +112,9 @@ def _find_header(lines: list[str]) -> tuple[int, str] | None:
 
 
 def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader((line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        (line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
     number = start + 1
     try:
         for cells in reader:

@@ -70,7 +70,9 @@ def find(tx: Tx, text: str) -> Member:
     return member
 
 
-def create(change: Change, name: str, groups: Iterable[str] = (), status: str = "active", listed: bool = False) -> Member:
+def create(
+    change: Change, name: str, groups: Iterable[str] = (), status: str = "active", listed: bool = False
+) -> Member:
     member_id = new_id()
     name = clean_name(name) or f"Member {member_id[-6:]}"
     members.insert(change.tx, member_id, name, status, change.now, listed=listed)

@@ -40,7 +40,9 @@ def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, ex
     planet, lifetime = open_planet(), _seconds(expires)
     with changing(planet) as change:
         bound = None if member is None else members.find(change.tx, member)
-        link = invites.create(change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime)
+        link = invites.create(
+            change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime
+        )
     if as_json:
         print_json(link._asdict())
         return

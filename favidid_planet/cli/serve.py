@@ -71,7 +71,9 @@ def _site(planet: Planet, folder: str, tls_files: list[str]) -> WSGIApplication:
     if not os.path.isdir(folder):
         raise InputError(f"--site {folder} is not a folder. Name the folder that holds the site's pages.")
     if Path(folder).resolve().is_relative_to(Path(planet.home.path).resolve()):
-        raise InputError(f"--site {folder} is in the Planet's home, which is private. Keep the pages in another folder.")
+        raise InputError(
+            f"--site {folder} is in the Planet's home, which is private. Keep the pages in another folder."
+        )
     database = [planet.database.path + suffix for suffix in ("", "-journal", "-wal", "-shm")]
     return protect(Site(folder, [planet.home.path, *database, *tls_files]), planet.home.path)
 
@@ -105,7 +107,9 @@ def _run_gunicorn(application: WSGIApplication, options: dict[str, Any]) -> None
     try:
         from gunicorn.app.base import BaseApplication
     except ImportError as error:
-        raise InputError("serve needs gunicorn, which does not run on Windows. Run wsgi.py in a WSGI server.") from error
+        raise InputError(
+            "serve needs gunicorn, which does not run on Windows. Run wsgi.py in a WSGI server."
+        ) from error
 
     class Server(BaseApplication):  # type: ignore[misc]
         def load_config(self) -> None:

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast, overload
 
 import flask
 from blinker import Namespace
-
 from werkzeug.local import LocalProxy
 from werkzeug.routing import Rule
 

@@ -16,7 +16,9 @@ from .request import Request
 from .response import Response, as_json, as_text, https_required, unavailable
 
 
-def require(planet: Planet, request: Request, groups: Collection[str] = (), *, page: bool = False) -> SignedIn | Response:
+def require(
+    planet: Planet, request: Request, groups: Collection[str] = (), *, page: bool = False
+) -> SignedIn | Response:
     """Return the member if they are in all these groups, and otherwise the refusal to send."""
     if not request.domains:
         return https_required()

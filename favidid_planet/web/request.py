@@ -61,7 +61,7 @@ class Request:
 
     def form_field(self, name: str) -> str:
         try:
-            body = self.environ["wsgi.input"].read(self.body_length or 0)
+            body: bytes = self.environ["wsgi.input"].read(self.body_length or 0)
         except OSError:  # the client hung up
             return ""
         return parse_qs(body.decode("latin-1")).get(name, [""])[0]

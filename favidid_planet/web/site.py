@@ -11,7 +11,7 @@ from urllib.parse import quote
 from werkzeug.exceptions import HTTPException
 from werkzeug.utils import send_file
 
-from .response import as_text
+from .response import Response, as_text
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIApplication, WSGIEnvironment
@@ -35,7 +35,7 @@ class Site:
             response = _NOT_FOUND
         return response(environ, start_response)
 
-    def _answer(self, environ: WSGIEnvironment) -> WSGIApplication:
+    def _answer(self, environ: WSGIEnvironment) -> WSGIApplication | Response:
         if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
             return as_text(405, "This site takes GET only.", ("Allow", "GET, HEAD"))
         wanted = environ.get("PATH_INFO", "").encode("latin-1")

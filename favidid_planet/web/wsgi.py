@@ -47,7 +47,9 @@ def protect(
         if routes.own_path(request):
             return routes.answer(planet, request)(environ, start_response)
         groups = rules.groups_for(request.app_path, request.full_path)
-        member = guard.identify(planet, request) if groups is None else guard.require(planet, request, groups, page=True)
+        member = (
+            guard.identify(planet, request) if groups is None else guard.require(planet, request, groups, page=True)
+        )
         if isinstance(member, Response):
             return member(environ, start_response)
         for name in _IDENTITY:

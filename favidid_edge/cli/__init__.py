@@ -1,0 +1,39 @@
+"""The favidid command."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from favidid_core import FaviDiDError
+from favidid_core.text import one_line
+
+from ..folder import Folder
+from . import keys, sites
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:
+            raise  # Click ends quietly
+        except FaviDiDError as error:
+            message = str(error)
+        except OSError as error:
+            message = f"Cannot use {error.filename or 'a file'}: {error.strerror}. Check the path and its permissions."
+        raise click.ClickException(one_line(message))
+
+
+@click.group(cls=_Commands)
+@click.option("--identity", default="default", metavar="NAME", help="Which of your keys to use.")
+@click.version_option(package_name="favidid")
+@click.pass_context
+def main(context: click.Context, identity: str) -> None:
+    """Sign in to FaviDiD sites with a key instead of a password."""
+    context.obj = Folder(identity)
+
+
+for command in (keys.new, keys.show, keys.export, keys.import_key, sites.login, sites.get, sites.logout):
+    main.add_command(command)

@@ -1,0 +1,33 @@
+"""Questions for the person at the terminal."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+import click
+
+from ..errors import BadKey, ConsentRefused
+
+_PASSPHRASE = "FAVIDID_EDGE_PASSPHRASE"
+
+
+def has_terminal() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def agrees(question: str, *, without_terminal: str) -> bool:
+    """No answer is preselected: Enter alone asks again."""
+    if not has_terminal():
+        raise ConsentRefused(without_terminal)
+    return click.confirm(question, default=None, err=True)
+
+
+def passphrase(*, new: bool = False) -> str:
+    if given := os.environ.get(_PASSPHRASE):
+        return given
+    if not has_terminal():
+        raise BadKey(f"A passphrase is needed, and there is no terminal to ask on. Set {_PASSPHRASE}.")
+    return str(
+        click.prompt("New passphrase" if new else "Passphrase", hide_input=True, confirmation_prompt=new, err=True)
+    )

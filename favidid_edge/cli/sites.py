@@ -1,0 +1,129 @@
+"""login, get and logout."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from favidid_core import FaviDiDError
+from favidid_core.origin import Origin, with_scheme
+from favidid_core.text import one_line
+
+from .. import keyfile
+from ..errors import BadCertificate, ConsentRefused
+from ..folder import Folder
+from ..handshake import ConsentRequest, Grant, Handshake, parse_link
+from ..identity import Identity
+from ..session import PlanetSession, end_session
+from ..transport import Limits, explained
+from . import keys, prompts
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _connection_options(command: Command) -> Command:
+    ca_file = click.option("--ca-file", metavar="FILE", help="Trust these certificates instead of the usual ones.")
+    seconds = click.FloatRange(0.1, 3600)
+    return ca_file(click.option("--timeout", type=seconds, default=30, metavar="SECONDS", show_default=True)(command))
+
+
+def _limits(timeout: float, ca_file: str | None) -> Limits:
+    if ca_file and not os.path.exists(ca_file):
+        raise BadCertificate(f"--ca-file {ca_file} does not exist. Name a PEM file of certificates.")
+    return Limits(timeout, ca_file=ca_file)
+
+
+def _ask(asked: ConsentRequest, without_terminal: str) -> bool:
+    question = f'{asked.origin} asks you to sign in. It calls itself "{asked.realm}".\nAccept?'
+    return prompts.agrees(question, without_terminal=without_terminal)
+
+
+def _held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
+    """A bare localhost means HTTPS, unless the person has already signed in there with http://."""
+    origin, plain = Origin.parse(url), Origin.parse(url, loopback_scheme="http")
+    return origin, folder.grant(did, origin) or folder.grant(did, plain)
+
+
+@click.command()
+@click.argument("url")
+@click.option("--yes", "-y", is_flag=True, help="Agree to sign in, and to make a key if there is none.")
+@click.option("--name", default="", help="The name to join under.")
+@_connection_options
+@click.pass_obj
+def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_file: str | None) -> None:
+    """Sign in at a domain, a URL or an invite link."""
+    (origin, invite), limits = parse_link(url), _limits(timeout, ca_file)
+    unasked = f"There is no terminal to ask on. To agree to sign in to {origin.domain}, add --yes."
+    if not yes and not prompts.has_terminal():
+        raise ConsentRefused(unasked)
+    if not os.path.lexists(folder.key_path):
+        if not yes and not prompts.agrees("You have no key yet. Make one?", without_terminal=unasked):
+            raise ConsentRefused("No key was made. To use one that you have, run: favidid import FILE")
+        keys.save(folder, keyfile.encode(Identity.generate()))
+    key = keys.load(folder)
+    handshake = Handshake(key, lambda asked: yes or _ask(asked, unasked), limits, invite, name)
+    grant = handshake.run(origin, folder.grant(key.did, origin))
+    folder.save_grant(key.did, grant)
+    click.echo(f"Signed in to {grant.origin}. Read a page with: favidid get {grant.origin}/")
+
+
+@click.command()
+@click.argument("url")
+@click.option("--yes", "-y", is_flag=True, help="Agree to sign in again if the site has ended the session.")
+@click.option("--max-size", type=click.IntRange(1), default=64, metavar="MIB", show_default=True)
+@_connection_options
+@click.pass_obj
+def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_file: str | None) -> None:
+    """Print a page of a site that you have signed in to."""
+    key = keys.load(folder)
+    origin, grant = _held(folder, key.did, url := url.strip())
+    limits = _limits(timeout, ca_file)._replace(max_response=max_size * 2**20)
+    if grant is None:
+        raise ConsentRefused(f"You are not signed in to {origin.domain}. Run: favidid login {origin}")
+    home = grant.origin
+
+    def renew(ended: Grant) -> Grant:
+        def consent(asked: ConsentRequest) -> bool:
+            # What was agreed at login outlasts an expiry, but not a revocation or a move to another host.
+            if yes or (ended.expired and asked.origin == str(home)):
+                return True
+            return _ask(asked, f"{home.domain} has ended this session. To sign in again, run: favidid login {home}")
+
+        folder.save_grant(key.did, fresh := Handshake(key, consent, limits).run(home))
+        return fresh
+
+    address = str(home) + re.sub(r"^[^/]*//[^/?#]*", "", with_scheme(url)).partition("#")[0]
+    with PlanetSession(grant, renew, limits) as session, explained(home):
+        response = session.get(address)
+    if response.status_code >= 300:
+        plain = response.headers.get("Content-Type", "").startswith("text/plain")
+        said = one_line(response.content[:300].decode(errors="replace")) if plain else "Check the address."
+        raise FaviDiDError(f"{address} answered {response.status_code} {response.reason}. {said}")
+    if sys.stdout.isatty():  # a page must not be able to steer the terminal
+        click.echo(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", response.content.decode(errors="replace")), nl=False)
+    else:
+        click.echo(response.content, nl=False)
+
+
+@click.command()
+@click.argument("url")
+@_connection_options
+@click.pass_obj
+def logout(folder: Folder, url: str, timeout: float, ca_file: str | None) -> None:
+    """End the session, on the site and here."""
+    did = keys.load(folder).did
+    origin, grant = _held(folder, did, url.strip())
+    if grant is None:
+        click.echo(f"You are not signed in to {origin.domain}.")
+        return
+    try:
+        end_session(grant, _limits(timeout, ca_file))
+    except FaviDiDError as error:
+        raise FaviDiDError(f"You are still signed in. {error}") from error
+    folder.forget_grant(did, grant.origin)
+    click.echo(f"Signed out of {grant.origin}.")

@@ -1,0 +1,50 @@
+"""What can go wrong at the Edge, by cause."""
+
+from __future__ import annotations
+
+from favidid_core import FaviDiDError
+
+
+class BadKey(FaviDiDError):
+    """A seed, a key file or a passphrase cannot be used."""
+
+
+class ConsentRefused(FaviDiDError):
+    """The consent callback said no. Nothing was signed."""
+
+
+class Unreachable(FaviDiDError):
+    """There was no connection, or no whole answer in time."""
+
+
+class BadCertificate(FaviDiDError):
+    """The connection could not be secured. Nothing was sent."""
+
+
+class NotSupported(FaviDiDError):
+    """The site does not speak this version of FaviDiD."""
+
+
+class BadAnswer(FaviDiDError):
+    """The answer breaks the protocol, or is too large."""
+
+
+class TurnedAway(FaviDiDError):
+    """The Planet said no, and may be asked again after `retry_after` seconds."""
+
+    def __init__(self, message: str, retry_after: float = 0, reason: str | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+        self.reason = reason
+
+
+class SignInRefused(TurnedAway):
+    """The proof was refused. `reason` is the Planet's F-Reason, if it gave one."""
+
+
+class RateLimited(TurnedAway):
+    """This address has failed or joined too often."""
+
+
+class Unavailable(TurnedAway):
+    """The Planet is out of order."""

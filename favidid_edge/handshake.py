@@ -1,0 +1,165 @@
+"""The Edge's side of the protocol: challenge, consent, proof, PlanetaryCode."""
+
+from __future__ import annotations
+
+import re
+import time
+import uuid
+from collections.abc import Callable
+from typing import NamedTuple
+from urllib.parse import quote, unquote, urlsplit
+
+import requests
+
+from favidid_core.challenge import Challenge
+from favidid_core.did import Did
+from favidid_core.origin import BadAddress, Origin
+from favidid_core.proof import make_proof
+from favidid_core.text import one_line
+from favidid_core.wire import AUTH_PATH, CODE, LONGEST_RETRY, MAX_NAME, PROTO, SCHEME
+
+from . import answers, transport
+from .errors import BadAnswer, ConsentRefused, TurnedAway
+from .identity import Signer
+from .transport import Limits
+
+_MOST_REDIRECTS = 3
+_CLOCK_SLACK = 30
+_STALE_CHALLENGE = 200  # seconds; a nonce lasts 300
+
+
+class ConsentRequest(NamedTuple):
+    """What is asked. Decide by `domain`, which the certificate vouches for; a site can claim any `realm`."""
+
+    domain: str  # the host alone, as the proof names it
+    realm: str
+    origin: str  # with scheme and port
+
+
+class Grant(NamedTuple):
+    origin: Origin
+    code: str
+    expires: float | None  # by this computer's clock
+
+    @property
+    def expired(self) -> bool:
+        return self.expires is not None and time.time() >= self.expires
+
+
+def parse_link(address: str) -> tuple[Origin, str]:
+    """Return the Planet that a domain, a URL or an invite link names, and the invite's token if there is one."""
+    address = address.strip().removeprefix("<").removesuffix(">")
+    origin = Origin.parse(address)
+    invite = re.search(r"(?:^|&)invite=([^&]*)", address.partition("#")[2])
+    token = unquote(invite[1]).rstrip(".,)") if invite else ""  # a sentence's last mark is often copied with it
+    if invite and not re.fullmatch(r"[!-~]{1,200}", token):
+        raise BadAddress("That invite link is cut short or damaged. Copy the whole link again.")
+    return origin, token
+
+
+class Handshake:
+    """One sign-in."""
+
+    def __init__(
+        self,
+        signer: Signer,
+        consent: Callable[[ConsentRequest], bool],
+        limits: Limits,
+        invite: str = "",
+        name: str = "",
+    ) -> None:
+        self._signer, self._consent, self._limits = signer, consent, limits
+        name = quote(one_line(name)[:MAX_NAME], safe="")
+        self._joining = {header: value for header, value in (("F-Invite", invite), ("F-Name", name)) if value}
+        self._agreed: set[ConsentRequest] = set()
+
+    def run(self, origin: Origin, held: Grant | None = None, retries: int = 0) -> Grant:
+        # Resuming would leave an invite unread.
+        if held and (held.origin != origin or held.expired or "F-Invite" in self._joining):
+            held = None
+        for _ in range(retries):
+            try:
+                return self._attempt(origin, held)
+            except TurnedAway as error:
+                if error.retry_after > LONGEST_RETRY:
+                    raise
+                time.sleep(error.retry_after)
+        return self._attempt(origin, held)
+
+    def _attempt(self, origin: Origin, held: Grant | None) -> Grant:
+        for _ in range(_MOST_REDIRECTS + 1):
+            asked = time.time()
+            response = self._post(origin, {"Authorization": f"{CODE} {held.code}"} if held else {})
+            if held and _succeeded(response):
+                return _grant(origin, response, asked) or held
+            if not response.is_redirect:
+                return self._prove(origin, response)
+            origin, held = self._moved(origin, response), None
+        raise BadAnswer(f"The sign-in was redirected more than {_MOST_REDIRECTS} times. Tell the site's owner.")
+
+    def _moved(self, origin: Origin, response: requests.Response) -> Origin:
+        location = response.headers["Location"]
+        try:
+            target = Origin.parse(location) if location.lower().startswith("https://") else origin
+        except BadAddress:
+            target = origin
+        if target == origin or urlsplit(location).path != AUTH_PATH:
+            raise answers.refusal(origin.domain, response, proved=False)
+        if "F-Invite" in self._joining:
+            raise BadAnswer(
+                f"{origin.domain} redirects to {target.domain}, and an invite is never passed on. "
+                f"If that is the same site, put {target.domain} in the link."
+            )
+        return target
+
+    def _prove(self, origin: Origin, response: requests.Response) -> Grant:
+        challenge, received = _challenge(origin, response), time.time()
+        request = ConsentRequest(origin.host, one_line(challenge.realm)[:MAX_NAME], str(origin))
+        # Only True is a yes: the "no" of input() and a coroutine that nobody awaited are both truthy.
+        if request not in self._agreed and self._consent(request) is not True:
+            raise ConsentRefused(f"Signing in to {origin.domain} was not agreed to. Nothing was signed.")
+        self._agreed.add(request)
+        if time.time() - received > _STALE_CHALLENGE:
+            response = self._post(origin, {})
+            challenge, received = _challenge(origin, response), time.time()
+        skew = answers.planet_time(response) - received if "Date" in response.headers else 0
+        asked = time.time()
+        proof = make_proof(
+            Did.parse(self._signer.did),
+            self._signer.sign,
+            host=origin.host,
+            nonce=challenge.nonce,
+            now=asked + (skew if abs(skew) > _CLOCK_SLACK else 0),
+            jti=str(uuid.uuid4()),
+        )
+        response = self._post(origin, {"Authorization": f"{SCHEME} {proof}", **self._joining})
+        if not _succeeded(response):
+            raise answers.refusal(origin.domain, response, proved=True)
+        if answers.body_of(response).get("nonce") != challenge.nonce:
+            raise BadAnswer(f"{origin.domain} confirmed another sign-in than ours. A cache may be in the way.")
+        if (grant := _grant(origin, response, asked)) is None:
+            raise BadAnswer(f"{origin.domain} accepted the proof but sent no {CODE}. A proxy may be dropping cookies.")
+        return grant
+
+    def _post(self, origin: Origin, headers: dict[str, str]) -> requests.Response:
+        return transport.post(origin, AUTH_PATH, {"F-FaviDiD": self._signer.did, **headers}, self._limits)
+
+
+def _challenge(origin: Origin, response: requests.Response) -> Challenge:
+    for challenge in answers.challenges_in(response):
+        if challenge.supported:
+            return challenge
+    raise answers.refusal(origin.domain, response, proved=False)
+
+
+def _succeeded(response: requests.Response) -> bool:
+    body = answers.body_of(response)
+    return response.status_code == 200 and body.get("proto") == PROTO and body.get("success") is True
+
+
+def _grant(origin: Origin, response: requests.Response, asked: float) -> Grant | None:
+    if (found := answers.code_in(response)) is None:
+        return None
+    # Counted from before the request, so that the code ends here no later than it does there.
+    code, life = found
+    return Grant(origin, code, None if life is None else asked + life)

@@ -1,0 +1,103 @@
+"""Our own key file: JSON with a format version, the DID, and the seed, bare or locked by a passphrase."""
+
+from __future__ import annotations
+
+import json
+import os
+import unicodedata
+from collections.abc import Callable
+from functools import cached_property
+
+from nacl.exceptions import CryptoError
+from nacl.pwhash import argon2id
+from nacl.secret import SecretBox
+
+from favidid_core.did import Did
+from favidid_core.errors import Refusal
+from favidid_core.text import decode_unicode
+
+from .errors import BadKey
+from .identity import Identity
+
+KIND = "favidid-key"
+_FORMAT = 1
+_PASSES, _MEMORY = 3, 64 * 2**20
+_MOST_PASSES, _MOST_MEMORY = 10, 2**30  # a file must not be able to ask for unbounded work
+
+
+def _box(passphrase: str, salt: bytes, passes: int, memory: int) -> SecretBox:
+    # One passphrase, however this keyboard composes its accents.
+    secret = unicodedata.normalize("NFC", passphrase).encode(errors="surrogateescape")
+    return SecretBox(argon2id.kdf(SecretBox.KEY_SIZE, secret, salt, opslimit=passes, memlimit=memory))
+
+
+def encode(identity: Identity, passphrase: str = "") -> bytes:
+    content: dict[str, object] = {"format": KIND, "version": _FORMAT, "did": identity.did}
+    if passphrase:
+        salt = os.urandom(argon2id.SALTBYTES)
+        box = _box(passphrase, salt, _PASSES, _MEMORY).encrypt(identity.seed).hex()
+        content["locked"] = {"kdf": "argon2id", "passes": _PASSES, "memory": _MEMORY, "salt": salt.hex(), "box": box}
+    else:
+        content["seed"] = identity.seed.hex()
+    return json.dumps(content, indent=2).encode() + b"\n"
+
+
+class KeyFile:
+    """Asks for the passphrase only when the secret is needed."""
+
+    def __init__(self, data: bytes, name: str, ask_passphrase: Callable[[], str]) -> None:
+        self._name, self._ask_passphrase = name, ask_passphrase
+        try:
+            content = json.loads(decode_unicode(data))
+            if content["format"] != KIND:
+                raise ValueError
+            if content["version"] > _FORMAT:
+                raise BadKey(
+                    f"{name} has key file format {content['version']}, and this FaviDiD knows up to {_FORMAT}. "
+                    "Upgrade FaviDiD."
+                )
+            self.did = str(Did.parse(content["did"]))
+            self.locked = "locked" in content
+            if self.locked:
+                lock = content["locked"]
+                self._secret = bytes.fromhex(lock["box"])
+                self._lock = salt, passes, memory = (
+                    bytes.fromhex(lock["salt"]),
+                    int(lock["passes"]),
+                    int(lock["memory"]),
+                )
+                sane = (
+                    len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MOST_PASSES and 8192 <= memory <= _MOST_MEMORY
+                )
+                if lock["kdf"] != "argon2id" or not sane:
+                    raise ValueError
+            else:
+                self._secret = bytes.fromhex(content["seed"])
+                self._matching(self._secret)
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, Refusal) as error:
+            raise self._damaged() from error
+        self.data = json.dumps(content, indent=2).encode() + b"\n"
+
+    @cached_property
+    def identity(self) -> Identity:
+        if not self.locked:
+            return self._matching(self._secret)
+        try:
+            box = _box(self._ask_passphrase(), *self._lock)
+        except CryptoError as error:
+            raise BadKey(f"There is not enough memory to unlock {self._name}. Close other programs.") from error
+        try:
+            return self._matching(box.decrypt(self._secret))
+        except CryptoError as error:
+            raise BadKey(f"That passphrase does not unlock {self._name}. Try again.") from error
+
+    def sign(self, message: bytes) -> bytes:
+        return self.identity.sign(message)
+
+    def _matching(self, seed: bytes) -> Identity:
+        if len(seed) != 32 or (identity := Identity.from_seed(seed)).did != self.did:
+            raise self._damaged()
+        return identity
+
+    def _damaged(self) -> BadKey:
+        return BadKey(f"{self._name} is not a whole FaviDiD key file. Put back a copy, or use another --identity.")

@@ -1,0 +1,115 @@
+"""HTTP with bounds: a timeout, a largest answer, and a certificate check that cannot be switched off."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import requests
+from requests.adapters import BaseAdapter
+
+from favidid_core.origin import Origin, is_loopback
+from favidid_core.text import one_line
+from favidid_core.wire import MAX_BODY
+
+from .errors import BadAnswer, BadCertificate, Unreachable
+
+# Many shared hosts' firewalls turn away "python-requests".
+USER_AGENT = "FaviDiD-Edge/0.3"
+
+
+class Limits(NamedTuple):
+    timeout: float = 30
+    max_response: int = 64 * 1024 * 1024
+    ca_file: str | None = None
+
+
+class _Adapter(BaseAdapter):
+    def __init__(self, send: Callable[..., requests.Response]) -> None:
+        self._send = send
+
+    def send(self, request: requests.PreparedRequest, *args: Any, **options: Any) -> requests.Response:
+        return self._send(request, **options)
+
+
+class BoundedSession(requests.Session):
+    def __init__(self, limits: Limits) -> None:
+        super().__init__()
+        self._limits = limits
+        self.headers["User-Agent"] = USER_AGENT
+
+    def get_adapter(self, url: str) -> BaseAdapter:
+        # Every hop of a redirect comes through here, whichever adapter the caller has mounted.
+        adapter = super().get_adapter(url)
+        return _Adapter(lambda request, **options: self._hop(adapter, request, options))
+
+    def _hop(
+        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
+    ) -> requests.Response:
+        limits, address = self._limits, urlsplit(request.url or "")
+        options = {
+            **options,
+            "timeout": options.get("timeout") or limits.timeout,
+            "verify": limits.ca_file or options.get("verify") or True,
+        }
+        if is_loopback(address.hostname or ""):
+            options["proxies"] = {}  # plain HTTP is safe only while it stays on this machine
+        response = adapter.send(request, **options)
+        # requests reads the body of a redirect whole, even when the caller streams.
+        if not options.get("stream") or response.is_redirect:
+            body = bytearray()
+            for chunk in response.iter_content(65536):
+                body += chunk
+                if len(body) > limits.max_response:
+                    response.close()
+                    raise BadAnswer(f"{address.hostname} sent more than the limit of {limits.max_response} bytes.")
+            response._content = bytes(body)
+        return response
+
+
+@contextmanager
+def explained(origin: Origin) -> Iterator[None]:
+    """Turn the errors of requests into ours."""
+    try:
+        yield
+    except requests.exceptions.SSLError as error:
+        cause = _root_cause(error)
+        step = "Tell the site's owner; for a private certificate authority, give its file with --ca-file"
+        if is_loopback(origin.host) and "CERTIFICATE" not in cause.upper():
+            step = f"If it has no certificate, write http://{origin.domain}"
+        raise BadCertificate(f"Cannot make a secure connection to {origin.domain}: {cause}. {step}") from error
+    except requests.TooManyRedirects as error:
+        raise BadAnswer(f"{origin.domain} redirects in circles. Tell the site's owner.") from error
+    except (OSError, ValueError) as error:  # all of requests' own, and a Location that is no URL
+        raise Unreachable(f"Cannot reach {origin}: {_root_cause(error)}. Check the address, and try again.") from error
+
+
+def _root_cause(error: BaseException) -> str:
+    for _ in range(20):
+        error = error.__cause__ or error.__context__ or error
+    return one_line(str(getattr(error, "strerror", None) or error))[:200].rstrip(".")
+
+
+def post(origin: Origin, path: str, headers: dict[str, str], limits: Limits) -> requests.Response:
+    """Make one step of the protocol. The timeout covers all of it, so an answer that drips in cannot stall us."""
+    result: Future[requests.Response] = Future()
+
+    def run() -> None:
+        try:
+            with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, explained(origin):
+                # With no auth at all, requests would put an entry from .netrc in place of our Authorization.
+                url, sent = f"{origin}{path}", {"Accept": "application/json", **headers}
+                result.set_result(session.post(url, headers=sent, allow_redirects=False, auth=lambda same: same))
+        except Exception as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(limits.timeout)
+    if not result.done():
+        raise Unreachable(f"{origin} did not answer within {limits.timeout:g} seconds. Try again later.")
+    return result.result()
