@@ -1,0 +1,94 @@
+"""A Planet with a small site on a free localhost port, and an Edge that is refused, invited and let in."""
+
+import os
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import requests
+
+MODULES = {"favidid": "favidid_edge.cli", "favidid-planet": "favidid_planet.cli"}
+SITE = Path(__file__).resolve().parent / "site"
+
+
+def step(title):
+    print(f"\n== {title}", flush=True)
+
+
+def run(name, *arguments, expect=0):
+    """Show a command, run it, and stop the demo if it does not end as it should."""
+    print("$", shlex.join([name, *arguments]), flush=True)
+    done = subprocess.run([sys.executable, "-m", MODULES[name], *arguments], capture_output=True, text=True, timeout=60)
+    print((done.stderr + done.stdout).rstrip(), flush=True)
+    if done.returncode != expect:
+        sys.exit(f"The demo stops here: that command ended with {done.returncode}, not {expect}.")
+    return done.stdout.strip()
+
+
+def first_answer(url, server):
+    with requests.Session() as visitor:
+        visitor.trust_env = False  # no proxy
+        for _ in range(300):
+            try:
+                return visitor.get(url, timeout=10)
+            except requests.ConnectionError:
+                if server.poll() is not None:
+                    break
+                time.sleep(0.1)
+    sys.exit("The demo stops here: the server did not start.")
+
+
+def tour(url, server):
+    answer = first_answer(url, server)
+    step("2. A visitor with no session gets a challenge instead of the page")
+    print(f"GET {url}/ -> {answer.status_code}\nWWW-Authenticate: {answer.headers['WWW-Authenticate']}")
+    step("3. Anyone can make a key, so a key alone is refused")
+    run("favidid", "login", url, "--yes", expect=1)
+    step("4. The owner makes an invite")
+    link = run("favidid-planet", "invite", "--name", "New Member")
+    step("5. With the invite, the same key is let in")
+    run("favidid", "login", link, "--yes")
+    run("favidid", "get", f"{url}/")
+    step("6. The Planet has written it all down")
+    run("favidid-planet", "log")
+
+
+def main(folder):
+    for name in [name for name in os.environ if name.startswith("FAVIDID_")]:
+        del os.environ[name]
+    homes = {"FAVIDID_HOME": f"{folder}/planet", "FAVIDID_EDGE_HOME": f"{folder}/edge"}
+    os.environ.update(homes)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        domain = f"localhost:{probe.getsockname()[1]}"
+
+    step("1. The owner makes a Planet, and serves a folder behind it")
+    run("favidid-planet", "init", "--domain", domain, "--realm", "The Chess Club")
+    print("$ favidid-planet serve --site", shlex.quote(str(SITE)), flush=True)
+    server = subprocess.Popen([sys.executable, "-m", MODULES["favidid-planet"], "serve", "--site", str(SITE)])
+    try:
+        tour(f"http://{domain}", server)
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            step("Still serving; Ctrl-C stops it and deletes the demo's files. Try, in another terminal:")
+            print("export", *(f"{name}={shlex.quote(path)}" for name, path in homes.items()))
+            print(f'export PATH={shlex.quote(os.path.dirname(sys.executable))}:"$PATH"')
+            print(f"favidid get http://{domain}/Favicond_/favidid/me")
+            print("favidid-planet members block 'New Member'")
+            print(f"favidid get http://{domain}/", flush=True)
+            server.wait()
+    finally:
+        server.terminate()
+        server.wait()
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="favidid-demo-") as scratch:
+        try:
+            main(scratch)
+        except KeyboardInterrupt:
+            print("\nStopped.")
