@@ -1,0 +1,100 @@
+import os
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+pytest.register_assert_rewrite("tests.rig")
+
+from tests.rig.planet import Home, LocalPlanet  # noqa: E402
+from tests.rig.servers import PLANET, free_port, make_certificate, running, scripted  # noqa: E402
+
+VECTORS = os.environ.get("FAVIDID_VECTORS")
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(hypothesis.HealthCheck)
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch, tmp_path):
+    for name in list(os.environ):
+        if name.startswith("FAVIDID_"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("FAVIDID_EDGE_HOME", str(tmp_path / "edge"))
+    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def vectors():
+    if not VECTORS:
+        pytest.skip("FAVIDID_VECTORS names no folder of outside test vectors")
+    return Path(VECTORS)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Time stands still, until a test moves it."""
+
+    class Clock:
+        now = float(int(time.time()))
+
+    monkeypatch.setattr(time, "time", lambda: Clock.now)
+    return Clock
+
+
+@pytest.fixture
+def planet(tmp_path):
+    return LocalPlanet(tmp_path / "planet").init()
+
+
+@pytest.fixture(params=["wsgi", "flask"])
+def either(request, tmp_path):
+    """The same Planet behind protect() and behind the Flask extension."""
+    return LocalPlanet(tmp_path / "planet", request.param).init()
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory):
+    return make_certificate(tmp_path_factory.mktemp("tls"))
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def serve(stack, tmp_path, certificate):
+    """Start `favidid-planet serve --site` over HTTPS."""
+
+    def start(workers=1, **settings):
+        port, site = free_port(), tmp_path / "site"
+        site.mkdir()
+        (site / "index.html").write_text("members only")
+        home = Home(tmp_path / "planet").init(f"https://localhost:{port}", **settings)
+        home.url, home.site, home.ca = f"https://localhost:{port}", site, certificate[0]
+        options = ["--site", site, "--workers", workers, "--certfile", certificate[0], "--keyfile", certificate[1]]
+        home.process = stack.enter_context(running([*PLANET, "--home", home.home, "serve", *options], port))
+        return home
+
+    return start
+
+
+@pytest.fixture
+def other(stack):
+    """Start another party's server."""
+    return lambda answer, certificate=None: stack.enter_context(scripted(answer, certificate))
