@@ -10,9 +10,10 @@ from favidid_core.text import decode_unicode
 _ALPHABETS = [
     set(letters)
     for letters in ("äöüßé", "àâæçèéêëîïôœùûüÿ", "áéíñóúüºª", "àáâãçéêíóôõúºª", "àçèéìíïòóùúü", "åæøéü", "åäöéšž",
-                    "áæðéíóöúýþø", "áèéëíïóöúü")
+                    "áæðéíóöúýþ", "áèéëíïóöúü")
 ]  # fmt: skip
-_PUNCTUATION = set("\xa0\u2018\u2019\xb4“”„«»\u2013—…·•€©®™°¡¿")
+_BETWEEN_WORDS = "[ -@\t\r\n\xa0\u2019\xb4\u2013—·]+"
+_AROUND_WORDS = "\u2018“”„«»…•€©®™°¡¿"
 
 
 def decode(data: bytes) -> tuple[str, bool]:
@@ -25,8 +26,9 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 def looks_western(text: str) -> bool:
     """Tell whether text read as Windows-1252 makes sense. Czech, Russian or Japanese read that way rarely does."""
-    for word in re.split("[ -@\t\r\n]+", text.lower()):
-        accents = {letter for letter in word if not letter.isascii()} - _PUNCTUATION
-        if not any(accents <= alphabet for alphabet in _ALPHABETS) or re.search("[^\0-\xbf\u2000-\u2200]{3}", word):
+    for word in re.split(_BETWEEN_WORDS, text):
+        word = word.strip(_AROUND_WORDS)
+        accents = {letter for letter in word.lower() if not letter.isascii()}
+        if not any(accents <= alphabet for alphabet in _ALPHABETS) or re.search("[^\0-\x7f]{4}|^[^\0-\x7f]{3}", word):
             return False
     return True

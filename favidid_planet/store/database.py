@@ -130,10 +130,10 @@ class Database:
 
     def _prepare(self, tx: Tx) -> None:
         if self._known_version(tx) < len(MIGRATIONS):
-            tx.execute("BEGIN IMMEDIATE")
-            # Read again under the lock: another process may have migrated meanwhile.
-            migrate(tx, self._known_version(tx), len(MIGRATIONS))
-            tx.commit()
+            with tx:
+                tx.execute("BEGIN IMMEDIATE")
+                # Read again under the lock: another process may have migrated meanwhile.
+                migrate(tx, self._known_version(tx), len(MIGRATIONS))
         try:
             tx.execute(f"PRAGMA journal_mode = {self._journal}").fetchall()
         except sqlite3.OperationalError as error:

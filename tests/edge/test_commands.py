@@ -1,0 +1,79 @@
+from pathlib import Path
+
+import pytest
+
+from favidid_edge.cli import main
+from tests.rig.planet import error_line, invoke
+from tests.rig.scripts import planet_that, proofs_sent
+from tests.rig.servers import EDGE
+from tests.rig.terminal import on_terminal
+
+
+def test_without_a_terminal_login_needs_yes(other):
+    server = other(planet_that())
+    assert "add --yes" in error_line(invoke(main, "login", server.url, input="y\ny\n"))
+    assert (server.seen, Path("edge").exists()) == ([], False)
+
+
+@pytest.mark.parametrize(("answer", "proofs"), [("y", 1), ("n", 0)])
+def test_prompts_have_no_preselected_answer(other, answer, proofs):
+    server = other(planet_that())
+    with on_terminal([*EDGE, "login", server.url]) as (process, until):
+        until("Make one? [y/n]: ", then="y\n")
+        shown = until("Accept? [y/n]: ", then="\n")
+        assert shown.index(server.url) < shown.index("Club")
+        until("Accept? [y/n]: ", then=f"{answer}\n")
+        assert process.wait(60) == 1 - proofs
+    assert len(proofs_sent(server)) == proofs
+
+
+def test_locked_key_is_unlocked_only_to_sign(other):
+    server, known = other(planet_that()), {"FAVIDID_EDGE_PASSPHRASE": "open sesame"}
+    invoke(main, "new", "--passphrase", env=known)
+    with on_terminal([*EDGE, "login", server.url, "--yes"]) as (_, until):
+        until("Passphrase: ", then="open sesame\n")
+        assert "sesame" not in until("Signed in")
+    assert invoke(main, "get", server.url).stdout == "PlanetaryCode=c1"
+
+
+def test_get_signs_in_again_after_an_expiry(other, clock):
+    server = other(planet_that())
+    invoke(main, "login", server.url, "--yes")
+    clock.now += 100
+    assert [invoke(main, "get", server.url).stdout for _ in range(2)] == ["PlanetaryCode=c2"] * 2
+    assert [path.stat().st_mode & 0o777 for path in Path("edge/sessions").iterdir()] == [0o600]
+
+
+def test_get_signs_in_nowhere_by_itself(other):
+    server, stranger = other(planet_that()), other(planet_that())
+    invoke(main, "login", server.url, "--yes")
+    assert "not signed in" in error_line(invoke(main, "get", stranger.url))
+    assert stranger.seen == []
+
+
+def test_identities_do_not_share_a_session(other):
+    server = other(planet_that())
+    invoke(main, "login", server.url, "--yes")
+    invoke(main, "--identity", "work", "new")
+    assert "not signed in" in error_line(invoke(main, "--identity", "work", "get", server.url))
+
+
+def test_page_is_bytes_for_a_pipe_and_plain_text_for_a_terminal(other):
+    server = other(planet_that(page=lambda request: (200, {}, b"\xffa\x1b[2Jend")))
+    invoke(main, "login", server.url, "--yes")
+    assert invoke(main, "get", server.url.removeprefix("http://")).stdout_bytes == b"\xffa\x1b[2Jend"
+    with on_terminal([*EDGE, "get", server.url]) as (_, until):
+        assert "\x1b" not in until("end")
+
+
+def test_failed_logout_keeps_the_code_for_another_try(other):
+    server = other(planet_that(page=lambda request: (503 if request.command == "POST" else 200, {}, b"page")))
+    invoke(main, "login", server.url, "--yes")
+    assert "still signed in" in error_line(invoke(main, "logout", server.url))
+    assert invoke(main, "get", server.url).stdout == "page"
+
+
+@pytest.mark.parametrize("url", ["", "ftp://localhost", "localhost:x/#invite=s3cret", "localhost/#invite="])
+def test_bad_address_gives_one_line_and_makes_no_key(url):
+    assert "s3cret" not in error_line(invoke(main, "login", url, "--yes"))
+    assert not Path("edge").exists()

@@ -1,0 +1,109 @@
+import gzip
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.rig.planet import LocalPlanet, reason
+from tests.rig.signer import Key
+
+
+def test_backup_makes_a_whole_new_home(planet, tmp_path):
+    planet.configure(realm="Café")
+    key, invite = planet.member("Zoë", "board"), planet.invite()
+    code = planet.sign_in(key)
+    planet.run("backup", "b")
+    assert Path("b").stat().st_mode & 0o777 == 0o600
+    moved = LocalPlanet(tmp_path / "moved")
+    assert "sessions revoke --all" in moved.run("restore", "b")
+    moved.restart()
+    assert (moved.members(), moved.json("log")[:-1]) == (planet.members(), planet.json("log"))
+    assert moved.stored()["favidid.ini"] == planet.stored()["favidid.ini"]
+    assert [moved.get("/board", code).status_code, moved.knock(Key(), invite).status_code] == [200, 200]
+
+
+def test_restoring_elsewhere_leaves_the_original_database_alone(planet, tmp_path):
+    planet.configure(database=planet.home / "planet.db")
+    planet.run("backup", "b")
+    planet.member()
+    copy = LocalPlanet(tmp_path / "copy")
+    copy.run("restore", "b")
+    assert (list(planet.members()), list(copy.members())) == (["Ada"], [])
+
+
+def test_restore_keeps_what_it_replaces(planet):
+    planet.run("backup", "b")
+    planet.member()
+    kept = re.search(r"is in (.*)", planet.run("restore", "b"))[1]
+    assert planet.members() == {}
+    planet.run("restore", kept)
+    assert list(planet.members()) == ["Ada"]
+
+
+def test_restore_revives_no_session_invite_or_proof(planet):
+    key, invite = planet.member(), planet.invite()
+    ended, live = planet.sign_in(key), planet.sign_in(key)
+    planet.run("backup", "b")
+    planet.logout(ended)
+    planet.sign_in(Key(), invite)
+    proof = key.proof(planet.nonce(key))
+    planet.submit(proof)
+    planet.run("restore", "b")
+    assert [planet.get("/", ended).status_code, planet.get("/", live).status_code] == [401, 200]
+    assert [reason(planet.knock(Key(), invite)), reason(planet.submit(proof))] == ["bad-invite", "bad-nonce"]
+
+
+def test_restore_names_those_who_get_access_back(planet):
+    for name in ("Ada", "Bo", "Cy"):
+        planet.member(name, "board")
+    planet.run("backup", "b")
+    planet.run("members", "block", "Ada")
+    planet.run("members", "groups", "Bo", "--remove", "board")
+    assert re.findall(r"Check (\w+)", planet.run("restore", "b")) == ["Ada", "Bo"]
+
+
+def test_restore_replaces_a_damaged_database_under_a_running_server(planet):
+    key = planet.member()
+    planet.run("backup", "b")
+    proof = key.proof(planet.nonce(key))
+    planet.submit(proof)
+    (planet.home / "planet.db").write_bytes(b"damaged" * 100)
+    kept = re.search(r"is in (.*)", planet.run("restore", "b"))[1]
+    assert Path(kept).read_bytes() == b"damaged" * 100
+    assert reason(planet.submit(proof)) == "bad-nonce"
+    assert planet.knock(key).status_code == 200
+
+
+def test_backup_never_overwrites(planet):
+    Path("b").write_text("mine")
+    assert "never overwritten" in planet.fails("backup", "b")
+    assert Path("b").read_text() == "mine"
+
+
+def edited(old, new):
+    return lambda data: gzip.compress(gzip.decompress(data).replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda data: b"", "not a whole"),
+        (lambda data: b"name,did", "not a whole"),
+        (lambda data: data[:-4], "not a whole"),
+        (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "not a whole"),
+        (edited(b'["members"', b'["sqlite_master"'), "not a whole"),
+        (edited(b'"status": "active"', b'"status": "king"'), "not a whole"),
+        (edited(b'"version": 1', b'"version": 2'), "has backup version 2"),
+        (edited(b'"schema": 1', b'"schema": 99'), "has backup schema 99"),
+    ],
+    ids=range(8),
+)
+def test_bad_backup_changes_nothing(planet, tmp_path, spoil, said):
+    planet.member()
+    planet.run("backup", "b")
+    Path("b").write_bytes(spoil(Path("b").read_bytes()))
+    before = planet.stored()
+    assert said in planet.fails("restore", "b")
+    assert planet.stored() == before
+    LocalPlanet(tmp_path / "new").fails("restore", "b")
+    assert not (tmp_path / "new").exists()
