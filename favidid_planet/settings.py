@@ -15,7 +15,7 @@ from favidid_core.wire import MAX_NAME
 from . import codepage
 from .errors import SettingsError
 
-ENROLMENTS = ("invite", "approval", "open")
+_LISTS = ("domains", "trusted_proxies")
 
 
 class Settings(NamedTuple):
@@ -45,13 +45,17 @@ def _items(value: str) -> list[str]:
 def _choice(*known: str) -> Callable[[str], str]:
     def read(value: str) -> str:
         if value.lower() not in known:
-            raise ValueError(f"Did you mean {nearest(value.lower(), known)}? Choose from: {', '.join(known)}")
+            meant = nearest(value.lower(), known, cutoff=0.5)
+            raise ValueError(f"{f'Did you mean {meant}? ' if meant else ''}Choose from: {', '.join(known)}")
         return value.lower()
 
     return read
 
 
 def _domains(value: str) -> tuple[Origin, ...]:
+    # "my club.org" must not make club.org, somebody else's site, one of ours.
+    if re.search(r"[^,;\s]\s+[^,;\s]", value):
+        raise ValueError("A domain has no blank in it. Put a comma between two domains")
     domains = tuple(Origin.parse(item, loopback_scheme="http") for item in _items(value))
     if not domains:
         raise ValueError("Name the site's domain, like example.com")
@@ -99,7 +103,7 @@ def _methods(value: str) -> tuple[str, ...]:
 _READERS: dict[str, Callable[[str], Any]] = {
     "domains": _domains,
     "realm": _realm,
-    "enrolment": _choice(*ENROLMENTS),
+    "enrolment": _choice("invite", "approval", "open"),
     "session_days": _days,
     "database": _database,
     "journal": _choice("rollback", "wal"),
@@ -155,8 +159,10 @@ def _entries(data: bytes, file: str) -> Iterator[tuple[str, str, str]]:
             continue
         if entry and (index > start or "=" in line or entry[1].lower() in _READERS):
             name = re.sub("[ -]", "_", entry[1].lower())
+            if name in _LISTS and re.match(r"[^#]*\s;\s*\S*[.:]\w\S*(\s*[,;]|$)", entry[2]):
+                raise SettingsError(f"{where}: is that ; a list or a comment? Use , for a list and # for a comment.")
             entries.append([name, _bare_value(name, entry[2]), where])
-        elif entries and entries[-1][0] in ("domains", "trusted_proxies") and not re.fullmatch(r"\[[^:]*\]", line):
+        elif entries and entries[-1][0] in _LISTS and not re.fullmatch(r"\[[^:]*\]", line):
             # A list goes on only after a comma or an empty start: a stray word must not become a domain.
             if entries[-1][1][-1:] not in ("", ","):
                 raise SettingsError(f"{where}: cannot read {line[:50]!r}. To go on with a list, end the line above "
@@ -176,6 +182,5 @@ def _bare_value(name: str, value: str) -> str:
     quoted = re.fullmatch(r"""(?:"([^"]*)"|'([^']*)'|“([^”]*)”)\s*(?:[#;].*)?""", value)
     if quoted:
         return quoted[1] or quoted[2] or quoted[3] or ""
-    # "Scouts #12" is a realm, and "a.org ; b.org" may be a list or a comment: it is read as the narrower one.
-    comment = r"\s[#;]\s" if name == "realm" else r"(?:^|\s)[#;]"
+    comment = r"\s[#;]\s" if name == "realm" else r"(?:^|\s)[#;]"  # "Scouts #12" is a realm
     return re.split(comment, value)[0].rstrip("; \t" if name != "realm" else None)

@@ -177,6 +177,6 @@ def _row(number: int, values: dict[str, str]) -> Row:
     status = _heading(values.get("status", ""))
     if status not in ("", *STATUSES):
         raise BadRow(number, f"{status[:50]!r} is not a status. Use {', '.join(STATUSES)}, or rename that column.")
-    if not name and not keys:
+    if not keys and not (name if status else re.search(r"\w", name)):  # a rule such as ----- is nobody
         raise BadRow(number, "it has neither a name nor a DID. Fill in one, or delete the row.")
     return Row(number, name, keys, groups, status)

@@ -40,7 +40,10 @@ def test_init_never_overwrites(planet, lost):
     assert planet.stored() == before
 
 
-@pytest.mark.parametrize("option", ["--domain=a@b", "--enrolment=all", "--database=mysql://x", "--database=no/x.db"])
+@pytest.mark.parametrize(
+    "option",
+    ["--domain=a@b", "--domain=my club.example", "--enrolment=all", "--database=mysql://x", "--database=no/x.db"],
+)
 def test_failed_init_leaves_nothing(tmp_path, option):
     Home(tmp_path / "planet").fails("init", "--domain", "example.com", option)
     assert os.listdir(tmp_path) == []

@@ -110,11 +110,12 @@ def test_name_alone_gives_a_namesake_nothing(planet):
         ("Cy,,former owner", "not a group name"),
         ("Cy,,board,owner", "under no heading"),
         (",,board", "neither a name nor a DID"),
+        ("-----", "neither a name nor a DID"),
         (f"{Key().did},,", "outside the column"),
         ('"Cy,,\nDi,,', "stray quote"),
         (f"{'a' * 201},,", "at most 200"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_row_is_named_and_nothing_is_imported(planet, row, said):
     before = planet.stored()

@@ -59,6 +59,7 @@ def test_settings_read_the_same_however_they_are_saved(planet, clock, saved):
         ("database = mysql://me:hunter2@db/x", "Only SQLite"),
         ("domains = other.example", "set twice"),
         ("other.example", "end the line above with a comma"),
+        ("trusted_proxies = 10.0.0.1 ; 10.0.0.2", "a list or a comment"),
         ("[plant]", "Did you mean [planet]?"),
         (f"realm = {'a' * 201}", "at most 200"),
         ("realm = Клуб", "which code page"),
