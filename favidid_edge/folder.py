@@ -11,7 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
-from favidid_core.origin import Origin
+from favidid_core.origin import BadAddress, Origin
 
 from .errors import BadKey
 from .handshake import Grant
@@ -56,13 +56,20 @@ class Folder:
         """A file that cannot be read only means signing in again."""
         try:
             saved = json.loads(self._grant_path(did, origin).read_bytes())
+            if "moved" in saved:
+                origin = Origin.parse(saved["moved"])
+                saved = json.loads(self._grant_path(did, origin).read_bytes())
             if saved["version"] != _SESSION_FORMAT or not re.fullmatch(r"[!-:<-~]+", saved["code"]):
                 return None
             return Grant(origin, saved["code"], None if saved["expires"] is None else float(saved["expires"]))
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, BadAddress):
             return None
 
-    def save_grant(self, did: str, grant: Grant) -> None:
+    def save_grant(self, did: str, grant: Grant, *, asked: Origin) -> None:
+        """If the sign-in was redirected, the address that was asked for leads to the same code from now on."""
+        if asked != grant.origin:
+            moved = {"version": _SESSION_FORMAT, "moved": str(grant.origin)}
+            self._write(self._grant_path(did, asked), json.dumps(moved).encode(), replace=True)
         saved = {"version": _SESSION_FORMAT, "origin": str(grant.origin), "code": grant.code, "expires": grant.expires}
         self._write(self._grant_path(did, grant.origin), json.dumps(saved).encode(), replace=True)
 

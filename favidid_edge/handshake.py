@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+import unicodedata
 import uuid
 from collections.abc import Callable
 from typing import NamedTuple
@@ -69,7 +70,7 @@ class Handshake:
         name: str = "",
     ) -> None:
         self._signer, self._consent, self._limits = signer, consent, limits
-        name = quote(one_line(name)[:MAX_NAME], safe="")
+        name = quote(unicodedata.normalize("NFC", one_line(name))[:MAX_NAME], safe="")
         self._joining = {header: value for header, value in (("F-Invite", invite), ("F-Name", name)) if value}
         self._agreed: set[ConsentRequest] = set()
 

@@ -78,7 +78,7 @@ def _days(value: str) -> float:
 
 def _database(value: str) -> str:
     path = value.removeprefix("sqlite:///")
-    if not path or "://" in path or path == ":memory:":
+    if not path or not path.isprintable() or "://" in path or path == ":memory:":
         raise ValueError("Only SQLite files are supported. Leave it out, or give sqlite:///FILE")
     return path
 

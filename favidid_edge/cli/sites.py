@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import click
@@ -33,6 +35,8 @@ def _connection_options(command: Command) -> Command:
 
 
 def _limits(timeout: float, ca_file: str | None) -> Limits:
+    if math.isnan(timeout):
+        raise click.BadParameter("give a number of seconds.", param_hint="--timeout")
     if ca_file and not os.path.exists(ca_file):
         raise BadCertificate(f"--ca-file {ca_file} does not exist. Name a PEM file of certificates.")
     return Limits(timeout, ca_file=ca_file)
@@ -68,7 +72,11 @@ def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_fil
     key = keys.load(folder)
     handshake = Handshake(key, lambda asked: yes or _ask(asked, unasked), limits, invite, name)
     grant = handshake.run(origin, folder.grant(key.did, origin))
-    folder.save_grant(key.did, grant)
+    replaced = folder.grant(key.did, grant.origin)
+    folder.save_grant(key.did, grant, asked=origin)
+    if replaced and replaced.origin == grant.origin and replaced.code != grant.code:
+        with suppress(FaviDiDError):  # otherwise it would outlive the next logout; failing that, it expires
+            end_session(replaced, limits)
     click.echo(f"Signed in to {grant.origin}. Read a page with: favidid get {grant.origin}/")
 
 
@@ -94,7 +102,7 @@ def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_f
                 return True
             return _ask(asked, f"{home.domain} has ended this session. To sign in again, run: favidid login {home}")
 
-        folder.save_grant(key.did, fresh := Handshake(key, consent, limits).run(home))
+        folder.save_grant(key.did, fresh := Handshake(key, consent, limits).run(home), asked=home)
         return fresh
 
     address = str(home) + re.sub(r"^[^/]*//[^/?#]*", "", with_scheme(url)).partition("#")[0]

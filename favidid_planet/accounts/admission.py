@@ -33,16 +33,16 @@ class Admission(NamedTuple):
 def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
     with planet.change(now, applicant.address) as change:
+        member, joined = _member_for(change, planet.settings, applicant)
+        if member.status != "active" and not joined:
+            raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)
+        # After the refusals, so that a stranger never touches the disk.
         if not expiring.spend_nonce(change.tx, applicant.nonce.id, applicant.nonce.expires):
             raise Refusal(Reason.BAD_NONCE)
-        member, joined = _member_for(change, planet.settings, applicant)
-        if member.status == "active":
-            days = planet.settings.session_days
-            ticket = sessions.start(change, member, applicant.did, days=days, agent=applicant.agent)
-            return Admission(member, joined, ticket)
-        if joined:
+        if member.status != "active":
             return Admission(member, joined, None)
-        raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)
+        ticket = sessions.start(change, member, applicant.did, days=planet.settings.session_days, agent=applicant.agent)
+        return Admission(member, joined, ticket)
 
 
 def _member_for(change: Change, settings: Settings, applicant: Applicant) -> tuple[Member, bool]:
@@ -88,12 +88,12 @@ def _add_key(
         return holder, False
     member = by_id(change.tx, member_id)
     # Two members are never merged. But a new device often knocks before its link arrives, and that request gives way.
-    if member is None or (holder and (holder.status != "pending" or len(holder.keys) > 1)):
+    if member is None or (holder and (holder.status != "pending" or holder.groups or len(holder.keys) > 1)):
         raise Refusal(Reason.BAD_INVITE)
     if holder:
         members.remove(change, holder)
     _use(change, invite, member)
-    return members.add_key(change, member, applicant.did), False
+    return members.vouch_for_key(change, member, applicant.did), False
 
 
 def _use(change: Change, invite: invites.Invite, member: Member) -> None:

@@ -53,6 +53,7 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"
         try:
             write(planet, kept := planet.home.file(f"before-restore-{stamp}.backup"), now)
+            planet.database.check()
             restored = _replace(planet, stage, kept, now, source)
         except StoreDamaged:
             restored = _replace(planet, stage, _start_afresh(planet, stamp), now, source)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..settings import Settings
 from ..store.database import Tx
-from ..store.members import Member, by_key, by_listing, by_name
+from ..store.members import Member, by_key, by_listing, by_name, key_was_removed
 from . import invites, members
 from .member_list import BadRow, Row
 from .planet import Change
@@ -46,23 +46,38 @@ def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _match(tx: Tx, row: Row) -> Member | None:
-    if row.keys:
-        holders = {holder for key in row.keys if (holder := by_key(tx, key))}
-        if len(holders) > 1:
-            names = " and ".join(sorted(map(members.label, holders)))
-            raise BadRow(row.line, f"its DIDs belong to different members, {names}. Give each their own row.")
-        return next(iter(holders), None)
+    return _match_keys(tx, row) if row.keys else _match_name(tx, row)
+
+
+def _match_keys(tx: Tx, row: Row) -> Member | None:
+    for key in row.keys:
+        if key_was_removed(tx, key):
+            raise BadRow(row.line, f"{key} was removed. Take it out of the list, or put it back with: members add")
+    holders = {holder for key in row.keys if (holder := by_key(tx, key))}
+    if len(holders) > 1:
+        names = " and ".join(sorted(map(members.label, holders)))
+        raise BadRow(row.line, f"its DIDs belong to different members, {names}. Give each their own row.")
+    return next(iter(holders), None)
+
+
+def _match_name(tx: Tx, row: Row) -> Member | None:
+    """Anyone can join under any name, so a name finds only a member whom a list made, or one with no key."""
     if listed := by_listing(tx, row.name):
-        return listed
-    # Anyone can join under any name, so a name alone never earns a member anything.
-    namesakes = by_name(tx, row.name)
-    if len(namesakes) > 1 or (namesakes and not set(row.groups) <= set(namesakes[0].groups)):
-        raise BadRow(
-            row.line,
-            f"this may or may not be the member {members.label(namesakes[0])}. "
-            "If so, put their DID in the row; if not, make the name differ.",
-        )
-    return next(iter(namesakes), None)
+        # After a rename, the old name may have passed to someone else.
+        if listed.name.casefold() == row.name.casefold() or set(row.groups) <= set(listed.groups):
+            return listed
+        doubtful = listed
+    else:
+        namesakes = by_name(tx, row.name)
+        keyless = [member for member in namesakes if not member.keys]
+        if len(keyless) == 1 or not namesakes:
+            return next(iter(keyless), None)
+        doubtful = namesakes[0]
+    raise BadRow(
+        row.line,
+        f"this may or may not be the member {members.label(doubtful)}. "
+        "If so, put their DID in the row; if not, make the name differ.",
+    )
 
 
 def _add(change: Change, settings: Settings, row: Row) -> Outcome:
@@ -86,7 +101,7 @@ def _update(change: Change, row: Row, before: Member) -> Outcome:
         notes.append(f"stays in {', '.join(others)}")
     if not member.keys:
         notes.append(f"has no key yet (for a new link: favidid-planet invite --member {member.id})")
-    elif not row.keys:
-        notes.append("is a member already, and gets no link")
+    elif not row.keys and member.name.casefold() != row.name.casefold():
+        notes.append(f"was imported as {row.name}, so this row makes no new member")
     note = f"{members.label(member)} {' and '.join(notes)}." if notes else ""
     return Outcome(row.line, member, "unchanged" if member == before else "changed", note=note)

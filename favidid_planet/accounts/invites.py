@@ -62,6 +62,6 @@ def revoke(change: Change, reference: str) -> str:
     invite = by_id.get(reference) or invites.by_token(change.tx, token_hash(token), change.now)
     if invite is None:
         raise InputError("No open invite has that id or link. See: favidid-planet invites list")
-    invites.delete(change.tx, invite.id)
+    invites.end(change.tx, invite.id)
     change.log("invite-revoked", invite.member_id, f"invite {invite.id}")
     return invite.id

@@ -31,6 +31,8 @@ def clean_name(name: str) -> str:
 
 def clean_group(group: str) -> str:
     """Group names go into headers and file names, so they hold no blank, comma, dot or slash."""
+    if not isinstance(group, str):
+        raise InputError(f"{group!r} is not a group name. Give one group's name, as text.")
     folded = unicodedata.normalize("NFC", group.strip().lower())
     if not re.fullmatch(r"\w[\w-]{0,63}", folded):
         raise InputError(
@@ -91,8 +93,15 @@ def add_key(change: Change, member: Member, did: str) -> Member:
     return member._replace(keys=tuple(sorted((*member.keys, did))))
 
 
+def vouch_for_key(change: Change, member: Member, did: str) -> Member:
+    """Add a key that an owner has chosen for this member, even one that was once removed."""
+    members.forget_removal(change.tx, clean_key(did))
+    return add_key(change, member, did)
+
+
 def remove_key(change: Change, member: Member, did: str) -> None:
-    members.delete_key(change.tx, did)
+    members.delete_key(change.tx, did, change.now)
+    invites.end_bound_to(change.tx, member.id)  # whoever has the key may also have the link that added it
     change.log("key-removed", member.id, did)
 
 
@@ -121,13 +130,15 @@ def approve(change: Change, member: Member) -> Member:
 def unblock(change: Change, member: Member) -> Member:
     if member.status == "pending":
         raise InputError(f"{label(member)} is pending. To let them in: favidid-planet members approve {member.id}")
-    return _set_status(change, member, "active", "unblocked")
+    # An unblock is no approval.
+    waiting = member.status == "blocked" and members.was_pending(change.tx, member.id)
+    return _set_status(change, member, "pending" if waiting else "active", "unblocked")
 
 
 def block(change: Change, member: Member) -> Member:
     # Ended, not suspended: whatever a thief took must not work again after an unblock.
     sessions.end_all(change, member.id)
-    invites.delete_bound_to(change.tx, member.id)
+    invites.end_bound_to(change.tx, member.id)
     return _set_status(change, member, "blocked", "blocked")
 
 

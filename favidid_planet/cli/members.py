@@ -13,6 +13,7 @@ from ..accounts.founding import private_file
 from ..accounts.planet import Change
 from ..errors import InputError
 from ..store.database import Tx
+from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
 from .output import changing, json_option, open_planet, print_json, print_table, when
 
@@ -51,7 +52,7 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
         raise InputError("With --member only a key is added. Leave out --name and --group.")
     with changing() as change:
         holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
-        holder = members.add_key(change, holder, did.strip())
+        holder = members.vouch_for_key(change, holder, did.strip())
     if as_json:
         print_json(holder._asdict())
     else:
@@ -70,7 +71,7 @@ def _status_command(name: str, action: Callable[[Change, Member], Member], text:
 
 _status_command("approve", members.approve, "Let in a member who is pending.")
 _status_command("block", members.block, "Keep a member out, and end their sessions.")
-_status_command("unblock", members.unblock, "Let a blocked member sign in again.")
+_status_command("unblock", members.unblock, "Undo a block.")
 
 
 def _warn_if_ownerless(tx: Tx, before: Member) -> None:
@@ -136,6 +137,9 @@ def set_groups(
             raise InputError(f"{members.label(before)} is not in {min(unknown)}. Choose from their groups: {has}")
         after = members.set_groups(change, before, groups - set(members.clean_groups(removed)))
         _warn_if_ownerless(change.tx, before)
+        lost = set(before.groups) - set(after.groups)
+        if links := [invite.id for invite in open_invites(change.tx, change.now) if lost & set(invite.groups)]:
+            click.echo(f"An open link still gives that group. See: favidid-planet invites revoke {links[0]}", err=True)
     if as_json:
         print_json(after.groups)
     else:

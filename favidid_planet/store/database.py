@@ -62,9 +62,18 @@ class Database:
     def read(self) -> AbstractContextManager[Tx]:
         return self._transaction("BEGIN")
 
-    def write(self) -> AbstractContextManager[Tx]:
+    @contextmanager
+    def write(self) -> Iterator[Tx]:
         """Hold the write lock from the start, so that what is read inside stays true until the commit."""
-        return self._transaction("BEGIN IMMEDIATE")
+        with self._transaction("BEGIN IMMEDIATE") as tx:
+            self._known_version(tx)  # a newer FaviDiD may have migrated the file since it was opened
+            yield tx
+
+    def check(self) -> None:
+        """Read all of the file, and raise StoreDamaged if any part is unsound."""
+        with self.snapshot() as copy:
+            if copy.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
+                raise self._damaged("it fails SQLite's integrity check")
 
     @contextmanager
     def snapshot(self) -> Iterator[Tx]:

@@ -13,7 +13,7 @@ from .schema import MIGRATIONS
 Row = tuple[str, dict[str, Any]]
 
 # Parents come before their children. Spent nonces are left out, so that a restore never makes one unspent.
-_TABLES = ("meta", "members", "member_groups", "member_keys", "invites", "sessions", "log")
+_TABLES = ("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log")
 
 
 def rows(tx: Tx) -> Iterator[Row]:
@@ -53,14 +53,12 @@ def same_planet(one: Tx, other: Tx) -> bool:
 
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
-    """Keep only the sessions and the uses of invites that the current database still has."""
+    """Keep only the sessions that the current database still has, and no use of an invite that it has spent."""
     for (session_id,) in stage.execute("SELECT id FROM sessions").fetchall():
         if not current.execute("SELECT 1 FROM sessions WHERE id = ?", (session_id,)).fetchall():
             stage.execute("DELETE FROM sessions WHERE id = ?", (session_id,))
-    left = dict(current.execute("SELECT id, uses_left FROM invites"))
-    for (invite_id,) in stage.execute("SELECT id FROM invites").fetchall():
-        update = "UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?"
-        stage.execute(update, (left.get(invite_id, 0), invite_id))
+    left = current.execute("SELECT uses_left, id FROM invites")
+    stage.executemany("UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?", left)
 
 
 def replace_all(tx: Tx, stage: Tx) -> None:

@@ -43,9 +43,10 @@ def use(tx: Tx, invite_id: str) -> None:
     tx.execute("UPDATE invites SET uses_left = uses_left - 1 WHERE id = ?", (invite_id,))
 
 
-def delete(tx: Tx, invite_id: str) -> None:
-    tx.execute("DELETE FROM invites WHERE id = ?", (invite_id,))
+def end(tx: Tx, invite_id: str) -> None:
+    """The row stays until it expires, so that a restore can tell an ended invite from one that it never knew."""
+    tx.execute("UPDATE invites SET uses_left = 0 WHERE id = ?", (invite_id,))
 
 
-def delete_bound_to(tx: Tx, member_id: str) -> None:
-    tx.execute("DELETE FROM invites WHERE member_id = ?", (member_id,))
+def end_bound_to(tx: Tx, member_id: str) -> None:
+    tx.execute("UPDATE invites SET uses_left = 0 WHERE member_id = ?", (member_id,))

@@ -63,7 +63,14 @@ def set_name(tx: Tx, member_id: str, name: str) -> None:
 
 
 def set_status(tx: Tx, member_id: str, status: str) -> None:
-    tx.execute("UPDATE members SET status = ? WHERE id = ?", (status, member_id))
+    tx.execute("UPDATE members SET earlier_status = status, status = ? WHERE id = ?", (status, member_id))
+
+
+def was_pending(tx: Tx, member_id: str) -> bool:
+    """Tell whether the status before this one was pending."""
+    return bool(
+        tx.execute("SELECT 1 FROM members WHERE id = ? AND earlier_status = 'pending'", (member_id,)).fetchall()
+    )
 
 
 def set_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
@@ -84,6 +91,15 @@ def touch_key(tx: Tx, did: str, now: float) -> None:
     tx.execute("UPDATE member_keys SET last_used = ? WHERE did = ?", (int(now), did))
 
 
-def delete_key(tx: Tx, did: str) -> None:
-    """The key's sessions go too."""
+def delete_key(tx: Tx, did: str, now: float) -> None:
+    """The key's sessions go too. Its DID is remembered, so that an old member list cannot bring it back."""
     tx.execute("DELETE FROM member_keys WHERE did = ?", (did,))
+    tx.execute("INSERT OR REPLACE INTO removed_keys VALUES (?,?)", (did, int(now)))
+
+
+def key_was_removed(tx: Tx, did: str) -> bool:
+    return bool(tx.execute("SELECT 1 FROM removed_keys WHERE did = ?", (did,)).fetchall())
+
+
+def forget_removal(tx: Tx, did: str) -> None:
+    tx.execute("DELETE FROM removed_keys WHERE did = ?", (did,))

@@ -10,6 +10,7 @@ MIGRATIONS: list[list[str]] = [
             folded_name TEXT NOT NULL,
             listed_as TEXT,
             status TEXT NOT NULL CHECK (status IN ('active', 'pending', 'blocked')),
+            earlier_status TEXT,
             created INTEGER NOT NULL)""",
         "CREATE INDEX members_by_name ON members (folded_name)",
         "CREATE INDEX members_by_listing ON members (listed_as)",
@@ -23,6 +24,7 @@ MIGRATIONS: list[list[str]] = [
             created INTEGER NOT NULL,
             last_used INTEGER)""",
         "CREATE INDEX keys_by_member ON member_keys (member_id)",
+        "CREATE TABLE removed_keys (did TEXT NOT NULL PRIMARY KEY, created INTEGER NOT NULL)",
         """CREATE TABLE invites (
             id TEXT NOT NULL PRIMARY KEY,
             token_hash TEXT NOT NULL UNIQUE,

@@ -10,9 +10,6 @@ from typing import Any, TypeVar, cast, overload
 import flask
 from blinker import Namespace
 from werkzeug.local import LocalProxy
-from werkzeug.routing import Rule
-
-from favidid_core.wire import PREFIX
 
 from ..accounts.members import clean_group
 from ..accounts.planet import Planet
@@ -31,6 +28,7 @@ signed_out = _signals.signal("signed_out")
 
 # In the request's environ, not in `g`: an app context, and `g` with it, can outlive a request.
 _MEMBER = "favidid.member"
+_OUR_ANSWER = "favidid.answered"
 
 
 class FaviDiD:
@@ -65,6 +63,7 @@ def _current() -> tuple[Planet, Request]:
 
 
 def _to_flask(response: Response) -> flask.Response:
+    flask.request.environ[_OUR_ANSWER] = True
     return flask.current_app.response_class(response.body, response.status, response.wire_headers)
 
 
@@ -108,24 +107,30 @@ _blueprint = flask.Blueprint("favidid", __name__)
 
 
 @_blueprint.record
-def _add_routes(state: flask.blueprints.BlueprintSetupState) -> None:
-    # A bare Rule takes every method, so that the 405 is the same one as under plain WSGI.
-    state.app.url_map.add(Rule(PREFIX + "<path:rest>", endpoint="favidid.route"))
-    state.app.view_functions["favidid.route"] = _route
+def _add_hooks(state: flask.blueprints.BlueprintSetupState) -> None:
+    # Outside the app's own hooks: its CSRF check or site-wide login must not shut the door by which people sign in,
+    # and its cache headers must not have the last word. Flask runs the `after` list backwards.
+    state.app.before_request_funcs.setdefault(None, []).insert(0, _answer_own_routes)
+    state.app.after_request_funcs.setdefault(None, []).insert(0, _keep_private)
 
 
-def _route(rest: str) -> flask.Response:
+def _answer_own_routes() -> flask.Response | None:
+    planet, request = _current()
+    if not routes.is_route(routes.own_path(request) or ""):
+        return None
     app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object()
 
     def notify(event: str, member: SignedIn) -> None:
         _signals[event].send(app, member=member, _async_wrapper=app.ensure_sync)
 
-    return _to_flask(routes.answer(*_current(), notify))
+    return _to_flask(routes.answer(planet, request, notify))
 
 
-@_blueprint.after_app_request
 def _keep_private(response: flask.Response) -> flask.Response:
-    if flask.request.environ.get(_MEMBER):
+    environ = flask.request.environ
+    if environ.get(_OUR_ANSWER):
+        response.headers["Cache-Control"] = "no-store"
+    if environ.get(_OUR_ANSWER) or environ.get(_MEMBER):
         headers = keep_private(response.headers)
         response.headers.clear()
         response.headers.extend(headers)

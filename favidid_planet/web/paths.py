@@ -28,8 +28,6 @@ class PathRules:
             if not isinstance(path, str) or not path.startswith("/") or re.search(r"[*?#<>]", path):
                 raise SettingsError(f'protect(): {path!r} is not a plain path. "/board" covers all that is below it.')
             try:
-                if group is not None and not isinstance(group, str):
-                    raise InputError("Give one group's name, or None for every member.")
                 groups = set() if group is None else {clean_group(group)}
             except InputError as error:
                 raise SettingsError(f"protect(): the group for {path!r} cannot be used. {error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import ipaddress
 import re
 import time
@@ -10,7 +11,7 @@ from urllib.parse import parse_qs
 
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
-from favidid_core.wire import CODE
+from favidid_core.wire import CODE, MAX_BODY
 
 from ..settings import Settings
 
@@ -59,6 +60,16 @@ class Request:
         length = str(self.environ.get("CONTENT_LENGTH") or "0")
         return int(length) if re.fullmatch(r"[0-9]{1,30}", length) else None
 
+    def measure_body(self) -> int | None:
+        """Like `body_length`, but a chunked POST is read, and lost, up to just past the limit."""
+        chunked = self.method == "POST" and self.header("Transfer-Encoding") and not self.environ.get("CONTENT_LENGTH")
+        if not (chunked and self.environ.get("wsgi.input_terminated")):
+            return self.body_length
+        try:
+            return len(self.environ["wsgi.input"].read(MAX_BODY + 1))
+        except Exception:  # each server has its own errors for a broken chunk
+            return None
+
     def form_field(self, name: str) -> str:
         try:
             body: bytes = self.environ["wsgi.input"].read(self.body_length or 0)
@@ -87,12 +98,17 @@ class Request:
     @property
     def domains(self) -> tuple[Origin, ...]:
         """The configured domains that this connection may serve. Over plain HTTP, only the loopback ones."""
-        if self.secure:
-            return self.settings.domains
-        local = tuple(origin for origin in self.settings.domains if is_loopback(origin.host))
-        # Host can only narrow the choice: it keeps a public domain on HTTPS when localhost is configured beside it.
-        host = re.sub(r":[0-9]*$", "", self.header("Host").lower()).strip("[]")
-        return local if local == self.settings.domains or is_loopback(host) else ()
+        local, public = _by_reach(self.settings.domains)
+        if not public:
+            return local
+        # Beside a public domain, localhost is only for those who are on this machine and ask for it.
+        if (
+            local
+            and is_loopback(re.sub(r":[0-9]*$", "", self.header("Host").lower()).strip("[]"))
+            and is_loopback(self.address)
+        ):
+            return local
+        return public if self.secure else ()
 
     def report(self, problem: object) -> None:
         """Write one line to the server's error log."""
@@ -100,6 +116,12 @@ class Request:
 
     def _trusts(self, peer: ipaddress.IPv4Address | ipaddress.IPv6Address | None) -> bool:
         return peer is not None and any(peer in network for network in self.settings.trusted_proxies)
+
+
+@functools.lru_cache(maxsize=16)
+def _by_reach(domains: tuple[Origin, ...]) -> tuple[tuple[Origin, ...], tuple[Origin, ...]]:
+    local = tuple(origin for origin in domains if is_loopback(origin.host))
+    return local, tuple(origin for origin in domains if origin not in local)
 
 
 def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

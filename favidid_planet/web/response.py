@@ -77,6 +77,6 @@ def keep_private(headers: Iterable[Header]) -> list[Header]:
     # Besides Cache-Control, proxies and CDNs obey these, and prefer them.
     for_caches = ("-cache-control", "surrogate-control", "x-accel-expires", *(() if keep_own else ("cache-control",)))
     headers = [(name, value) for name, value in headers if not name.lower().endswith(for_caches)]
-    return (
-        [*headers, NO_SERVER_CACHE] if keep_own else [*headers, NO_SERVER_CACHE, ("Cache-Control", "private, no-cache")]
-    )
+    if not keep_own:
+        headers.append(("Cache-Control", "private, no-cache"))
+    return [*headers, NO_SERVER_CACHE]

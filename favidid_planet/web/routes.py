@@ -28,6 +28,10 @@ def own_path(request: Request) -> str | None:
     return next((path for path in (request.full_path, request.app_path) if path.startswith(PREFIX)), None)
 
 
+def is_route(path: str) -> bool:
+    return path in _ROUTES
+
+
 def answer(planet: Planet, request: Request, notify: Notify = lambda event, member: None) -> Response:
     route = _ROUTES.get(own_path(request) or "")
     if route is None:
@@ -37,8 +41,8 @@ def answer(planet: Planet, request: Request, notify: Notify = lambda event, memb
         return as_text(405, f"This address takes {methods[0]} only.", ("Allow", ", ".join(methods)))
     if any(name.startswith("HTTP_") and len(value) > MAX_HEADER for name, value in request.environ.items()):
         return as_text(431, f"A header is longer than {MAX_HEADER} bytes.")
-    if (length := request.body_length) is None:
-        return as_text(400, "Content-Length is not a number.")
+    if (length := request.measure_body()) is None:
+        return as_text(400, "The body's length cannot be read.")
     # A proxy may pass on the Content-Length of the upload that it asks `check` about.
     if length > MAX_BODY and request.method == "POST":
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
@@ -75,11 +79,10 @@ def _me(planet: Planet, request: Request, notify: Notify) -> Response:
 def _check(planet: Planet, request: Request, notify: Notify) -> Response:
     query = parse_qsl(request.environ.get("QUERY_STRING", ""), keep_blank_values=True)
     # A slip such as groups=board, or an empty variable in the proxy's settings, must not let every member in.
-    asked = [(name, value) for name, value in query if name.lower().startswith("group")]
     try:
-        if any(name != "group" for name, _ in asked):
-            raise InputError("Name a group like this: check?group=board")
-        groups = members.clean_groups(value for _, value in asked)
+        if any(name != "group" for name, _ in query):
+            raise InputError("The only query that this address takes is a group, like this: check?group=board")
+        groups = members.clean_groups(value for _, value in query)
     except InputError as error:
         return as_text(403, str(error))
     member = guard.require(planet, request, groups)

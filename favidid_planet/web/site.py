@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mimetypes
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -31,6 +32,8 @@ class Site:
             response = self._answer(environ)
         except HTTPException as error:  # a Range that the file does not have
             response = error
+        except OverflowError:
+            response = as_text(400, "A date in a header is out of range.")
         except (OSError, ValueError, RuntimeError):  # missing, unreadable, a NUL in the name, a loop of links
             response = _NOT_FOUND
         return response(environ, start_response)
@@ -51,10 +54,20 @@ class Site:
             return _NOT_FOUND
         if path.suffix.lower() == ".php":
             return as_text(403, "This server does not run PHP, and does not show its source.")
-        return send_file(path, environ)
+        # Left to itself, send_file marks a.tar.gz as compressed in transit, and clients unpack it.
+        kind, packing = mimetypes.guess_type(path.name)
+        return send_file(path, environ, kind if kind and not packing else "application/octet-stream")
 
     def _may_serve(self, path: Path) -> bool:
         real = path.resolve(strict=True)
-        # samefile, since on some file systems PLANET and planet are one folder.
-        hidden = any(part.samefile(it) for part in (real, *real.parents) for it in self._hidden if it.exists())
-        return real.is_relative_to(self._folder) and not hidden
+        # By inode, since on some file systems PLANET and planet are one folder. The journal comes and goes.
+        hidden = {_inode(each) for each in self._hidden} - {None}
+        return real.is_relative_to(self._folder) and hidden.isdisjoint(map(_inode, (real, *real.parents)))
+
+
+def _inode(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_dev, status.st_ino

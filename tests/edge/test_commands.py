@@ -77,3 +77,19 @@ def test_failed_logout_keeps_the_code_for_another_try(other):
 def test_bad_address_gives_one_line_and_makes_no_key(url):
     assert "s3cret" not in error_line(invoke(main, "login", url, "--yes"))
     assert not Path("edge").exists()
+
+
+def test_address_that_redirected_leads_to_the_session(other, certificate):
+    target = other(planet_that(), certificate)
+    old, trust = (
+        other(lambda request: (301, {"Location": target.url + request.path}, b"")),
+        f"--ca-file={certificate[0]}",
+    )
+    invoke(main, "login", old.url, "--yes", trust)
+    assert invoke(main, "get", old.url, trust).stdout == "PlanetaryCode=c1"
+    assert invoke(main, "logout", old.url, trust).stdout == f"Signed out of {target.url}.\n"
+    assert len(old.seen) == 1
+
+
+def test_timeout_must_be_a_number():
+    assert invoke(main, "login", "localhost", "--yes", "--timeout", "nan").exit_code == 2

@@ -107,3 +107,24 @@ def test_bad_backup_changes_nothing(planet, tmp_path, spoil, said):
     assert planet.stored() == before
     LocalPlanet(tmp_path / "new").fails("restore", "b")
     assert not (tmp_path / "new").exists()
+
+
+def test_undoing_a_restore_brings_back_newer_links(planet):
+    planet.run("backup", "b")
+    invite = planet.invite()
+    planet.run("restore", re.search(r"is in (.*)", planet.run("restore", "b"))[1])
+    assert planet.knock(Key(), invite).status_code == 200
+
+
+def test_restore_mends_damage_in_a_table_that_backups_leave_out(planet):
+    key = planet.member()
+    planet.run("backup", "b")
+    [(page,)], [(size,)] = map(
+        planet.sql, ["SELECT rootpage FROM sqlite_master WHERE name = 'spent_nonces'", "PRAGMA page_size"]
+    )
+    with (planet.home / "planet.db").open("r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(b"\xff" * size)
+    assert planet.knock(key).status_code == 503
+    planet.run("restore", "b")
+    assert planet.knock(key).status_code == 200

@@ -138,3 +138,33 @@ def test_unusable_name_is_a_400_and_keeps_the_invite(planet, name):
     invite = planet.invite()
     assert planet.knock(Key(), invite, {"F-Name": name}).status_code == 400
     assert planet.knock(Key(), invite, {"F-Name": "a" * 200}).status_code == 200
+
+
+def test_bound_invite_does_not_bring_back_a_removed_key(planet):
+    planet.member()
+    invite, phone = planet.invite("--member", "Ada", "--uses", "3"), Key()
+    planet.sign_in(phone, invite)
+    planet.run("members", "remove-key", phone.did)
+    assert reason(planet.knock(phone, invite)) == "bad-invite"
+
+
+def test_bound_invite_does_not_remove_a_pending_member_who_has_groups(planet):
+    planet.configure(enrolment="approval")
+    planet.member()
+    planet.knock(key := Key())
+    planet.run("members", "groups", key.did, "board")
+    assert reason(planet.knock(key, planet.invite("--member", "Ada"))) == "bad-invite"
+
+
+def test_unblock_is_no_approval(planet):
+    planet.configure(enrolment="approval")
+    planet.knock(key := Key())
+    for commands, status in ((["block", "block", "unblock"], 401), (["approve", "unblock", "block", "unblock"], 200)):
+        for command in commands:
+            planet.run("members", command, key.did)
+        assert planet.knock(key).status_code == status
+
+
+def test_link_that_still_gives_a_lost_group_is_pointed_out(planet):
+    planet.sign_in(key := Key(), planet.invite("--group", "board", "--uses", "9"))
+    assert "invites revoke" in planet.attempt("members", "groups", key.did, "--remove", "board").stderr

@@ -81,5 +81,23 @@ def test_view_stays_closed_if_the_extension_was_forgotten():
 def test_group_given_wrongly_is_named_at_once():
     with pytest.raises(FaviDiDError, match="by keyword"):
         login_required("board")
-    with pytest.raises(FaviDiDError, match="not a group name"):
-        login_required(group="")
+    for group in ("", ["board"]):
+        with pytest.raises(FaviDiDError, match="not a group name"):
+            login_required(group=group)
+
+
+def test_apps_own_hooks_neither_shut_the_door_nor_publish_a_page(planet):
+    app = flask.Flask(__name__)
+    app.before_request(login_required(lambda: None))
+    app.after_request(lambda response: response.headers.set("Cache-Control", "public, max-age=600") or response)
+    app.add_url_rule("/", "index", lambda: "page")
+    FaviDiD(app, home=planet.home)
+    planet.restart(app)
+    code = planet.sign_in(planet.member())
+    assert planet.get("/").status_code == 401
+    caching = [planet.get(path, code).headers["Cache-Control"] for path in ("/", "/Favicond_/favidid/me")]
+    assert caching == ["private, no-cache", "no-store"]
+
+
+def test_routes_answer_when_the_app_is_mounted_on_their_prefix(planet, app):
+    assert "compat" in planet.get("/planet.json", base="https://example.com/Favicond_").json

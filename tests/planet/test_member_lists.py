@@ -187,3 +187,26 @@ def test_damaged_list_is_refused_or_makes_no_new_key(at, junk):
     except FaviDiDError:
         return
     assert {key for row in rows for key in row.keys} <= {A.did, B.did}
+
+
+def test_old_list_does_not_bring_back_a_removed_key(planet):
+    bring(planet, CSV)
+    planet.run("members", "remove-key", A.did)
+    planet.configure(enrolment="open")
+    planet.sign_in(A)
+    assert f"line 2: {A.did} was removed" in error_line(bring(planet, CSV))
+    planet.run("members", "remove", A.did)
+    planet.run("members", "add", A.did, "--member", "Zoë Müller")
+    assert "2 unchanged" in bring(planet, CSV).stdout
+
+
+def test_former_name_earns_no_group(planet):
+    bring(planet, "name\nAnn\n")
+    planet.run("members", "rename", "Ann", "Ann Old")
+    assert "may or may not be the member Ann Old" in error_line(bring(planet, "name,groups\nAnn,board\n"))
+
+
+def test_export_with_a_keyless_namesake_imports_unchanged(planet):
+    planet.run("members", "remove-key", planet.member().did)
+    planet.member()
+    assert "0 added, 0 changed, 2 unchanged" in bring(planet, planet.run("members", "export")).stdout

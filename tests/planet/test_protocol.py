@@ -131,10 +131,13 @@ def test_trusted_proxy_says_whether_it_was_https(planet):
     assert planet.knock(key, headers={"X-Forwarded-Proto": "http"}, **through).status_code == 403
 
 
-def test_plain_http_serves_only_the_loopback_domain(planet):
+def test_localhost_beside_a_public_domain_is_only_for_this_machine(planet):
     planet.configure(domains="example.com, localhost:8000")
-    key, local = planet.member(), "http://localhost:8000"
-    response = planet.submit(key.proof(planet.nonce(key), aud="localhost"), base=local)
+    key, here = planet.member(), {"base": "http://localhost:8000", "address": "127.0.0.1"}
+    proof = key.proof(planet.nonce(key), aud="localhost")
+    assert planet.submit(proof, base="http://localhost:8000").status_code == 403
+    assert reason(planet.submit(proof)) == "wrong-domain"
+    assert reason(planet.knock(key, **here)) == "wrong-domain"
+    response = planet.submit(proof, **here)
     assert "Secure" not in response.headers["Set-Cookie"]
-    assert reason(planet.knock(key, base=local)) == "wrong-domain"
-    assert planet.get("/", code_in(response), base="http://example.com").status_code == 403
+    assert planet.get("/", code_in(response), base="http://example.com", address="127.0.0.1").status_code == 403

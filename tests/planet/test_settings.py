@@ -60,11 +60,12 @@ def test_settings_read_the_same_however_they_are_saved(planet, clock, saved):
         ("domains = other.example", "set twice"),
         ("other.example", "end the line above with a comma"),
         ("trusted_proxies = 10.0.0.1 ; 10.0.0.2", "a list or a comment"),
+        ("database = a\0b", "Only SQLite"),
         ("[plant]", "Did you mean [planet]?"),
         (f"realm = {'a' * 201}", "at most 200"),
         ("realm = Клуб", "which code page"),
     ],
-    ids=lambda value: value[:20],
+    ids=lambda value: ascii(value[:20]),
 )
 def test_bad_line_is_named_and_stops_start_up(planet, line, said):
     write(planet, f"[planet]\ndomains = example.com\n{line}\n".encode("cp1251"))

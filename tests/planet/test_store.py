@@ -107,3 +107,9 @@ def test_backup_from_an_older_schema_is_migrated(planet, request):
     request.getfixturevalue("next_migration").append("UPDATE members SET name = name || '!'")
     planet.run("restore", "old")
     assert list(planet.members()) == ["Ada!"]
+
+
+def test_running_planet_does_not_write_to_a_newer_database(planet):
+    planet.sign_in(key := planet.member())
+    planet.sql("UPDATE meta SET value = '99' WHERE name = 'schema'")
+    assert planet.knock(key).status_code == 503

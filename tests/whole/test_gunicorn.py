@@ -94,6 +94,7 @@ def test_command_asks_again_after_a_revocation_and_forgets_at_logout(serve):
     planet.run("sessions", "revoke", "--all")
     assert "has ended this session" in error_line(favidid("get", planet.url))
     assert favidid("get", planet.url, "--yes").stdout == "members only"
+    favidid("login", planet.json("invite", "--group", "board")["url"], "--yes")
     favidid("logout", planet.url)
     assert planet.json("sessions", "list") == []
     assert "not signed in" in error_line(favidid("get", planet.url))
@@ -149,7 +150,7 @@ def test_backup_is_consistent_while_people_join(serve, tmp_path, journal):
 def test_site_serves_its_own_files_and_no_others(serve, tmp_path):
     planet = serve()
     (planet.site / "é dir").mkdir()
-    for name in ("é dir/index.html", ".htpasswd", "config.php", "../outside"):
+    for name in ("é dir/index.html", ".htpasswd", "config.php", "a.tar.gz", "../outside"):
         (planet.site / name).write_text("content")
     (planet.site / "link").symlink_to(tmp_path / "outside")
     (planet.site / "loop").symlink_to("loop")
@@ -157,6 +158,9 @@ def test_site_serves_its_own_files_and_no_others(serve, tmp_path):
     assert send(planet, "GET", folder, headers).headers["Location"] == folder + "/"
     assert send(planet, "GET", folder + "/", {**headers, "Range": "bytes=0-3"}).data == b"cont"
     assert send(planet, "GET", "/", {**headers, "Range": "bytes=99-"}).status == 416
+    assert send(planet, "GET", "/a.tar.gz", headers).headers["Content-Encoding"] is None
+    far = {"If-Modified-Since": f"Mon, 01 Jan {'9' * 20} 00:00:00 GMT"}
+    assert send(planet, "GET", "/", {**headers, **far}).status < 500
     assert send(planet, "GET", "/config.php", headers).status == 403
     for path in ("/.htpasswd", "/link", "/loop", "/../outside", "/%2e%2e/outside", "/%00", "/%ff", "/" + "a" * 999):
         assert (send(planet, "GET", path, headers).status, send(planet, "GET", path, {}).status) == (404, 401)
@@ -178,3 +182,9 @@ def test_gunicorn_does_not_believe_a_forwarded_scheme_for_us(tmp_path):
     with running([*PLANET, "serve", "--bind", f"127.0.0.1:{port}"], port):
         response = requests.post(f"http://127.0.0.1:{port}{AUTH}", headers={"X-Forwarded-Proto": "https"}, timeout=60)
     assert response.headers["F-Reason"] == "https-required"
+
+
+def test_chunked_body_is_held_to_the_limit(serve):
+    planet = serve()
+    for size, status in ((10, 401), (65537, 413)):
+        assert requests.post(planet.url + AUTH, iter([bytes(size)]), verify=planet.ca, timeout=60).status_code == status
