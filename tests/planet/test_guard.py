@@ -121,7 +121,9 @@ def test_check_tells_a_proxy_who_it_is(either):
     assert either.get(CHECK, headers={"Accept": "text/html"}).status_code == 401
 
 
-@pytest.mark.parametrize("query", ["group=board", "group=", "group", "grp=board", "grp=choir", "group=choir&group=board"])
+@pytest.mark.parametrize(
+    "query", ["group=board", "group=", "group", "grp=board", "grp=choir", "group=choir&group=board"]
+)
 def test_check_refuses_a_missing_or_misspelt_group(planet, query):
     assert planet.get(f"{CHECK}?{query}", planet.sign_in(planet.member("Ada", "choir"))).status_code == 403
 
