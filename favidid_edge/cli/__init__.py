@@ -10,7 +10,7 @@ from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 
 from ..folder import Folder
-from . import keys, sites
+from . import keys, prompts, sites
 
 
 class _Commands(click.Group):
@@ -23,7 +23,7 @@ class _Commands(click.Group):
             message = str(error)
         except OSError as error:
             message = f"Cannot use {error.filename or 'a file'}: {error.strerror}. Check the path and its permissions."
-        raise click.ClickException(one_line(message))
+        raise click.ClickException(one_line(prompts.advice(message)))
 
 
 @click.group(cls=_Commands)

@@ -37,13 +37,15 @@ def save(folder: Folder, data: bytes) -> None:
     except FileExistsError:
         _require_free(folder)
         raise
-    click.echo(f"The key is in {folder.key_path}. Keep a copy somewhere safe: favidid export FILE", err=True)
+    keep = prompts.advice("Keep a copy somewhere safe: favidid export FILE")
+    click.echo(f"The key is in {folder.key_path}. {keep}", err=True)
 
 
 def _require_free(folder: Folder) -> None:
     if os.path.lexists(folder.key_path):
         raise BadKey(
-            f"{folder.key_path} already exists, and is never overwritten. For a second key, add --identity NAME"
+            f"{folder.key_path} already exists, and is never overwritten. "
+            "For another key, put --identity NAME before the command."
         )
 
 

@@ -1,8 +1,9 @@
-"""Questions for the person at the terminal."""
+"""Questions and advice for the person at the terminal."""
 
 from __future__ import annotations
 
 import os
+import re
 import sys
 
 import click
@@ -14,6 +15,14 @@ _PASSPHRASE = "FAVIDID_EDGE_PASSPHRASE"
 
 def has_terminal() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
+
+
+def advice(text: str) -> str:
+    """Put the --identity in use into the commands that the text suggests, or they would act on another key."""
+    identity = click.get_current_context().find_root().params["identity"]
+    if identity == "default":
+        return text
+    return re.sub(r"(?<=[:|] )favidid (?=[a-z])", lambda _: f"favidid --identity {identity} ", text)
 
 
 def agrees(question: str, *, without_terminal: str) -> bool:

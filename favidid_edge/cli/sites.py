@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -77,7 +78,8 @@ def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_fil
     if replaced and replaced.origin == grant.origin and replaced.code != grant.code:
         with suppress(FaviDiDError):  # otherwise it would outlive the next logout; failing that, it expires
             end_session(replaced, limits)
-    click.echo(f"Signed in to {grant.origin}. Read a page with: favidid get {grant.origin}/")
+    trust = f" --ca-file {shlex.quote(ca_file)}" if ca_file else ""
+    click.echo(prompts.advice(f"Signed in to {grant.origin}. Read a page with: favidid get {grant.origin}/") + trust)
 
 
 @click.command()

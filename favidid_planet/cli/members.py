@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..store.database import Tx
 from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
-from .output import changing, json_option, open_planet, print_json, print_table, when
+from .output import advice, advise, changing, json_option, open_planet, print_json, print_table, when
 
 
 @click.group("members")
@@ -36,7 +36,7 @@ def list_members(as_json: bool) -> None:
         print_json([member._asdict() for member in _everyone()])
         return
     rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys)) for m in _everyone()]
-    empty = "No members yet. Make a link with: favidid-planet invite"
+    empty = advice("No members yet. Make a link with: favidid-planet invite")
     print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS"), rows, if_empty=empty)
 
 
@@ -79,7 +79,7 @@ def _warn_if_ownerless(tx: Tx, before: Member) -> None:
         return members.OWNER in member.groups and member.status == "active"
 
     if is_owner(before) and not any(map(is_owner, everyone(tx))):
-        click.echo("That was the last owner. For a new one: favidid-planet invite --group owner", err=True)
+        advise("That was the last owner. For a new one: favidid-planet invite --group owner")
 
 
 @group.command()
@@ -103,7 +103,7 @@ def remove_key(did: str) -> None:
         members.remove_key(change, holder, key)
     click.echo(f"Removed that key from {members.label(holder)}.")
     if len(holder.keys) == 1:
-        click.echo(f"It was their last. To give them a new one: favidid-planet invite --member {holder.id}", err=True)
+        advise(f"It was their last. To give them a new one: favidid-planet invite --member {holder.id}")
 
 
 @group.command()
@@ -139,7 +139,7 @@ def set_groups(
         _warn_if_ownerless(change.tx, before)
         lost = set(before.groups) - set(after.groups)
         if links := [invite.id for invite in open_invites(change.tx, change.now) if lost & set(invite.groups)]:
-            click.echo(f"An open link still gives that group. See: favidid-planet invites revoke {links[0]}", err=True)
+            advise(f"An open link still gives that group. See: favidid-planet invites revoke {links[0]}")
     if as_json:
         print_json(after.groups)
     else:
@@ -162,7 +162,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     except InputError as error:
         raise InputError(f"Nothing was imported from {file}: {error}") from error
     for note in [*notes, *(f"line {each.line}: {each.note}" for each in outcomes if each.note)]:
-        click.echo(f"Note: {note}", err=True)
+        advise(f"Note: {note}")
     if as_json:
         print_json([_outcome_json(each) for each in outcomes])
         return

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import json
+import re
+import shlex
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -29,12 +31,24 @@ class Commands(click.Group):
         try:
             return super().invoke(context)
         except FaviDiDError as error:
-            raise click.ClickException(one_line(str(error))) from error
+            raise click.ClickException(one_line(advice(str(error)))) from error
         except BrokenPipeError:
             raise  # Click ends quietly
         except OSError as error:
             problem = f"Cannot use {error.filename or 'a file'}: {error.strerror or error}"
             raise click.ClickException(one_line(f"{problem}. Check the path, its permissions and the disk.")) from error
+
+
+def advice(text: str) -> str:
+    """Put the --home in use into the commands that the text suggests, or they would act on another Planet."""
+    home = click.get_current_context().find_root().params["home"]
+    if not home:
+        return text
+    return re.sub(r"(?<=: )favidid-planet (?=[a-z])", lambda _: f"favidid-planet --home {shlex.quote(home)} ", text)
+
+
+def advise(text: str) -> None:
+    click.echo(advice(text), err=True)
 
 
 def open_planet() -> Planet:

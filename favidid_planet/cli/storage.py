@@ -11,7 +11,7 @@ from ..accounts import backup as backups
 from ..accounts import founding
 from ..accounts.members import label
 from ..errors import InputError
-from .output import SOURCE, json_option, open_planet, print_json, when
+from .output import SOURCE, advice, json_option, open_planet, print_json, when
 
 
 @click.command()
@@ -28,7 +28,7 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
     if as_json:
         print_json({"home": home, **link._asdict()})
         return
-    click.echo(f"Made a Planet in {home}. Start it with: favidid-planet serve --site FOLDER")
+    click.echo(advice(f"Made a Planet in {home}. Start it with: favidid-planet serve --site FOLDER"))
     click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}:\n")
     click.echo(f"  favidid login {link.url}")
 
@@ -54,6 +54,6 @@ def restore(home: str, file: str) -> None:
         click.echo(f"What was there before is in {restored.kept}")
     if restored.regained is None:
         click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
-        click.echo("to end every session, run: favidid-planet sessions revoke --all")
+        click.echo(advice("to end every session, run: favidid-planet sessions revoke --all"))
     for member in restored.regained or ():
         click.echo(f"Check {label(member)}: the backup gives back access, a group or a key that they had lost.")

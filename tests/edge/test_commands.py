@@ -58,6 +58,16 @@ def test_identities_do_not_share_a_session(other):
     assert "not signed in" in error_line(invoke(main, "--identity", "work", "get", server.url))
 
 
+def test_suggested_commands_act_on_the_same_identity(other):
+    server = other(planet_that())
+    assert invoke(main, "new").stderr.endswith(": favidid export FILE\n")
+    assert error_line(invoke(main, "--identity", "work", "id")).endswith(": favidid --identity work new")
+    joined = invoke(main, "--identity", "work", "login", server.url, "--yes")
+    export, get = (text.rpartition(": favidid ")[2].split() for text in (joined.stderr, joined.stdout))
+    assert invoke(main, *export).exit_code == invoke(main, *get).exit_code == 0
+    assert Path("FILE").read_bytes() == Path("edge/keys/work.json").read_bytes()
+
+
 def test_page_is_bytes_for_a_pipe_and_plain_text_for_a_terminal(other):
     server = other(planet_that(page=lambda request: (200, {}, b"\xffa\x1b[2Jend")))
     invoke(main, "login", server.url, "--yes")

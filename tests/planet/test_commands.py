@@ -1,4 +1,5 @@
 import os
+import shlex
 import socket
 
 import pytest
@@ -22,6 +23,21 @@ def test_init_keeps_any_realm(tmp_path, realm):
     planet.run("init", "--domain", "example.com", "--realm", realm)
     planet.restart()
     assert planet.get("/Favicond_/favidid/login").text.startswith(f"{realm} is for members")
+
+
+def test_suggested_commands_act_on_the_same_home(tmp_path):
+    def suggested(text):
+        return shlex.split(text.rpartition(": favidid-planet ")[2])
+
+    assert ": favidid-planet serve " in invoke(main, "init", "--domain", "first.example").stdout
+    home = Home(tmp_path / "Zoë's club")
+    home.run("init", "--domain", "second.example")
+    for asked in (["members", "list"], ["members", "block", "nobody"]):
+        result = invoke(main, "--home", home.home, *asked)
+        assert suggested(result.stdout + result.stderr)[:2] == ["--home", str(home.home)]
+    owner = home.member("Ada", "owner")
+    warning = invoke(main, "--home", home.home, "members", "remove", owner.did).stderr
+    assert invoke(main, *suggested(warning)).stdout.startswith("https://second.example/")
 
 
 def test_init_takes_a_sqlite_url(tmp_path):

@@ -25,8 +25,8 @@ def test_bad_database_fails_closed_and_recovers(either, content):
         assert (response.status_code, response.headers["Retry-After"]) == (503, "15")
         assert str(either.home) not in response.text
     assert "planet.db" in either.errors.getvalue()
-    assert "favidid-planet restore" in either.fails("members", "list")
-    assert "favidid-planet restore" in either.fails("serve")
+    assert either.fails("members", "list").endswith(" restore BACKUP")
+    assert either.fails("serve").endswith(" restore BACKUP")
     assert either.stored() == before
     os.replace("aside", file)
     assert [either.get("/", code).status_code, either.submit(proof).status_code] == [200, 200]
