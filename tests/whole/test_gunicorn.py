@@ -154,6 +154,8 @@ def test_site_serves_its_own_files_and_no_others(serve, tmp_path):
         (planet.site / name).write_text("content")
     (planet.site / "link").symlink_to(tmp_path / "outside")
     (planet.site / "loop").symlink_to("loop")
+    (planet.site / "linked").mkdir()
+    (planet.site / "linked/index.html").symlink_to(tmp_path / "outside")
     headers, folder = cookie(planet, planet.member()), "/%C3%A9%20dir"
     assert send(planet, "GET", folder, headers).headers["Location"] == folder + "/"
     assert send(planet, "GET", folder + "/", {**headers, "Range": "bytes=0-3"}).data == b"cont"
@@ -162,6 +164,7 @@ def test_site_serves_its_own_files_and_no_others(serve, tmp_path):
     far = {"If-Modified-Since": f"Mon, 01 Jan {'9' * 20} 00:00:00 GMT"}
     assert send(planet, "GET", "/", {**headers, **far}).status < 500
     assert send(planet, "GET", "/config.php", headers).status == 403
+    assert send(planet, "GET", "/linked/", headers).status == 404
     for path in ("/.htpasswd", "/link", "/loop", "/../outside", "/%2e%2e/outside", "/%00", "/%ff", "/" + "a" * 999):
         assert (send(planet, "GET", path, headers).status, send(planet, "GET", path, {}).status) == (404, 401)
 
@@ -174,6 +177,16 @@ def test_site_that_holds_the_home_does_not_serve_it(tmp_path):
         session = Edge(Identity.generate(), consent=lambda asked: True).login(planet.owner_invite["url"])
         statuses = [session.get(f"{url}/{path}").status_code for path in ("page.txt", "planet/secret")]
     assert statuses == [200, 404]
+
+
+def test_site_that_holds_the_database_serves_none_of_its_files(tmp_path):
+    port = free_port()
+    planet, url = Home(tmp_path / "planet").init(f"localhost:{port}"), f"http://localhost:{port}"
+    planet.configure(database=(planet.home / "planet.db").rename(tmp_path / "a.db"), journal="wal")
+    with running([*PLANET, "serve", "--site", "."], port):
+        session = Edge(Identity.generate(), consent=lambda asked: True).login(planet.owner_invite["url"])
+        statuses = {file.name: session.get(f"{url}/{file.name}").status_code for file in tmp_path.glob("a.db*")}
+    assert statuses == {"a.db": 404, "a.db-wal": 404, "a.db-shm": 404}
 
 
 def test_gunicorn_does_not_believe_a_forwarded_scheme_for_us(tmp_path):
