@@ -65,9 +65,8 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
 def _start_afresh(planet: Planet, stamp: str) -> str | None:
     planet.database.close()
     old, aside = planet.database.path, f"{planet.database.path}.damaged-{stamp}"
-    for suffix in ("-journal", "-wal", "-shm", ""):
-        if os.path.exists(old + suffix):
-            os.rename(old + suffix, aside + suffix)
+    for file in filter(os.path.exists, planet.database.files):
+        os.rename(file, aside + file.removeprefix(old))
     write_secret(planet.home.path)  # the record of spent nonces is lost, so every nonce must become void
     planet.database.create()
     return aside if os.path.exists(aside) else None

@@ -74,8 +74,7 @@ def _site(planet: Planet, folder: str, tls_files: list[str]) -> WSGIApplication:
         raise InputError(
             f"--site {folder} is in the Planet's home, which is private. Keep the pages in another folder."
         )
-    database = [planet.database.path + suffix for suffix in ("", "-journal", "-wal", "-shm")]
-    return protect(Site(folder, [planet.home.path, *database, *tls_files]), planet.home.path)
+    return protect(Site(folder, [planet.home.path, *planet.database.files, *tls_files]), planet.home.path)
 
 
 def _check_certificate(certfile: str | None, keyfile: str | None) -> None:

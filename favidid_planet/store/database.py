@@ -50,6 +50,11 @@ class Database:
         self._journal = {"rollback": "delete", "wal": "wal"}[journal]
         self._local = threading.local()
 
+    @property
+    def files(self) -> list[str]:
+        """Every file in which SQLite may hold its data. The database itself is last, the order to move them in."""
+        return [self.path + suffix for suffix in ("-journal", "-wal", "-shm", "")]
+
     def create(self) -> None:
         """Make the file, which must not exist. Nothing else ever does: a lost database is not an empty one."""
         os.close(os.open(self.path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
