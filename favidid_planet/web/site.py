@@ -50,7 +50,9 @@ class Site:
             if names and not wanted.endswith(b"/"):
                 return as_text(302, "This is a folder.", ("Location", quote(os.fsencode(f"/{'/'.join(names)}/"))))
             path = path / ("index.html" if (path / "index.html").exists() else "index.htm")
-        if not self._may_serve(path) or not path.is_file():
+            if not self._may_serve(path):
+                return _NOT_FOUND
+        if not path.is_file():
             return _NOT_FOUND
         if path.suffix.lower() == ".php":
             return as_text(403, "This server does not run PHP, and does not show its source.")
