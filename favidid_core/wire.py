@@ -8,6 +8,7 @@ PREFIX = "/Favicond_/"
 AUTH_PATH = PREFIX + "favidid/auth"
 LOGIN_PATH = PREFIX + "favidid/login"
 LOGOUT_PATH = PREFIX + "favidid/logout"
+HANDOFF_PATH = PREFIX + "favidid/handoff"
 ME_PATH = PREFIX + "favidid/me"
 
 MAX_HEADER = 8 * 1024

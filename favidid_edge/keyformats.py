@@ -10,10 +10,11 @@ from favidid_core.did import Did
 from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.text import decode_unicode
 
+from . import recovery
 from .errors import BadKey
 from .identity import Identity
 
-FORMATS = ("hex", "pem", "jwk")
+FORMATS = ("hex", "pem", "jwk", "recovery")
 
 # In DER: the algorithm Ed25519, then the start of a 32-byte string inside a string.
 _ED25519 = bytes.fromhex("300506032b657004220420")
@@ -21,6 +22,8 @@ _PKCS8 = re.compile(b"\x30(?:\x81.|.)\x02\x01[\x00\x01]" + re.escape(_ED25519) +
 
 
 def encode(identity: Identity, form: str) -> bytes:
+    if form == "recovery":
+        return recovery.encode(identity.seed).encode() + b"\n"
     if form == "pem":
         der = b"\x30\x2e\x02\x01\x00" + _ED25519 + identity.seed
         return b"-----BEGIN PRIVATE KEY-----\n" + base64.b64encode(der) + b"\n-----END PRIVATE KEY-----\n"
@@ -41,7 +44,7 @@ def decode(data: bytes, name: str) -> Identity:
     """No message repeats what the file holds, since that may be a secret."""
     text = as_text(data).strip().rstrip("\x1a\0")
     try:
-        seed, public = _pem(text) if "-----BEGIN" in text else _jwk(text) if text.startswith("{") else _hex(text)
+        seed, public = _pem(text) if "-----BEGIN" in text else _jwk(text) if text.startswith("{") else _plain(text)
         if len(seed) != 32:
             raise BadKey("its seed is not 32 bytes. Export it again.")
         identity = Identity.from_seed(seed)
@@ -74,9 +77,14 @@ def _jwk(text: str) -> tuple[bytes, bytes]:
     return decode_base64url(jwk["d"].rstrip("=")), decode_base64url(jwk.get("x", "").rstrip("="))
 
 
-def _hex(text: str) -> tuple[bytes, bytes]:
+def _plain(text: str) -> tuple[bytes, bytes]:
     digits = re.sub(r"""(?m)^\s*#.*|[\s:"']""", "", text).lower().removeprefix("0x")
     # libsodium's secret key is the seed followed by the public key.
     if not re.fullmatch(r"([0-9a-f]{64}){1,2}", digits):
-        raise BadKey("it is not a key. Give a FaviDiD key file, a seed of 64 hex digits, a PKCS#8 PEM file or a JWK.")
+        if seed := recovery.decode(text):
+            return seed, b""
+        raise BadKey(
+            "it is not a key. Give a FaviDiD key file, a recovery key, a seed of 64 hex digits, "
+            "a PKCS#8 PEM file or a JWK."
+        )
     return bytes.fromhex(digits[:64]), bytes.fromhex(digits[64:])

@@ -11,7 +11,7 @@ import requests
 from requests.adapters import BaseAdapter
 from requests.utils import rewind_body
 
-from favidid_core.wire import AUTH_PATH, CODE, LOGIN_PATH, LOGOUT_PATH
+from favidid_core.wire import AUTH_PATH, CODE, HANDOFF_PATH, LOGIN_PATH, LOGOUT_PATH
 
 from . import answers, transport
 from .handshake import Grant
@@ -86,7 +86,7 @@ def _carrying(grant: Grant | None, request: requests.PreparedRequest) -> request
     cookies = [cookie for cookie in cookies if cookie and not cookie.startswith(f"{CODE}=")]
     if grant and _issued_by(grant, request):
         cookies.append(f"{CODE}={grant.code}")
-        if request.path_url == LOGOUT_PATH:
+        if request.path_url in (LOGOUT_PATH, HANDOFF_PATH):
             request.headers["Authorization"] = f"{CODE} {grant.code}"  # a cookie alone would need a CSRF token
     if cookies:
         request.headers["Cookie"] = "; ".join(cookies)

@@ -15,12 +15,13 @@ _MODULES = {
     "current_member": ".web.extension",
     "login_required": ".web.extension",
     "joined": ".web.extension",
+    "left": ".web.extension",
     "signed_in": ".web.extension",
     "signed_out": ".web.extension",
 }
 
 if TYPE_CHECKING:
-    from .web.extension import FaviDiD, current_member, joined, login_required, signed_in, signed_out
+    from .web.extension import FaviDiD, current_member, joined, left, login_required, signed_in, signed_out
     from .web.wsgi import create_app, protect
 else:
 
@@ -36,6 +37,7 @@ __all__ = [
     "create_app",
     "current_member",
     "joined",
+    "left",
     "login_required",
     "protect",
     "signed_in",

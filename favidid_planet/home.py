@@ -21,8 +21,13 @@ def locate(home: str | os.PathLike[str] | None) -> str:
 class Home:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = locate(path)
+        data = self.settings_data()
+        self._check_format()
+        self.settings: Settings = parse_settings(data, self.file(SETTINGS_FILE), os.environ)
+
+    def settings_data(self) -> bytes:
         try:
-            self.settings_data = self._read(SETTINGS_FILE)
+            return self._read(SETTINGS_FILE)
         except (FileNotFoundError, NotADirectoryError):
             raise SettingsError(
                 f"There is no Planet in {self.path}: it has no {SETTINGS_FILE}. "
@@ -30,8 +35,13 @@ class Home:
             ) from None
         except OSError as error:
             raise SettingsError(f"Cannot read {error.filename}: {error.strerror}. Check its permissions.") from None
-        self._check_format()
-        self.settings: Settings = parse_settings(self.settings_data, self.file(SETTINGS_FILE), os.environ)
+
+    def enrolment(self) -> str:
+        """Read at each use, so that every process obeys the admin page at once. If in doubt, nobody may join."""
+        try:
+            return parse_settings(self.settings_data(), SETTINGS_FILE, os.environ).enrolment
+        except SettingsError:
+            return "invite"
 
     def file(self, name: str) -> str:
         return os.path.join(self.path, name)

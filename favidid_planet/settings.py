@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipaddress
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -14,6 +15,17 @@ from favidid_core.wire import MAX_NAME
 
 from . import codepage
 from .errors import SettingsError
+
+ENROLMENTS = ("invite", "approval", "open")
+LANGUAGES = ("en", "nl", "de", "fr", "es")
+IMAGE_TYPES = {
+    ".png": "image/png",
+    ".jpg": "image/jpeg",
+    ".jpeg": "image/jpeg",
+    ".gif": "image/gif",
+    ".webp": "image/webp",
+    ".svg": "image/svg+xml",
+}
 
 _LISTS = ("domains", "trusted_proxies")
 
@@ -29,6 +41,9 @@ class Settings(NamedTuple):
     failure_limit: int = 20
     join_limit: int = 20
     methods: tuple[str, ...] = ("favidid",)
+    language: str = "auto"
+    accent: str = ""  # six hex digits
+    logo: str = ""  # a path, relative to the home
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.0) -> str:
@@ -100,10 +115,23 @@ def _methods(value: str) -> tuple[str, ...]:
     return tuple(map(_choice("favidid"), _items(value) or [""]))
 
 
+def _colour(value: str) -> str:
+    digits = value.lower().removeprefix("#")
+    if not re.fullmatch(r"([0-9a-f]{3}){1,2}", digits):
+        raise ValueError("Give a colour in hex, like #2f6f5e")
+    return digits if len(digits) == 6 else "".join(digit * 2 for digit in digits)
+
+
+def _logo(value: str) -> str:
+    if "://" in value or not value.isprintable() or os.path.splitext(value)[1].lower() not in IMAGE_TYPES:
+        raise ValueError(f"Name a file in the home that ends in one of: {', '.join(IMAGE_TYPES)}")
+    return value
+
+
 _READERS: dict[str, Callable[[str], Any]] = {
     "domains": _domains,
     "realm": _realm,
-    "enrolment": _choice("invite", "approval", "open"),
+    "enrolment": _choice(*ENROLMENTS),
     "session_days": _days,
     "database": _database,
     "journal": _choice("rollback", "wal"),
@@ -111,6 +139,9 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "failure_limit": _limit,
     "join_limit": _limit,
     "methods": _methods,
+    "language": _choice("auto", *LANGUAGES),
+    "accent": _colour,
+    "logo": _logo,
 }
 
 
@@ -182,5 +213,7 @@ def _bare_value(name: str, value: str) -> str:
     quoted = re.fullmatch(r"""(?:"([^"]*)"|'([^']*)'|“([^”]*)”)\s*(?:[#;].*)?""", value)
     if quoted:
         return quoted[1] or quoted[2] or quoted[3] or ""
+    if name == "accent" and (colour := re.match(r"#\w+", value)):
+        return colour[0]
     comment = r"\s[#;]\s" if name == "realm" else r"(?:^|\s)[#;]"  # "Scouts #12" is a realm
     return re.split(comment, value)[0].rstrip("; \t" if name != "realm" else None)

@@ -79,15 +79,17 @@ def stack():
 
 @pytest.fixture
 def serve(stack, tmp_path, certificate):
-    """Start `favidid-planet serve --site` over HTTPS."""
+    """Start `favidid-planet serve --site`, by default over HTTPS."""
 
-    def start(workers=1, **settings):
+    def start(workers=1, https=True, also="", **settings):
         port, site = free_port(), tmp_path / "site"
         site.mkdir()
         (site / "index.html").write_text("members only")
-        home = Home(tmp_path / "planet").init(f"https://localhost:{port}", **settings)
-        home.url, home.site, home.ca = f"https://localhost:{port}", site, certificate[0]
-        options = ["--site", site, "--workers", workers, "--certfile", certificate[0], "--keyfile", certificate[1]]
+        url = f"{'https' if https else 'http'}://localhost:{port}"
+        home = Home(tmp_path / "planet").init(f"{url}, {also}:{port}" if also else url, **settings)
+        home.url, home.site, home.ca = url, site, certificate[0]
+        options = ["--site", site, "--workers", workers]
+        options += ["--certfile", certificate[0], "--keyfile", certificate[1]] if https else []
         home.process = stack.enter_context(running([*PLANET, "--home", home.home, "serve", *options], port))
         return home
 

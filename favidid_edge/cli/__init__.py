@@ -35,5 +35,14 @@ def main(context: click.Context, identity: str) -> None:
     context.obj = Folder(identity)
 
 
-for command in (keys.new, keys.show, keys.export, keys.import_key, sites.login, sites.get, sites.logout):
+for command in (
+    keys.new,
+    keys.show,
+    keys.export,
+    keys.import_key,
+    sites.login,
+    sites.get,
+    sites.open_in_browser,
+    sites.logout,
+):
     main.add_command(command)

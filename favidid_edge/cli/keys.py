@@ -101,7 +101,7 @@ def export(folder: Folder, file: str, form: str, lock: bool) -> None:
 @_lock_option
 @click.pass_obj
 def import_key(folder: Folder, file: str, lock: bool) -> None:
-    """Take in a key: a FaviDiD key file, a hex seed, PKCS#8 PEM or a JWK. FILE may be - for standard input."""
+    """Take in a key: a key file, a recovery key, a hex seed, PKCS#8 PEM or a JWK. FILE may be - for standard input."""
     _require_free(folder)
     with click.open_file(file, "rb") as source:
         data = source.read(MAX_BODY)

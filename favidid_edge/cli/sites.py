@@ -1,4 +1,4 @@
-"""login, get and logout."""
+"""login, get, open and logout."""
 
 from __future__ import annotations
 
@@ -7,21 +7,25 @@ import os
 import re
 import shlex
 import sys
+import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import click
 
 from favidid_core import FaviDiDError
 from favidid_core.origin import Origin, with_scheme
 from favidid_core.text import one_line
+from favidid_core.wire import HANDOFF_PATH, LOGIN_PATH
 
-from .. import keyfile
-from ..errors import BadCertificate, ConsentRefused
+from .. import answers, keyfile
+from ..errors import BadAnswer, BadCertificate, ConsentRefused
 from ..folder import Folder
 from ..handshake import ConsentRequest, Grant, Handshake, parse_link
 from ..identity import Identity
+from ..keyfile import KeyFile
 from ..session import PlanetSession, end_session
 from ..transport import Limits, explained
 from . import keys, prompts
@@ -62,7 +66,13 @@ def _held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
 @click.pass_obj
 def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_file: str | None) -> None:
     """Sign in at a domain, a URL or an invite link."""
-    (origin, invite), limits = parse_link(url), _limits(timeout, ca_file)
+    origin = _sign_in(folder, url, yes, name, _limits(timeout, ca_file)).origin
+    trust = f" --ca-file {shlex.quote(ca_file)}" if ca_file else ""
+    click.echo(prompts.advice(f"Signed in to {origin}. Read a page with: favidid get {origin}/") + trust)
+
+
+def _sign_in(folder: Folder, url: str, yes: bool, name: str, limits: Limits) -> Grant:
+    origin, invite = parse_link(url)
     unasked = f"There is no terminal to ask on. To agree to sign in to {origin.domain}, add --yes."
     if not yes and not prompts.has_terminal():
         raise ConsentRefused(unasked)
@@ -78,8 +88,27 @@ def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_fil
     if replaced and replaced.origin == grant.origin and replaced.code != grant.code:
         with suppress(FaviDiDError):  # otherwise it would outlive the next logout; failing that, it expires
             end_session(replaced, limits)
-    trust = f" --ca-file {shlex.quote(ca_file)}" if ca_file else ""
-    click.echo(prompts.advice(f"Signed in to {grant.origin}. Read a page with: favidid get {grant.origin}/") + trust)
+    return grant
+
+
+def _session(folder: Folder, key: KeyFile, grant: Grant, yes: bool, limits: Limits) -> PlanetSession:
+    home = grant.origin
+
+    def renew(ended: Grant) -> Grant:
+        def consent(asked: ConsentRequest) -> bool:
+            # What was agreed at login outlasts an expiry, but not a revocation or a move to another host.
+            if yes or (ended.expired and asked.origin == str(home)):
+                return True
+            return _ask(asked, f"{home.domain} has ended this session. To sign in again, run: favidid login {home}")
+
+        folder.save_grant(key.did, fresh := Handshake(key, consent, limits).run(home), asked=home)
+        return fresh
+
+    return PlanetSession(grant, renew, limits)
+
+
+def _path_of(url: str) -> str:
+    return re.sub(r"^[^/]*//[^/?#]*", "", with_scheme(url))
 
 
 @click.command()
@@ -95,20 +124,8 @@ def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_f
     limits = _limits(timeout, ca_file)._replace(max_response=max_size * 2**20)
     if grant is None:
         raise ConsentRefused(f"You are not signed in to {origin.domain}. Run: favidid login {origin}")
-    home = grant.origin
-
-    def renew(ended: Grant) -> Grant:
-        def consent(asked: ConsentRequest) -> bool:
-            # What was agreed at login outlasts an expiry, but not a revocation or a move to another host.
-            if yes or (ended.expired and asked.origin == str(home)):
-                return True
-            return _ask(asked, f"{home.domain} has ended this session. To sign in again, run: favidid login {home}")
-
-        folder.save_grant(key.did, fresh := Handshake(key, consent, limits).run(home), asked=home)
-        return fresh
-
-    address = str(home) + re.sub(r"^[^/]*//[^/?#]*", "", with_scheme(url)).partition("#")[0]
-    with PlanetSession(grant, renew, limits) as session, explained(home):
+    address = str(grant.origin) + _path_of(url).partition("#")[0]
+    with _session(folder, key, grant, yes, limits) as session, explained(grant.origin):
         response = session.get(address)
     if response.status_code >= 300:
         plain = response.headers.get("Content-Type", "").startswith("text/plain")
@@ -118,6 +135,36 @@ def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_f
         click.echo(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", response.content.decode(errors="replace")), nl=False)
     else:
         click.echo(response.content, nl=False)
+
+
+@click.command("open")
+@click.argument("url")
+@click.option("--yes", "-y", is_flag=True, help="Agree to sign in, if you are not signed in.")
+@click.option("--print", "only_print", is_flag=True, help="Only print the link, and start no browser.")
+@_connection_options
+@click.pass_obj
+def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeout: float, ca_file: str | None) -> None:
+    """Open a page in your browser, signed in as you are here."""
+    url, limits = url.strip(), _limits(timeout, ca_file)
+    invite = parse_link(url)[1]
+    key = keys.load(folder) if os.path.lexists(folder.key_path) else None
+    grant = _held(folder, key.did, url)[1] if key and not invite else None
+    grant = grant or _sign_in(folder, url, yes, "", limits)
+    with _session(folder, key or keys.load(folder), grant, yes, limits) as session, explained(grant.origin):
+        response = session.post(f"{grant.origin}{HANDOFF_PATH}", allow_redirects=False)
+    token = answers.body_of(response).get("token")
+    # The link is put together here, so that a site cannot make the browser open anything else.
+    if not isinstance(token, str) or not re.fullmatch(r"[0-9A-Za-z]{1,200}", token):
+        raise BadAnswer(
+            f"{grant.origin.domain} did not hand the sign-in on (HTTP {response.status_code}). "
+            "Try again, or sign in on its own page."
+        )
+    wanted = "/" + ("" if invite else _path_of(url).lstrip("/"))
+    link = f"{grant.origin}{LOGIN_PATH}?next={quote(wanted, errors='replace')}#open={token}"
+    click.echo(link)
+    click.echo("This link signs a browser in as you. It works once, for one minute.", err=True)
+    if not only_print and not webbrowser.open(link):
+        click.echo("No browser could be started, so open it yourself.", err=True)
 
 
 @click.command()

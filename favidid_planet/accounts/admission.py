@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from favidid_core.errors import Reason, Refusal
 
-from ..settings import Settings
 from ..store import expiring, invites
 from ..store.members import Member, by_id, by_key
 from . import members, sessions, throttle
@@ -22,6 +23,13 @@ class Applicant(NamedTuple):
     agent: str = ""
     invite: str = ""
     name: str = ""
+    kind: str = ""  # of the key, if it is new
+    may_join: bool = True  # False for someone who means to be a member already
+    brief: bool = False
+    replaces: Sequence[str] = ()  # the codes in their cookies
+
+    def origin(self, invite: invites.Invite | None = None) -> members.KeyOrigin:
+        return members.KeyOrigin(self.kind, self.agent, invite.id if invite else None)
 
 
 class Admission(NamedTuple):
@@ -33,7 +41,7 @@ class Admission(NamedTuple):
 def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
     with planet.change(now, applicant.address) as change:
-        member, joined = _member_for(change, planet.settings, applicant)
+        member, joined = _member_for(change, planet, applicant)
         if member.status != "active" and not joined:
             raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)
         # After the refusals, so that a stranger never touches the disk.
@@ -41,11 +49,14 @@ def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
             raise Refusal(Reason.BAD_NONCE)
         if member.status != "active":
             return Admission(member, joined, None)
-        ticket = sessions.start(change, member, applicant.did, days=planet.settings.session_days, agent=applicant.agent)
-        return Admission(member, joined, ticket)
+        sessions.end_replaced(change, applicant.replaces)
+        days = min(planet.settings.session_days, sessions.BRIEF_DAYS if applicant.brief else math.inf)
+        return Admission(
+            member, joined, sessions.start(change, member, applicant.did, days=days, agent=applicant.agent)
+        )
 
 
-def _member_for(change: Change, settings: Settings, applicant: Applicant) -> tuple[Member, bool]:
+def _member_for(change: Change, planet: Planet, applicant: Applicant) -> tuple[Member, bool]:
     member = by_key(change.tx, applicant.did)
     invite = invites.by_token(change.tx, token_hash(applicant.invite), change.now) if applicant.invite else None
     if member and member.status == "blocked":
@@ -59,12 +70,13 @@ def _member_for(change: Change, settings: Settings, applicant: Applicant) -> tup
         return member, False
     if applicant.invite:
         raise Refusal(Reason.BAD_INVITE)
-    if settings.enrolment == "invite":
+    enrolment = planet.home.enrolment()
+    if enrolment == "invite" or not applicant.may_join:
         raise Refusal(Reason.NOT_A_MEMBER)
     # Only here: an invite has its own use count, and a stranger must not use up an invited neighbour's allowance.
-    throttle.count(change, "join", settings.join_limit)
-    status = "active" if settings.enrolment == "open" else "pending"
-    return members.add_key(change, members.create(change, applicant.name, status=status), applicant.did), True
+    throttle.count(change, "join", planet.settings.join_limit)
+    member = members.create(change, applicant.name, status="active" if enrolment == "open" else "pending")
+    return members.add_key(change, member, applicant.did, applicant.origin()), True
 
 
 def _accept_invite(
@@ -74,7 +86,8 @@ def _accept_invite(
         return member, False  # it has nothing to give them, so it is left for someone else
     joined = member is None
     if member is None:
-        member = members.add_key(change, members.create(change, invite.name or applicant.name), applicant.did)
+        member = members.create(change, invite.name or applicant.name)
+        member = members.add_key(change, member, applicant.did, applicant.origin(invite))
     elif member.status == "pending":
         member = members.rename(change, members.approve(change, member), invite.name)
     _use(change, invite, member)
@@ -93,7 +106,7 @@ def _add_key(
     if holder:
         members.remove(change, holder)
     _use(change, invite, member)
-    return members.vouch_for_key(change, member, applicant.did), False
+    return members.vouch_for_key(change, member, applicant.did, applicant.origin(invite)), False
 
 
 def _use(change: Change, invite: invites.Invite, member: Member) -> None:

@@ -10,7 +10,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from .. import codepage
 from ..errors import InputError, StoreDamaged
@@ -34,8 +34,13 @@ class Restored(NamedTuple):
 def write(planet: Planet, path: str, now: float) -> None:
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
-    with planet.database.snapshot() as copy, private_file(path) as file, gzip.GzipFile("", "wb", 6, file) as out:
-        settings = codepage.decode(planet.home.settings_data)[0]
+    with private_file(path) as file:
+        write_to(planet, file, now)
+
+
+def write_to(planet: Planet, file: IO[bytes], now: float) -> None:
+    with planet.database.snapshot() as copy, gzip.GzipFile("", "wb", 6, file) as out:
+        settings = codepage.decode(planet.home.settings_data())[0]
         header = {"format": _KIND, "version": _FORMAT, "schema": schema_version(copy), "made": int(now)}
         out.write(json.dumps({**header, "settings": settings}).encode() + b"\n")
         for row in dump.rows(copy):

@@ -23,7 +23,7 @@ _TEMPLATE = """\
 domains = {domains}
 # The name that people are asked to sign in to.
 realm = {realm}
-# Who may join: invite, approval or open.
+# Who may join: invite, approval or open. This one counts at once, and the admin page changes it too.
 enrolment = {enrolment}
 {database}
 # session_days = 30
@@ -31,6 +31,9 @@ enrolment = {enrolment}
 # trusted_proxies = 127.0.0.1
 # failure_limit = 20
 # join_limit = 20
+# language = auto
+# accent = #2f6f5e
+# logo = logo.png
 """
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ..phrase import Phrase
 from ..settings import Settings
 from ..store.database import Tx
 from ..store.members import Member, by_key, by_listing, by_name, key_was_removed
 from . import invites, members
-from .member_list import BadRow, Row
+from .member_list import BadRow, Row, at_line
 from .planet import Change
 
 
@@ -18,7 +19,7 @@ class Outcome(NamedTuple):
     member: Member
     result: str  # added, changed or unchanged
     link: invites.Link | None = None
-    note: str = ""
+    notes: tuple[Phrase, ...] = ()
 
 
 def import_rows(change: Change, settings: Settings, rows: Iterable[Row]) -> list[Outcome]:
@@ -27,7 +28,10 @@ def import_rows(change: Change, settings: Settings, rows: Iterable[Row]) -> list
     lines: dict[str, int] = {}
     for row, member in matched:
         if member and lines.setdefault(member.id, row.line) != row.line:
-            raise BadRow(row.line, f"line {lines[member.id]} is also {members.label(member)}. Make them one row.")
+            problem = Phrase(
+                "line %(line)s is also %(name)s. Make them one row.", line=lines[member.id], name=members.label(member)
+            )
+            raise BadRow(row.line, problem)
     return [_update(change, row, member) if member else _add(change, settings, row) for row, member in matched]
 
 
@@ -40,9 +44,14 @@ def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
             seen.update(dict.fromkeys(marks, row))
             yield row
         elif not row.keys:
-            raise BadRow(row.line, f"line {earlier.line} is also {row.name!r} with no DID. Make the names differ.")
+            problem = Phrase(
+                "line %(line)s is also %(name)s with no DID. Make the names differ.",
+                line=earlier.line,
+                name=repr(row.name),
+            )
+            raise BadRow(row.line, problem)
         elif earlier[1:] != row[1:]:
-            raise BadRow(row.line, f"line {earlier.line} has the same DID. Make them one row.")
+            raise BadRow(row.line, Phrase("line %(line)s has the same DID. Make them one row.", line=earlier.line))
 
 
 def _match(tx: Tx, row: Row) -> Member | None:
@@ -52,11 +61,14 @@ def _match(tx: Tx, row: Row) -> Member | None:
 def _match_keys(tx: Tx, row: Row) -> Member | None:
     for key in row.keys:
         if key_was_removed(tx, key):
-            raise BadRow(row.line, f"{key} was removed. Take it out of the list, or put it back with: members add")
+            hint = "Or put it back with: members add"
+            raise BadRow(row.line, Phrase("%(key)s was removed. Take it out of the list.", hint, key=key))
     holders = {holder for key in row.keys if (holder := by_key(tx, key))}
     if len(holders) > 1:
-        names = " and ".join(sorted(map(members.label, holders)))
-        raise BadRow(row.line, f"its DIDs belong to different members, {names}. Give each their own row.")
+        names = ", ".join(sorted(map(members.label, holders)))
+        raise BadRow(
+            row.line, Phrase("its DIDs belong to different members: %(names)s. Give each their own row.", names=names)
+        )
     return next(iter(holders), None)
 
 
@@ -73,11 +85,11 @@ def _match_name(tx: Tx, row: Row) -> Member | None:
         if len(keyless) == 1 or not namesakes:
             return next(iter(keyless), None)
         doubtful = namesakes[0]
-    raise BadRow(
-        row.line,
-        f"this may or may not be the member {members.label(doubtful)}. "
-        "If so, put their DID in the row; if not, make the name differ.",
+    problem = Phrase(
+        "this may or may not be the member %(name)s. If so, put their DID in the row; if not, make the name differ.",
+        name=members.label(doubtful),
     )
+    raise BadRow(row.line, problem)
 
 
 def _add(change: Change, settings: Settings, row: Row) -> Outcome:
@@ -94,14 +106,18 @@ def _update(change: Change, row: Row, before: Member) -> Outcome:
         member = members.add_key(change, member, key)
     if row.keys:
         member = members.rename(change, member, row.name)
-    notes = []
+    notes = tuple(at_line(row.line, note) for note in _differences(row, member))
+    return Outcome(row.line, member, "unchanged" if member == before else "changed", notes=notes)
+
+
+def _differences(row: Row, member: Member) -> Iterator[Phrase]:
+    name = members.label(member)
     if member.status != (row.status or "active"):
-        notes.append(f"stays {member.status}")
+        yield Phrase("%(name)s stays %(status)s.", name=name, status=member.status)
     if row.groups and (others := sorted(set(member.groups) - set(row.groups))):
-        notes.append(f"stays in {', '.join(others)}")
+        yield Phrase("%(name)s stays in %(groups)s.", name=name, groups=", ".join(others))
     if not member.keys:
-        notes.append(f"has no key yet (for a new link: favidid-planet invite --member {member.id})")
+        hint = f"For a new link: favidid-planet invite --member {member.id}"
+        yield Phrase("%(name)s has no key yet.", hint, name=name)
     elif not row.keys and member.name.casefold() != row.name.casefold():
-        notes.append(f"was imported as {row.name}, so this row makes no new member")
-    note = f"{members.label(member)} {' and '.join(notes)}." if notes else ""
-    return Outcome(row.line, member, "unchanged" if member == before else "changed", note=note)
+        yield Phrase("%(name)s was imported as %(old)s, so this row makes no new member.", name=name, old=row.name)

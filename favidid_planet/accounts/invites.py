@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from favidid_core.did import encode_base58
+from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH
 
 from ..errors import InputError
+from ..phrase import Phrase
 from ..settings import Settings
 from ..store import invites
-from ..store.members import Member
+from ..store.database import Tx
+from ..store.members import Member, by_id
 from .members import clean_groups, clean_name, label
 from .planet import Change
-from .tokens import new_id, token_hash
+from .tokens import is_whole, new_id, new_token, token_hash
 
 LIFETIME = 7 * 86400
+MOST_USES = 1_000_000
 
 
 class Link(NamedTuple):
@@ -26,6 +28,7 @@ class Link(NamedTuple):
     url: str
     token: str
     expires: int
+    id: str
 
 
 def create(
@@ -38,11 +41,15 @@ def create(
     uses: int = 1,
     lifetime: int = LIFETIME,
 ) -> Link:
-    if member and member.status != "active":
+    if member and member.status == "pending":
         raise InputError(
-            f"{label(member)} is {member.status}, so a link would not work. Approve or unblock them first."
+            Phrase("%(name)s is pending, so a link would not work. Approve them first.", name=label(member))
         )
-    token = encode_base58(os.urandom(32))
+    if member and member.status == "blocked":
+        raise InputError(
+            Phrase("%(name)s is blocked, so a link would not work. Unblock them first.", name=label(member))
+        )
+    token = new_token()
     member_id = member.id if member else None
     invite = invites.Invite(
         new_id(), member_id, clean_name(name), clean_groups(groups), uses, int(change.now) + lifetime
@@ -52,16 +59,26 @@ def create(
         "invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}"
     )
     # Browsers do not send a fragment, so the token stays out of access logs, and link previews cannot spend it.
-    return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires)
+    return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires, invite.id)
+
+
+def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
+    """Tell a link's holder what it would do, or why it does not work. Nothing is spent."""
+    invite = invites.ever_by_token(tx, token_hash(token))
+    if invite is None:
+        return {"state": "unknown" if is_whole(token) else "cut"}
+    if invite.uses_left <= 0 or invite.expires <= now:
+        return {"state": "used" if invite.uses_left <= 0 else "expired"}
+    member = by_id(tx, invite.member_id) if invite.member_id else None
+    return {"state": "open", "member": invite.member_id, "name": member.name if member else invite.name}
 
 
 def revoke(change: Change, reference: str) -> str:
     """Revoke an invite given by its id, its token or its link. Returns the id."""
-    by_id = {invite.id: invite for invite in invites.live(change.tx, change.now)}
-    token = reference.rpartition("#invite=")[2]
-    invite = by_id.get(reference) or invites.by_token(change.tx, token_hash(token), change.now)
+    tx, token = change.tx, reference.rpartition("#invite=")[2]
+    invite = invites.by_id(tx, one_line(reference), change.now) or invites.by_token(tx, token_hash(token), change.now)
     if invite is None:
-        raise InputError("No open invite has that id or link. See: favidid-planet invites list")
+        raise InputError(Phrase("No open invite has that id or link.", hint="See: favidid-planet invites list"))
     invites.end(change.tx, invite.id)
     change.log("invite-revoked", invite.member_id, f"invite {invite.id}")
     return invite.id

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from favidid_core.text import one_line
 
 from .. import codepage
 from ..errors import InputError
+from ..phrase import Phrase
 from ..settings import nearest
 from ..store.members import Member
 from .members import STATUSES, clean_groups, clean_key, clean_name
@@ -40,43 +41,60 @@ class Row(NamedTuple):
 
 class BadRow(InputError):
     def __init__(self, line: int, problem: object) -> None:
-        super().__init__(f"line {line}: {problem}")
+        super().__init__(at_line(line, problem))
+
+
+def at_line(line: int, remark: object) -> Phrase:
+    return Phrase("line %(line)s: %(remark)s", line=line, remark=remark)
 
 
 def write(members: Iterable[Member]) -> bytes:
+    rows = ((member.name, " ".join(member.keys), ", ".join(member.groups), member.status) for member in members)
+    return as_csv("name,did,groups,status", rows)
+
+
+def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
+    """Each row starts with a name."""
     out = io.StringIO()
-    out.write("name,did,groups,status\r\n")
+    out.write(header + "\r\n")
     # All quoted, name first: a spreadsheet that splits on semicolons must not find a formula inside a name.
     writer = csv.writer(out, quoting=csv.QUOTE_ALL)
-    for member in members:
-        name = "'" + member.name if re.match(_FORMULA, member.name) else member.name
-        writer.writerow([name, " ".join(member.keys), ", ".join(member.groups), member.status])
+    for name, *rest in rows:
+        writer.writerow(["'" + name if re.match(_FORMULA, name) else name, *rest])
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
-def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[str]]:
+def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[Phrase]]:
     """Return the rows, and a note on each thing that was passed over or assumed."""
     text, guessed = _decode(data, encoding)
     lines, notes = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0")), []
     for index, line in enumerate(lines):
         if line.lstrip().startswith("#"):
-            notes.append(f"line {index + 1} starts with #, and was passed over.")
+            notes.append(Phrase("line %(line)s starts with #, and was passed over.", line=index + 1))
         if line.lstrip().startswith("#") or re.fullmatch(r'(?i)"?sep=.?"?[,;\s]*', line):
             lines[index] = ""
     header = _find_header(lines)
     rows = list(_table(lines, *header, notes) if header else _plain_list(lines, notes))
     if not rows and not header:
-        raise InputError("it has no DIDs and no header row. Give one DID a line, or start with: name,did,groups")
+        raise InputError(
+            Phrase("it has no DIDs and no header row. Give one DID a line, or start with: name,did,groups")
+        )
     if guessed:
         for row in rows:
             if not codepage.looks_western(" ".join((row.name, *row.groups))):
-                raise BadRow(
-                    row.line,
-                    f"cannot tell which code page {row.name!r} is in. Save the file as CSV UTF-8, or add --encoding "
-                    "with cp1252 (Western), cp1250 (Central European), cp1251 (Cyrillic), cp932 (Japanese) or another.",
+                problem = Phrase(
+                    "cannot tell which code page %(name)s is in. Save the file as CSV UTF-8, or name its encoding.",
+                    "Add --encoding with cp1252 (Western), cp1250 (Central European), cp1251 (Cyrillic), "
+                    "cp932 (Japanese) or another.",
+                    name=repr(row.name),
                 )
+                raise BadRow(row.line, problem)
         notes += [
-            f"the file is not Unicode, and was read as Windows-1252: line {row.line} gives {row.name!r}."
+            Phrase(
+                "the file is not Unicode, and was read as Windows-1252: line %(line)s gives %(name)s.",
+                line=row.line,
+                name=repr(row.name),
+            )
             for row in islice((row for row in rows if not row.name.isascii()), 1)
         ]
     return rows, notes
@@ -84,13 +102,16 @@ def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[str]
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("it is a workbook. In the spreadsheet, choose Save As, then CSV UTF-8.")
+        raise InputError(Phrase("it is a workbook. In the spreadsheet, choose Save As, then CSV UTF-8."))
     try:
         text, guessed = (data.decode(encoding).lstrip("\ufeff"), False) if encoding else codepage.decode(data)
     except (LookupError, UnicodeError) as error:
-        raise InputError(f"it cannot be read as {encoding} ({error}). Name another --encoding.") from error
+        hint = f"That is --encoding. ({error})"
+        raise InputError(
+            Phrase("it cannot be read as %(name)s. Name another encoding.", hint, name=encoding)
+        ) from error
     if "\0" in text.rstrip("\0"):
-        raise InputError("it is not text, or is cut short. Save it again as CSV UTF-8.")
+        raise InputError(Phrase("it is not text, or is cut short. Save it again as CSV UTF-8."))
     return text, guessed
 
 
@@ -122,46 +143,71 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
                 yield number, cells
             number = start + reader.line_num + 1
     except csv.Error as error:
-        raise BadRow(number, f"it is not valid CSV ({error}). Look for a stray quote.") from error
+        raise BadRow(number, Phrase("it is not valid CSV. Look for a stray quote.", f"({error})")) from error
 
 
-def _table(lines: list[str], start: int, delimiter: str, notes: list[str]) -> Iterator[Row]:
+def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) -> Iterator[Row]:
     records = _records(lines, start, delimiter)
     headings = [_heading(cell) for cell in next(records)[1]]
     columns = [_COLUMNS.get(heading, "") for heading in headings]
-    notes += [f"line {n + 1} was taken for a title." for n, line in enumerate(lines[:start]) if line.strip(",; \t")]
+    notes += [_title(n + 1) for n, line in enumerate(lines[:start]) if line.strip(",; \t")]
     for heading, column in zip(headings, columns):
         if column and columns.count(column) > 1:
-            raise BadRow(start + 1, f"two columns could be {column!r}. Rename or delete one.")
+            raise BadRow(start + 1, Phrase("two columns could be %(name)s. Rename or delete one.", name=repr(column)))
         if heading and not column:
             meant = nearest(heading, {"name", "did", "groups", "status"} - set(columns), cutoff=0.7)
             if meant:
-                raise BadRow(start + 1, f"there is no column {heading!r}. Did you mean {meant}? If not, delete it.")
-            notes.append(f"the column {heading!r} was passed over.")
+                problem = Phrase(
+                    "there is no column %(name)s. Did you mean %(meant)s? If not, delete it.",
+                    name=repr(heading),
+                    meant=meant,
+                )
+                raise BadRow(start + 1, problem)
+            notes.append(Phrase("the column %(name)s was passed over.", name=repr(heading)))
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for number, cells in records:
         if [_heading(cell) for cell in cells] == headings:
             continue
         if extra := one_line(" ".join(cells[width:])):
-            raise BadRow(number, f"{extra[:50]!r} is under no heading. Put quotes round a cell that has {delimiter!r}.")
+            problem = Phrase(
+                "%(text)s is under no heading. Put quotes round a cell that has %(mark)s.",
+                text=repr(extra[:50]),
+                mark=repr(delimiter),
+            )
+            raise BadRow(number, problem)
         values = dict(zip(columns, cells))
         stray = _DID.search(" ".join(cells)) and not one_line(values.get("did", ""))
         if stray or ("\n" in values.get("name", "") and _DID.search(values["name"])):
-            raise BadRow(number, "it has a DID outside the column 'did'. Move it there, or look for a stray quote.")
+            raise BadRow(
+                number, Phrase("it has a DID outside the column 'did'. Move it there, or look for a stray quote.")
+            )
         yield _row(number, values)
 
 
-def _plain_list(lines: list[str], notes: list[str]) -> Iterator[Row]:
+def _title(number: int) -> Phrase:
+    return Phrase("line %(line)s was taken for a title.", line=number)
+
+
+def _plain_list(lines: list[str], notes: list[Phrase]) -> Iterator[Row]:
     begun = False
     for number, line in enumerate(lines, 1):
         text = one_line(line).strip("\"',;| ")
         begun = begun or bool(_DID.search(text) or re.search(r"[0-9A-Za-z]{30}", text))
         if text and not begun:
-            notes.append(f"line {number} was taken for a title.")
+            notes.append(_title(number))
         elif re.search(r"[ ,;|]", text):
-            raise BadRow(number, "it is not one DID. For more than DIDs, start the file with a row: name,did,groups")
+            raise BadRow(
+                number, Phrase("it is not one DID. For more than DIDs, start the file with a row: name,did,groups")
+            )
         elif text:
             yield _row(number, {"did": text})
+
+
+def _key(did: str) -> str:
+    try:
+        return clean_key(did)
+    except FaviDiDError as error:
+        raise InputError(Phrase("the DID cannot be used. Copy it again.", f"({error})")) from error
 
 
 def _row(number: int, values: dict[str, str]) -> Row:
@@ -169,14 +215,19 @@ def _row(number: int, values: dict[str, str]) -> Row:
         name = clean_name(re.sub(f"^'(?={_FORMULA})", "", values.get("name", "").strip()))
         # Spreadsheets capitalise the first letter of a cell.
         dids = _DID.sub(lambda prefix: prefix[0].lower(), one_line(values.get("did", "")))
-        keys = tuple(sorted({clean_key(did) for did in re.split(r"[ ,;|]+", dids) if did}))
+        keys = tuple(sorted({_key(did) for did in re.split(r"[ ,;|]+", dids) if did}))
         # Not at blanks: "former owner" must not make an owner.
         groups = clean_groups(filter(None, map(one_line, re.split(r"[,;|\n]", values.get("groups", "")))))
     except FaviDiDError as error:
         raise BadRow(number, error) from error
     status = _heading(values.get("status", ""))
     if status not in ("", *STATUSES):
-        raise BadRow(number, f"{status[:50]!r} is not a status. Use {', '.join(STATUSES)}, or rename that column.")
+        problem = Phrase(
+            "%(text)s is not a status. Use %(known)s, or rename that column.",
+            text=repr(status[:50]),
+            known=", ".join(STATUSES),
+        )
+        raise BadRow(number, problem)
     if not keys and not (name if status else re.search(r"\w", name)):  # a rule such as ----- is nobody
-        raise BadRow(number, "it has neither a name nor a DID. Fill in one, or delete the row.")
+        raise BadRow(number, Phrase("it has neither a name nor a DID. Fill in one, or delete the row."))
     return Row(number, name, keys, groups, status)

@@ -5,27 +5,54 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from favidid_core.did import Did
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
 from ..errors import InputError
+from ..phrase import Phrase
 from ..store import invites, members
 from ..store.database import Tx
 from ..store.members import Member
-from . import sessions
+from . import devices, sessions
 from .planet import Change
 from .tokens import new_id
 
 OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
+SPARE_KINDS = ("passkey", "recovery")  # the keys that outlive a device
+
+
+class KeyOrigin(NamedTuple):
+    """Where a new key comes from. Its kind is the holder's own word, and decides nothing but what pages show."""
+
+    kind: str = ""
+    agent: str = ""
+    invite_id: str | None = None
+
+
+_UNKNOWN = KeyOrigin()
 
 
 def clean_name(name: str) -> str:
     name = unicodedata.normalize("NFC", one_line(name))
     if len(name) > MAX_NAME:
-        raise InputError(f"The name {name[:20]!r}... has {len(name)} characters. Use at most {MAX_NAME}.")
+        raise InputError(
+            Phrase(
+                "The name %(name)s... has %(length)s characters. Use at most %(most)s.",
+                name=repr(name[:20]),
+                length=len(name),
+                most=MAX_NAME,
+            )
+        )
+    return name
+
+
+def required_name(name: str) -> str:
+    if not (name := clean_name(name)):
+        raise InputError(Phrase("The new name is empty. Give at least one visible character."))
     return name
 
 
@@ -36,8 +63,10 @@ def clean_group(group: str) -> str:
     folded = unicodedata.normalize("NFC", group.strip().lower())
     if not re.fullmatch(r"\w[\w-]{0,63}", folded):
         raise InputError(
-            f"{group[:70]!r} is not a group name. Use up to 64 letters, digits, - and _, "
-            "and a comma between two groups."
+            Phrase(
+                "%(text)s is not a group name. Use up to 64 letters, digits, - and _, and a comma between two groups.",
+                text=repr(group[:70]),
+            )
         )
     return folded
 
@@ -82,21 +111,33 @@ def create(
     return set_groups(change, Member(member_id, name, status, (), ()), groups)
 
 
-def add_key(change: Change, member: Member, did: str) -> Member:
+def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNOWN) -> Member:
     did = clean_key(did)
     if did in member.keys:
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
-    members.insert_key(change.tx, member.id, did, change.now)
+    kind = origin.kind if origin.kind in SPARE_KINDS else ""
+    name = "" if kind else devices.describe(origin.agent)
+    members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)
     return member._replace(keys=tuple(sorted((*member.keys, did))))
 
 
-def vouch_for_key(change: Change, member: Member, did: str) -> Member:
+def vouch_for_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNOWN) -> Member:
     """Add a key that an owner has chosen for this member, even one that was once removed."""
     members.forget_removal(change.tx, clean_key(did))
-    return add_key(change, member, did)
+    return add_key(change, member, did, origin)
+
+
+def require_key(member: Member, did: str) -> None:
+    if did not in member.keys:
+        raise InputError(Phrase("That key is no longer there. The list below is up to date."))
+
+
+def rename_key(change: Change, member: Member, did: str, name: str) -> None:
+    require_key(member, did)
+    members.set_key_label(change.tx, did, clean_name(name))
 
 
 def remove_key(change: Change, member: Member, did: str) -> None:
@@ -123,13 +164,15 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
 
 def approve(change: Change, member: Member) -> Member:
     if member.status == "blocked":
-        raise InputError(f"{label(member)} is blocked. To let them in: favidid-planet members unblock {member.id}")
+        hint = f"Run: favidid-planet members unblock {member.id}"
+        raise InputError(Phrase("%(name)s is blocked. To let them in, unblock them.", hint, name=label(member)))
     return _set_status(change, member, "active", "approved")
 
 
 def unblock(change: Change, member: Member) -> Member:
     if member.status == "pending":
-        raise InputError(f"{label(member)} is pending. To let them in: favidid-planet members approve {member.id}")
+        hint = f"Run: favidid-planet members approve {member.id}"
+        raise InputError(Phrase("%(name)s is pending. To let them in, approve them.", hint, name=label(member)))
     # An unblock is no approval.
     waiting = member.status == "blocked" and members.was_pending(change.tx, member.id)
     return _set_status(change, member, "pending" if waiting else "active", "unblocked")

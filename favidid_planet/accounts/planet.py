@@ -21,9 +21,10 @@ class Change(NamedTuple):
     tx: Tx
     now: float
     source: str
+    actor_id: str | None = None  # the owner who makes it on the admin page
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
-        log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail)))
+        log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))
 
 
 class Planet:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from favidid_core.text import one_line
@@ -18,6 +19,9 @@ from .tokens import new_id, token_hash
 
 _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
 
+FRESH = 600  # seconds for which a proof allows the changes that a stolen cookie must not make
+BRIEF_DAYS = 4 / 24  # for a computer that others use too
+
 
 class Ticket(NamedTuple):
     """A live session, with the code that opens it."""
@@ -28,14 +32,44 @@ class Ticket(NamedTuple):
 
 def start(change: Change, member: Member, did: str, *, days: float, agent: str) -> Ticket:
     """Only admission calls this."""
-    expires = round(change.now + days * 86400)
-    # The stamp is in local time, the only clock that a web server's own rules can read.
-    code = f"{time.strftime('%Y%m%d%H%M%S', time.localtime(expires))}.{member.id}.{os.urandom(32).hex()}"
-    session = Session(new_id(), member.id, did, change.source, one_line(agent)[:200], int(change.now), expires)
-    sessions.insert(change.tx, session, token_hash(code))
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
-    return Ticket(code, SignedIn(member.id, member.name, did, member.groups, expires, session.id))
+    expires = round(change.now + days * 86400)
+    return _open(
+        change, SignedIn(member.id, member.name, did, member.groups, expires, new_id(), int(change.now)), agent
+    )
+
+
+def hand_on(change: Change, parent: SignedIn, *, agent: str) -> Ticket:
+    """Only a handoff calls this."""
+    change.log("handed-on", parent.id, f"session {parent.session_id}")
+    return _open(change, parent._replace(session_id=new_id(), proved=None), agent, parent.session_id)
+
+
+def _open(change: Change, member: SignedIn, agent: str, parent_id: str | None = None) -> Ticket:
+    # The stamp is in local time, the only clock that a web server's own rules can read.
+    code = f"{time.strftime('%Y%m%d%H%M%S', time.localtime(member.expires))}.{member.id}.{os.urandom(32).hex()}"
+    agent, now = one_line(agent)[:200], int(change.now)
+    session = Session(member.session_id, member.id, member.did, change.source, agent, now, member.expires, parent_id)
+    sessions.insert(change.tx, session, token_hash(code))
+    return Ticket(code, member)
+
+
+def fresh_for(member: SignedIn, now: float) -> int:
+    """Return the seconds for which the session's proof stays fresh. A new proof always makes a new session."""
+    return 0 if member.proved is None else max(0, member.proved + FRESH - int(now))
+
+
+def is_brief(member: SignedIn) -> bool:
+    return member.proved is not None and member.expires - member.proved <= BRIEF_DAYS * 86400 + 1
+
+
+def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
+    """End the sessions whose cookie is about to be overwritten. Their browser could never sign out of them."""
+    for code in codes:
+        old = sessions.signed_in(change.tx, token_hash(code), change.now)
+        if old and old.session_id != spare:
+            end(change, old.session_id, old.id, "session-replaced")
 
 
 def resume(planet: Planet, code: str, now: float) -> Ticket | None:

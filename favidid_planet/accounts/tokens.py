@@ -1,12 +1,22 @@
-"""Random ids, and the hash under which a token is stored."""
+"""Random ids and tokens, and the hash under which a token is stored."""
 
 import hashlib
 import os
+
+from favidid_core.did import decode_base58, encode_base58
 
 
 def new_id() -> str:
     # The letter keeps spreadsheets and PHP's == from reading an id such as 1e5 as a number.
     return "x" + os.urandom(8).hex()[1:]
+
+
+def new_token() -> str:
+    return encode_base58(os.urandom(32))
+
+
+def is_whole(token: str) -> bool:
+    return len(decode_base58(token)) == 32
 
 
 def token_hash(token: str) -> str:

@@ -9,12 +9,13 @@ import click
 
 from ..accounts import invites, members, sessions
 from ..errors import InputError
+from ..store.database import Window
 from ..store.invites import live as open_invites
-from ..store.log import latest as latest_lines
+from ..store.log import newest as newest_lines
 from ..store.members import everyone as all_members
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live as live_sessions
-from .output import changing, json_option, open_planet, print_json, print_table, when
+from .output import changing, json_option, link_json, open_planet, print_json, print_table, when
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
@@ -30,7 +31,7 @@ def _seconds(text: str) -> int:
 @click.option("--name", default="", help="The new member's name.  [default: the one they give]")
 @click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
 @click.option("--member", metavar="MEMBER", help="Add a key to this member, instead of making a new one.")
-@click.option("--uses", type=click.IntRange(1, 1_000_000), default=1, show_default=True)
+@click.option("--uses", type=click.IntRange(1, invites.MOST_USES), default=1, show_default=True)
 @click.option("--expires", default="7d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
 @json_option
 def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, expires: str, as_json: bool) -> None:
@@ -44,12 +45,14 @@ def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, ex
             change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime
         )
     if as_json:
-        print_json(link._asdict())
+        print_json(link_json(link))
         return
     click.echo(link.url)
     does = f"adds a key to {members.label(bound)}" if bound else "makes a member"
     times = "once" if uses == 1 else f"{uses} times"
-    click.echo(f"This link {does}. It works {times}, until {when(link.expires)}, with: favidid login <link>", err=True)
+    click.echo(
+        f"This link {does}. It works {times}, until {when(link.expires)}, in a browser or with favidid login.", err=True
+    )
 
 
 @click.group("invites")
@@ -128,12 +131,16 @@ def log(member: str | None, limit: int, as_json: bool) -> None:
     """Show the latest sign-ins, refusals and changes, oldest first."""
     with open_planet().database.read() as tx:
         # A removed member's lines can still be found by id.
-        lines = latest_lines(tx, limit, None if member is None else members.clean_name(member) or "-")
+        lines = newest_lines(tx, Window(limit), None if member is None else members.clean_name(member) or "-")
         if member is not None and not lines:
-            lines = latest_lines(tx, limit, members.find(tx, member).id)
+            lines = newest_lines(tx, Window(limit), members.find(tx, member).id)
+        lines.reverse()
         names = {each.id: members.label(each) for each in all_members(tx)}
     if as_json:
         print_json([line._asdict() for line in lines])
         return
-    rows = [(when(x.time), x.event, names.get(x.member_id or "", x.member_id), x.source, x.detail) for x in lines]
-    print_table(("TIME", "EVENT", "MEMBER", "FROM", "DETAIL"), rows, if_empty="The log is empty.")
+    rows = [
+        (when(x.time), x.event, *(names.get(who or "", who) for who in (x.member_id, x.actor_id)), x.source, x.detail)
+        for x in lines
+    ]
+    print_table(("TIME", "EVENT", "MEMBER", "BY", "FROM", "DETAIL"), rows, if_empty="The log is empty.")

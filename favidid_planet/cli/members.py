@@ -14,8 +14,8 @@ from ..accounts.planet import Change
 from ..errors import InputError
 from ..store.database import Tx
 from ..store.invites import live as open_invites
-from ..store.members import Member, by_key, everyone
-from .output import advice, advise, changing, json_option, open_planet, print_json, print_table, when
+from ..store.members import Member, anyone_can_act_as, by_key, everyone
+from .output import advice, advise, changing, json_option, link_json, open_planet, print_json, print_table, when
 
 
 @click.group("members")
@@ -75,10 +75,7 @@ _status_command("unblock", members.unblock, "Undo a block.")
 
 
 def _warn_if_ownerless(tx: Tx, before: Member) -> None:
-    def is_owner(member: Member) -> bool:
-        return members.OWNER in member.groups and member.status == "active"
-
-    if is_owner(before) and not any(map(is_owner, everyone(tx))):
+    if members.OWNER in before.groups and before.status == "active" and not anyone_can_act_as(tx, members.OWNER):
         advise("That was the last owner. For a new one: favidid-planet invite --group owner")
 
 
@@ -111,8 +108,7 @@ def remove_key(did: str) -> None:
 @click.argument("name")
 def rename(member: str, name: str) -> None:
     """Change a member's name."""
-    if not members.clean_name(name):
-        raise InputError("The new name is empty. Give at least one visible character.")
+    name = members.required_name(name)
     with changing() as change:
         renamed = members.rename(change, members.find(change.tx, member), name)
     click.echo(f"Renamed to {members.label(renamed)}.")
@@ -161,7 +157,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
             outcomes = importing.import_rows(change, planet.settings, rows)
     except InputError as error:
         raise InputError(f"Nothing was imported from {file}: {error}") from error
-    for note in [*notes, *(f"line {each.line}: {each.note}" for each in outcomes if each.note)]:
+    for note in [*notes, *(note for each in outcomes for note in each.notes)]:
         advise(f"Note: {note}")
     if as_json:
         print_json([_outcome_json(each) for each in outcomes])
@@ -176,7 +172,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
 
 
 def _outcome_json(outcome: importing.Outcome) -> dict[str, object]:
-    link = outcome.link._asdict() if outcome.link else None
+    link = link_json(outcome.link) if outcome.link else None
     return {"line": outcome.line, "result": outcome.result, **outcome.member._asdict(), "invite": link}
 
 

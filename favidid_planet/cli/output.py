@@ -17,6 +17,7 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 
+from ..accounts.invites import Link
 from ..accounts.planet import Change, Planet
 
 SOURCE = "command"
@@ -64,6 +65,10 @@ def changing(planet: Planet | None = None) -> AbstractContextManager[Change]:
 
 def when(seconds: int) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds))
+
+
+def link_json(link: Link) -> dict[str, object]:
+    return {"url": link.url, "token": link.token, "expires": link.expires}
 
 
 def print_json(value: object) -> None:

@@ -11,7 +11,7 @@ from ..accounts import backup as backups
 from ..accounts import founding
 from ..accounts.members import label
 from ..errors import InputError
-from .output import SOURCE, advice, json_option, open_planet, print_json, when
+from .output import SOURCE, advice, json_option, link_json, open_planet, print_json, when
 
 
 @click.command()
@@ -26,11 +26,11 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
     text = founding.settings_text(domains, realm, enrolment, database)
     link = founding.found(home, text, now=time.time(), source=SOURCE)
     if as_json:
-        print_json({"home": home, **link._asdict()})
+        print_json({"home": home, **link_json(link)})
         return
     click.echo(advice(f"Made a Planet in {home}. Start it with: favidid-planet serve --site FOLDER"))
-    click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}:\n")
-    click.echo(f"  favidid login {link.url}")
+    click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}.")
+    click.echo(f"Open it in a browser, or give it to favidid login:\n\n  {link.url}")
 
 
 @click.command()

@@ -7,12 +7,21 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from typing import NamedTuple
 from urllib.parse import quote
 
 from ..errors import StoreDamaged, StoreError
 from .schema import MIGRATIONS
 
 Tx = sqlite3.Connection
+
+
+class Window(NamedTuple):
+    """The part of a long list that a query returns."""
+
+    limit: int
+    offset: int = 0
+
 
 _LOCK_WAIT = 10  # seconds
 

@@ -12,7 +12,7 @@ from .schema import MIGRATIONS
 
 Row = tuple[str, dict[str, Any]]
 
-# Parents come before their children. Spent nonces are left out, so that a restore never makes one unspent.
+# Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
 _TABLES = ("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from .database import Tx
+from .database import Tx, Window
 from .members import split_words
 
 
@@ -35,12 +35,30 @@ def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
     return _invite(row) if row else None
 
 
+def ever_by_token(tx: Tx, token_hash: str) -> Invite | None:
+    """Also find one that is used up or has just expired, to tell its holder why it does not work."""
+    row = tx.execute(f"SELECT {_COLUMNS} FROM invites WHERE token_hash = ?", (token_hash,)).fetchone()
+    return _invite(row) if row else None
+
+
+def by_id(tx: Tx, invite_id: str, now: float) -> Invite | None:
+    row = tx.execute(_SELECT_LIVE + "AND id = ?", (now, invite_id)).fetchone()
+    return _invite(row) if row else None
+
+
+def newest(tx: Tx, now: float, window: Window) -> list[Invite]:
+    rows = tx.execute(_SELECT_LIVE + "ORDER BY created DESC, id LIMIT ? OFFSET ?", (now, *window))
+    return [_invite(row) for row in rows]
+
+
 def live(tx: Tx, now: float) -> list[Invite]:
     return [_invite(row) for row in tx.execute(_SELECT_LIVE + "ORDER BY created, id", (now,))]
 
 
 def use(tx: Tx, invite_id: str) -> None:
     tx.execute("UPDATE invites SET uses_left = uses_left - 1 WHERE id = ?", (invite_id,))
+    # The name is the member's from now on, and must go when they leave.
+    tx.execute("UPDATE invites SET name = '' WHERE id = ? AND uses_left = 0", (invite_id,))
 
 
 def end(tx: Tx, invite_id: str) -> None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from .database import Tx
+from .database import Tx, Window
 
 
 class Line(NamedTuple):
@@ -13,14 +14,23 @@ class Line(NamedTuple):
     member_id: str | None
     source: str
     detail: str
+    actor_id: str | None = None  # the owner who did it on the admin page
 
 
 def append(tx: Tx, line: Line) -> None:
-    tx.execute("INSERT INTO log (created, event, member_id, source, detail) VALUES (?,?,?,?,?)", line)
+    tx.execute("INSERT INTO log (created, event, member_id, source, detail, actor_id) VALUES (?,?,?,?,?,?)", line)
 
 
-def latest(tx: Tx, count: int, member_id: str | None = None) -> list[Line]:
-    """Return the last lines, oldest first."""
+def newest(tx: Tx, window: Window, member_id: str | None = None) -> list[Line]:
     clause, arguments = ("WHERE member_id = ?", [member_id]) if member_id else ("", [])
-    query = f"SELECT created, event, member_id, source, detail FROM log {clause} ORDER BY id DESC LIMIT ?"
-    return [Line(*row) for row in tx.execute(query, [*arguments, count])][::-1]
+    query = f"SELECT created, event, member_id, source, detail, actor_id FROM log {clause} ORDER BY id DESC"
+    return [Line(*row) for row in tx.execute(query + " LIMIT ? OFFSET ?", [*arguments, *window])]
+
+
+def forget(tx: Tx, member_id: str, keys: Iterable[str]) -> None:
+    """Delete the lines about a member. What they did to others as an owner stays, without their address."""
+    removed = tx.execute("SELECT detail FROM log WHERE member_id = ? AND event = 'key-removed'", (member_id,))
+    refusals = [(f"% {did}",) for did in {*keys, *(row[0] for row in removed)}]
+    tx.executemany("DELETE FROM log WHERE member_id IS NULL AND event = 'refused' AND detail LIKE ?", refusals)
+    tx.execute("DELETE FROM log WHERE member_id = ?", (member_id,))
+    tx.execute("UPDATE log SET source = '' WHERE actor_id = ?", (member_id,))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .database import Tx
+from .database import Tx, Window
 
 
 class Member(NamedTuple):
@@ -14,6 +14,15 @@ class Member(NamedTuple):
     status: str
     groups: tuple[str, ...]
     keys: tuple[str, ...]
+
+
+class Key(NamedTuple):
+    did: str
+    label: str
+    kind: str  # passkey, recovery, or "" for the key of a device
+    invite_id: str | None  # the link that added it
+    created: int
+    last_used: int | None
 
 
 _SELECT = """SELECT id, name, status,
@@ -26,13 +35,44 @@ def split_words(joined: str | None) -> tuple[str, ...]:
     return tuple(sorted((joined or "").split()))
 
 
-def _select(tx: Tx, clause: str, *arguments: str) -> list[Member]:
+def _select(tx: Tx, clause: str, *arguments: object) -> list[Member]:
     rows = tx.execute(_SELECT + clause, arguments)
     return [Member(id, name, status, split_words(groups), split_words(keys)) for id, name, status, groups, keys in rows]
 
 
 def everyone(tx: Tx) -> list[Member]:
     return _select(tx, "ORDER BY folded_name, id")
+
+
+def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
+    """Find by a part of the name, or by the whole of an id, a group or a DID. An empty text or status is any."""
+    clauses, arguments = ["1 = 1"], []
+    if status:
+        clauses.append("status = ?")
+        arguments.append(status)
+    if text:
+        clauses.append(
+            """(instr(folded_name, ?) > 0 OR id = ? OR id IN (SELECT member_id FROM member_groups WHERE name = ?)
+            OR id IN (SELECT member_id FROM member_keys WHERE did = ?))"""
+        )
+        arguments += [text.casefold(), text, text.lower(), text]
+    return _select(tx, f"WHERE {' AND '.join(clauses)} ORDER BY folded_name, id LIMIT ? OFFSET ?", *arguments, *window)
+
+
+def count_pending(tx: Tx) -> int:
+    return int(tx.execute("SELECT count(*) FROM members WHERE status = 'pending'").fetchone()[0])
+
+
+def anyone_can_act_as(tx: Tx, group: str) -> bool:
+    """Tell whether the group has an active member with a key."""
+    query = """SELECT 1 FROM member_groups g JOIN members m ON m.id = g.member_id
+        JOIN member_keys k ON k.member_id = m.id WHERE g.name = ? AND m.status = 'active' LIMIT 1"""
+    return bool(tx.execute(query, (group,)).fetchall())
+
+
+def names(tx: Tx, member_ids: Iterable[str | None]) -> dict[str, str]:
+    query = "SELECT id, name FROM members WHERE id = ?"
+    return dict(row for member_id in set(member_ids) for row in tx.execute(query, (member_id,)))
 
 
 def by_id(tx: Tx, member_id: str) -> Member | None:
@@ -83,8 +123,18 @@ def delete(tx: Tx, member_id: str) -> None:
     tx.execute("DELETE FROM members WHERE id = ?", (member_id,))
 
 
-def insert_key(tx: Tx, member_id: str, did: str, now: float) -> None:
-    tx.execute("INSERT INTO member_keys (did, member_id, created) VALUES (?,?,?)", (did, member_id, int(now)))
+def keys_of(tx: Tx, member_id: str) -> list[Key]:
+    query = f"SELECT {', '.join(Key._fields)} FROM member_keys WHERE member_id = ? ORDER BY created, kind, did"
+    return [Key(*row) for row in tx.execute(query, (member_id,))]
+
+
+def insert_key(tx: Tx, member_id: str, key: Key) -> None:
+    query = f"INSERT INTO member_keys (member_id, {', '.join(Key._fields)}) VALUES (?,?,?,?,?,?,?)"
+    tx.execute(query, (member_id, *key))
+
+
+def set_key_label(tx: Tx, did: str, label: str) -> None:
+    tx.execute("UPDATE member_keys SET label = ? WHERE did = ?", (label, did))
 
 
 def touch_key(tx: Tx, did: str, now: float) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .database import Tx
+from .database import Tx, Window
 from .members import split_words
 
 
@@ -16,6 +16,7 @@ class Session(NamedTuple):
     agent: str
     created: int
     expires: int
+    parent_id: str | None = None  # the session that was handed on to make this one
 
 
 class SignedIn(NamedTuple):
@@ -27,25 +28,33 @@ class SignedIn(NamedTuple):
     groups: tuple[str, ...]
     expires: int
     session_id: str
+    proved: int | None = None  # when a key signed for this session; None if it was handed on
     status: str = "active"  # "pending" only in the signal for someone who joined and must wait
 
 
 _COLUMNS = ", ".join(Session._fields)
+_SIGNED_IN = """SELECT m.id, m.name, s.did,
+    (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = m.id),
+    s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END
+    FROM sessions s JOIN members m ON m.id = s.member_id
+    WHERE s.expires > ? AND m.status = 'active' AND """
 
 
 def insert(tx: Tx, session: Session, token_hash: str) -> None:
-    tx.execute(f"INSERT INTO sessions ({_COLUMNS}, token_hash) VALUES (?,?,?,?,?,?,?,?)", (*session, token_hash))
+    tx.execute(f"INSERT INTO sessions ({_COLUMNS}, token_hash) VALUES (?,?,?,?,?,?,?,?,?)", (*session, token_hash))
 
 
 def signed_in(tx: Tx, token_hash: str, now: float) -> SignedIn | None:
-    row = tx.execute(
-        """SELECT m.id, m.name, s.did, (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = m.id),
-            s.expires, s.id
-        FROM sessions s JOIN members m ON m.id = s.member_id
-        WHERE s.token_hash = ? AND s.expires > ? AND m.status = 'active'""",
-        (token_hash, now),
-    ).fetchone()
-    return SignedIn(row[0], row[1], row[2], split_words(row[3]), row[4], row[5]) if row else None
+    return _signed_in(tx, "s.token_hash = ?", token_hash, now)
+
+
+def signed_in_by_id(tx: Tx, session_id: str, now: float) -> SignedIn | None:
+    return _signed_in(tx, "s.id = ?", session_id, now)
+
+
+def _signed_in(tx: Tx, clause: str, value: str, now: float) -> SignedIn | None:
+    row = tx.execute(_SIGNED_IN + clause, (now, value)).fetchone()
+    return SignedIn(row[0], row[1], row[2], split_words(row[3]), row[4], row[5], row[6]) if row else None
 
 
 def live(tx: Tx, now: float, member_id: str | None = None) -> list[Session]:
@@ -54,10 +63,17 @@ def live(tx: Tx, now: float, member_id: str | None = None) -> list[Session]:
     return [Session(*row) for row in tx.execute(query, [now, *arguments])]
 
 
+def newest(tx: Tx, now: float, window: Window, member_id: str | None = None) -> list[Session]:
+    clause, arguments = ("AND member_id = ?", [member_id]) if member_id else ("", [])
+    query = f"SELECT {_COLUMNS} FROM sessions WHERE expires > ? {clause} ORDER BY created DESC, id LIMIT ? OFFSET ?"
+    return [Session(*row) for row in tx.execute(query, [now, *arguments, *window])]
+
+
 def by_id(tx: Tx, session_id: str) -> Session | None:
     row = tx.execute(f"SELECT {_COLUMNS} FROM sessions WHERE id = ?", (session_id,)).fetchone()
     return Session(*row) if row else None
 
 
 def delete(tx: Tx, session_id: str) -> None:
+    """The sessions that were handed on from it go too."""
     tx.execute("DELETE FROM sessions WHERE id = ?", (session_id,))

@@ -60,14 +60,24 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, 
             raise Refusal(Reason.BAD_PROOF if did else Reason.BAD_DID)
         did, proved = proof.did, str(proof.did)
         nonce = nonces.verify(planet.home.secret(), proof.nonce, did, request.now)
-        agent, invite = request.header("User-Agent"), request.header("F-Invite")
-        applicant = admission.Applicant(proved, nonce, request.address, agent, invite, name)
+        applicant = admission.Applicant(
+            proved,
+            nonce,
+            request.address,
+            agent=request.header("User-Agent"),
+            invite=request.header("F-Invite"),
+            name=name,
+            kind=request.header("F-Kind"),
+            may_join=request.header("F-Join") != "no",
+            brief=request.brief,
+            replaces=request.codes,
+        )
         member, joined, ticket = admission.admit(planet, applicant, request.now)
     except Refusal as refusal:
         throttle.count_failure(planet, refusal.reason, proved, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)
     if ticket is None:
-        notify("joined", sessions.SignedIn(member.id, member.name, proved, member.groups, 0, "", member.status))
+        notify("joined", sessions.SignedIn(member.id, member.name, proved, member.groups, 0, "", status=member.status))
         return _failure(planet, request, did, Reason.PENDING)
     if joined:
         notify("joined", ticket.member)

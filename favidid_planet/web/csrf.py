@@ -8,6 +8,7 @@ import hmac
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
 from .request import Request
+from .response import Response, as_text
 
 
 def token(planet: Planet, member: SignedIn) -> str:
@@ -17,8 +18,12 @@ def token(planet: Planet, member: SignedIn) -> str:
     return signer.get_signature(member.session_id).decode()
 
 
-def passes(planet: Planet, request: Request, member: SignedIn) -> bool:
+def refusal(planet: Planet, request: Request, member: SignedIn) -> Response | None:
     if request.header_code is not None:
-        return True  # no browser adds this header by itself
-    sent = request.header("F-CSRF") or (request.form_field("csrf") if request.body_length else "")
-    return hmac.compare_digest(sent.encode(errors="replace"), token(planet, member).encode())
+        return None  # no browser adds this header by itself
+    sent = request.header("F-CSRF") or request.form_field("csrf")
+    if hmac.compare_digest(sent.encode(errors="replace"), token(planet, member).encode()):
+        return None
+    return as_text(
+        403, "A change made with a cookie needs the CSRF token. Load the page again, and retry.", cause="csrf"
+    )

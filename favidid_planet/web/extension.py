@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
 import flask
 from blinker import Namespace
@@ -19,10 +19,14 @@ from . import csrf, guard, routes
 from .request import Request
 from .response import Response, keep_private, unavailable
 
+if TYPE_CHECKING:
+    from .request import Form
+
 View = TypeVar("View", bound=Callable[..., Any])
 
 _signals = Namespace()
 joined = _signals.signal("joined")
+left = _signals.signal("left")
 signed_in = _signals.signal("signed_in")
 signed_out = _signals.signal("signed_out")
 
@@ -53,8 +57,8 @@ def planet_of(app: flask.Flask) -> Planet:
 
 
 class _FlaskRequest(Request):
-    def form_field(self, name: str) -> str:
-        return flask.request.form.get(name, "")  # the app may have read the body already
+    def _parse_form(self) -> Form:
+        return flask.request.form, flask.request.files  # the app may have read the body already
 
 
 def _current() -> tuple[Planet, Request]:

@@ -13,27 +13,33 @@ from ..accounts.sessions import SignedIn
 from ..errors import StoreError
 from .auth import FAILURE, challenge
 from .request import Request
-from .response import Response, as_json, as_text, https_required, unavailable
+from .response import Response, as_json, as_text, for_reader, https_required, unavailable
 
 
 def require(
     planet: Planet, request: Request, groups: Collection[str] = (), *, page: bool = False
 ) -> SignedIn | Response:
     """Return the member if they are in all these groups, and otherwise the refusal to send."""
+    result = _check(planet, request, groups, page)
+    return for_reader(planet, request, result) if page and isinstance(result, Response) else result
+
+
+def _check(planet: Planet, request: Request, groups: Collection[str], page: bool) -> SignedIn | Response:
     if not request.domains:
         return https_required()
     if max(len(request.header("Cookie")), len(request.header("Authorization"))) > MAX_HEADER:
-        return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.")
+        return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.", cause="header")
     try:
         member = _look_up(planet, request)
         if member is None:
-            if page and request.method in ("GET", "HEAD") and "text/html" in request.header("Accept"):
+            if page and request.method in ("GET", "HEAD") and request.wants_page:
                 return _to_sign_in(request)
-            return as_json(401, FAILURE, challenge(planet, request, None))
+            return as_json(401, FAILURE, challenge(planet, request, None))._replace(cause="signed-out")
     except StoreError as error:
         return unavailable(request, error)
     if not all(group in member.groups for group in groups):
-        return as_text(403, "You are signed in, but not in the group that may see this. Ask the site's owner.")
+        message = "You are signed in, but not in the group that may see this. Ask the site's owner."
+        return as_text(403, message, cause="group")
     return member
 
 
@@ -54,10 +60,7 @@ def _look_up(planet: Planet, request: Request) -> SignedIn | None:
 
 
 def _to_sign_in(request: Request) -> Response:
-    wanted = "/" + quote(request.full_path.lstrip("/"), encoding="latin-1", errors="replace")
-    if query := request.environ.get("QUERY_STRING"):
-        wanted += "?" + query
-    wanted = quote(wanted, encoding="latin-1", errors="replace")
+    wanted = quote(request.target, encoding="latin-1", errors="replace")
     # Only a path: the Host header has no say in where people are sent.
     location = f"{LOGIN_PATH}?next={wanted}" if len(wanted) < 2000 else LOGIN_PATH
     return as_text(302, "Sign in first.", ("Location", location))

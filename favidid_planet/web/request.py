@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import io
 import ipaddress
 import re
 import time
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
-from urllib.parse import parse_qs
+from urllib.parse import quote
 
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
@@ -17,6 +19,9 @@ from ..settings import Settings
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import WSGIEnvironment
+    from werkzeug.datastructures import FileStorage
+
+    Form = tuple[Mapping[str, str], Mapping[str, FileStorage]]
 
 _COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
 _MOST_COOKIES = 4
@@ -30,10 +35,26 @@ class Request:
         self.method: str = environ.get("REQUEST_METHOD", "GET")
         self.app_path: str = environ.get("PATH_INFO", "")
         self.full_path: str = environ.get("SCRIPT_NAME", "") + self.app_path
+        self._parsed: Form | None = None
 
     def header(self, name: str) -> str:
         """Return a header as WSGI gives it: each byte one Latin-1 character."""
         return str(self.environ.get("HTTP_" + name.upper().replace("-", "_"), "")).strip(" \t")
+
+    @property
+    def target(self) -> str:
+        """The path and the query that were asked for, fit to send the visitor back to."""
+        path = "/" + quote(self.full_path.lstrip("/"), encoding="latin-1", errors="replace")
+        return f"{path}?{query}" if (query := self.environ.get("QUERY_STRING")) else path
+
+    @property
+    def wants_page(self) -> bool:
+        return "text/html" in self.header("Accept")
+
+    @property
+    def brief(self) -> bool:
+        """Whether the Edge asks for a short session, as on a shared computer."""
+        return self.header("F-Session") == "brief"
 
     @property
     def authorization(self) -> tuple[str, str]:
@@ -71,11 +92,27 @@ class Request:
             return None
 
     def form_field(self, name: str) -> str:
-        try:
-            body: bytes = self.environ["wsgi.input"].read(self.body_length or 0)
-        except OSError:  # the client hung up
-            return ""
-        return parse_qs(body.decode("latin-1")).get(name, [""])[0]
+        return self._form()[0].get(name, "") if self.body_length else ""
+
+    def upload(self, name: str) -> bytes:
+        file = self._form()[1].get(name) if self.body_length else None
+        return file.read() if file else b""
+
+    def _form(self) -> Form:
+        # Not cached_property: before Python 3.12, its one lock would let a slow upload hold up every other form.
+        if self._parsed is None:
+            from werkzeug.exceptions import HTTPException  # here, since only pages send forms
+
+            try:
+                self._parsed = self._parse_form()
+            except (HTTPException, OSError, ValueError):  # it is broken, or the client hung up
+                self._parsed = {}, {}
+        return self._parsed
+
+    def _parse_form(self) -> Form:
+        from werkzeug.formparser import parse_form_data
+
+        return parse_form_data(self.environ, lambda *_, **__: io.BytesIO(), max_form_parts=100)[1:]
 
     @property
     def address(self) -> str:

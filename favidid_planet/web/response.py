@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from favidid_core.errors import Reason
 from favidid_core.wire import CODE, DEFAULT_RETRY
 
+from ..accounts.planet import Planet
 from .request import Request
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ class Response(NamedTuple):
     status: int
     headers: tuple[Header, ...] = ()
     body: bytes = b""
+    cause: str = ""  # names a refusal that a browser gets as a page instead
 
     @property
     def wire_headers(self) -> list[Header]:
@@ -43,14 +45,28 @@ def as_json(status: int, value: object, *headers: Header) -> Response:
     return Response(status, (("Content-Type", "application/json"), *headers), json.dumps(value).encode())
 
 
-def as_text(status: int, message: str, *headers: Header) -> Response:
-    return Response(status, (("Content-Type", "text/plain; charset=utf-8"), *headers), f"{message}\n".encode())
+def as_text(status: int, message: str, *headers: Header, cause: str = "") -> Response:
+    return Response(status, (("Content-Type", "text/plain; charset=utf-8"), *headers), f"{message}\n".encode(), cause)
+
+
+def redirect(location: str, *headers: Header, status: int = 303) -> Response:
+    return Response(status, (("Content-Type", "text/plain"), ("Location", location), *headers))
+
+
+def for_reader(planet: Planet, request: Request, response: Response) -> Response:
+    """Turn a refusal into a page in the reader's language, if it goes to a browser."""
+    if not (response.cause and request.wants_page):
+        return response
+    from .pages.rendering import refusal  # here, since the guard has no other use for templates
+
+    return refusal(planet, request, response)
 
 
 def cookie(request: Request, code: str, expires: float) -> Header:
-    life = max(0, math.floor(expires - request.now))
+    # With no Max-Age, the browser drops it when it closes.
+    life = "" if code and request.brief else f"; Max-Age={max(0, math.floor(expires - request.now))}"
     secure = "; Secure" if request.secure else ""
-    return "Set-Cookie", f"{CODE}={code}; Max-Age={life}; Path=/; HttpOnly; SameSite=Lax{secure}"
+    return "Set-Cookie", f"{CODE}={code}{life}; Path=/; HttpOnly; SameSite=Lax{secure}"
 
 
 def https_required() -> Response:
@@ -59,6 +75,7 @@ def https_required() -> Response:
         "This site signs people in over HTTPS only. Open it with https://. If you did, its owner must name the proxy "
         "in front of it in trusted_proxies, or change Cloudflare's SSL mode from Flexible to Full.",
         ("F-Reason", Reason.HTTPS_REQUIRED.value),
+        cause="https",
     )
 
 
@@ -66,7 +83,7 @@ def unavailable(request: Request, cause: Exception) -> Response:
     """The cause names files, so it goes to the error log and not to the visitor."""
     request.report(cause)
     message = "Signing in is out of order. Try again shortly; the site's owner will find the cause in the error log."
-    return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)))
+    return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)), cause="down")
 
 
 def keep_private(headers: Iterable[Header]) -> list[Header]:

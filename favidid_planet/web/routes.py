@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
 from urllib.parse import parse_qsl
 
-from favidid_core.wire import AUTH_PATH, LOGIN_PATH, LOGOUT_PATH, MAX_BODY, MAX_HEADER, ME_PATH, PREFIX
+from favidid_core.wire import AUTH_PATH, HANDOFF_PATH, LOGOUT_PATH, MAX_HEADER, ME_PATH, PREFIX
 
 from ..accounts import members, sessions
 from ..accounts.planet import Planet
 from ..errors import InputError, StoreError
-from . import csrf, guard
+from . import csrf, guard, links
+from .addresses import local_path
 from .auth import Notify, authenticate
 from .request import Request
-from .response import Response, as_json, as_text, cookie, https_required, unavailable
+from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, unavailable
+from .route import POST, READ, Route
 
 _FEATURES = {
     "compat": {
@@ -23,33 +25,49 @@ _FEATURES = {
 }
 
 
+# Told apart here, so that other requests need not import the pages.
+_PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|theme\.css|logo)(/|$))")
+
+
 def own_path(request: Request) -> str | None:
     """Return the path if it is under /Favicond_/, whether the app is mounted at the root, above it or on it."""
     return next((path for path in (request.full_path, request.app_path) if path.startswith(PREFIX)), None)
 
 
 def is_route(path: str) -> bool:
-    return path in _ROUTES
+    return path in _ROUTES or bool(_PAGES.match(path))
 
 
 def answer(planet: Planet, request: Request, notify: Notify = lambda event, member: None) -> Response:
-    route = _ROUTES.get(own_path(request) or "")
+    return for_reader(planet, request, _answer(planet, request, notify))
+
+
+def _find(path: str) -> Route | None:
+    if not _PAGES.match(path):
+        return _ROUTES.get(path)
+    from .pages.table import ROUTES
+
+    return ROUTES.get(path)
+
+
+def _answer(planet: Planet, request: Request, notify: Notify) -> Response:
+    route = _find(own_path(request) or "")
     if route is None:
-        return as_text(404, "There is nothing at this address.")
-    methods, view = route
-    if request.method not in methods:
-        return as_text(405, f"This address takes {methods[0]} only.", ("Allow", ", ".join(methods)))
+        return as_text(404, "There is nothing at this address.", cause="missing")
+    if request.method not in route.methods:
+        allow = ("Allow", ", ".join(route.methods))
+        return as_text(405, f"This address takes {route.methods[0]} only.", allow, cause="missing")
     if any(name.startswith("HTTP_") and len(value) > MAX_HEADER for name, value in request.environ.items()):
-        return as_text(431, f"A header is longer than {MAX_HEADER} bytes.")
+        return as_text(431, f"A header is longer than {MAX_HEADER} bytes.", cause="header")
     if (length := request.measure_body()) is None:
         return as_text(400, "The body's length cannot be read.")
     # A proxy may pass on the Content-Length of the upload that it asks `check` about.
-    if length > MAX_BODY and request.method == "POST":
-        return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
-    if not request.domains:
+    if length > route.max_body and request.method == "POST":
+        return as_text(413, f"The body is longer than {route.max_body} bytes.", cause="large")
+    if not (request.domains or route.plain_http):
         return https_required()
     try:
-        return view(planet, request, notify)
+        return route.view(planet, request, notify)
     except StoreError as error:
         return unavailable(request, error)
 
@@ -58,22 +76,13 @@ def _features(planet: Planet, request: Request, notify: Notify) -> Response:
     return as_json(200, _FEATURES)
 
 
-def _how_to_sign_in(planet: Planet, request: Request, notify: Notify) -> Response:
-    return as_text(
-        200,
-        f"{planet.settings.realm} is for members, who sign in with the favidid command.\n\n"
-        f"With an invite link:  favidid login <the whole link>\n"
-        f"As a member:          favidid login {planet.settings.domains[0]}\n"
-        f"Then read a page:     favidid get <its address>",
-    )
-
-
 def _me(planet: Planet, request: Request, notify: Notify) -> Response:
     member = guard.require(planet, request)
     if isinstance(member, Response):
         return member
     body = {"id": member.id, "name": member.name, "did": member.did, "groups": member.groups, "expires": member.expires}
-    return as_json(200, body, ("F-CSRF", csrf.token(planet, member)))
+    fresh = ("F-Fresh", str(sessions.fresh_for(member, request.now)))
+    return as_json(200, body, ("F-CSRF", csrf.token(planet, member)), fresh)
 
 
 def _check(planet: Planet, request: Request, notify: Notify) -> Response:
@@ -97,23 +106,24 @@ def _logout(planet: Planet, request: Request, notify: Notify) -> Response:
     member = guard.require(planet, request)
     if isinstance(member, Response):
         return member
-    if not csrf.passes(planet, request, member):
-        return as_text(403, "Signing out with a cookie needs the CSRF token. Load the page again, and retry.")
+    if refused := csrf.refusal(planet, request, member):
+        return refused
     with planet.change(request.now, request.address) as change:
         sessions.end(change, member.session_id, member.id, "signed-out")
     notify("signed_out", member)
     forget = cookie(request, "", 0)
-    if "text/html" in request.header("Accept"):
-        return as_text(303, "Signed out.", forget, ("Location", "/"))
+    if request.wants_page:
+        return redirect(local_path(request.form_field("next")) or "/", forget)
     return Response(204, (forget,))
 
 
-_READ = ("GET", "HEAD")
-_ROUTES: dict[str, tuple[tuple[str, ...], Callable[[Planet, Request, Notify], Response]]] = {
-    AUTH_PATH: (("POST",), authenticate),
-    LOGOUT_PATH: (("POST",), _logout),
-    LOGIN_PATH: (_READ, _how_to_sign_in),
-    ME_PATH: (_READ, _me),
-    PREFIX + "favidid/check": (_READ, _check),
-    PREFIX + "planet.json": (_READ, _features),
+_ROUTES = {
+    AUTH_PATH: Route(POST, authenticate),
+    LOGOUT_PATH: Route(POST, _logout),
+    ME_PATH: Route(READ, _me),
+    HANDOFF_PATH: Route(POST, links.hand_off),
+    HANDOFF_PATH + "/accept": Route(POST, links.accept_handoff),
+    PREFIX + "favidid/link": Route(READ, links.describe),
+    PREFIX + "favidid/check": Route(READ, _check),
+    PREFIX + "planet.json": Route(READ, _features),
 }

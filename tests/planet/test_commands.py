@@ -1,3 +1,4 @@
+import html
 import os
 import shlex
 import socket
@@ -22,7 +23,7 @@ def test_init_keeps_any_realm(tmp_path, realm):
     planet = LocalPlanet(tmp_path / "my home?#%20")
     planet.run("init", "--domain", "example.com", "--realm", realm)
     planet.restart()
-    assert planet.get("/Favicond_/favidid/login").text.startswith(f"{realm} is for members")
+    assert f"<bdi>{realm}</bdi>" in html.unescape(planet.get("/Favicond_/favidid/login").text)
 
 
 def test_suggested_commands_act_on_the_same_home(tmp_path):

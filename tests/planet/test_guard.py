@@ -17,7 +17,7 @@ def test_stranger_gets_a_challenge(either):
 def test_browser_is_sent_to_the_sign_in_address_whatever_the_host(either):
     response = either.get("/board?a=1", headers={"Accept": "text/html", "Host": "evil.example"})
     assert (response.status_code, response.location) == (302, "/Favicond_/favidid/login?next=/board%3Fa%3D1")
-    assert "favidid login https://example.com" in either.get(response.location).text
+    assert 'data-next="/board?a=1"' in either.get(response.location).text
     assert either.request("POST", "/", {"Accept": "text/html"}).status_code == 401
 
 

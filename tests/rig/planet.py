@@ -101,6 +101,12 @@ class Home:
     def invite(self, *options):
         return self.json("invite", *options)["token"]
 
+    def link(self, *options):
+        return self.json("invite", *options)["url"]
+
+    def age_sessions(self, seconds=601):
+        self.sql(f"UPDATE sessions SET created = created - {seconds}")
+
     def sql(self, statement):
         with closing(sqlite3.connect(self.home / "planet.db")) as database, database:
             return database.execute(statement).fetchall()

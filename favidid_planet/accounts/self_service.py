@@ -1,0 +1,80 @@
+"""What members do to their own accounts, and the rules that keep a page from locking anyone out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import InputError
+from ..phrase import Phrase
+from ..settings import Settings
+from ..store import expiring, log
+from ..store import invites as stored_invites
+from ..store.members import Member, anyone_can_act_as, by_key, key_was_removed
+from ..store.sessions import by_id as session_by_id
+from ..store.sessions import live
+from . import invites, members, sessions
+from .nonces import Nonce
+from .planet import Change
+
+DEVICE_LINK_LIFETIME = 600
+MOST_KEYS = 50
+
+
+@contextmanager
+def keeping_an_owner(change: Change, member: Member) -> Iterator[None]:
+    """Undo the change to this member if it leaves no owner who can sign in. The command line may do that."""
+    yield
+    if members.OWNER in member.groups and not anyone_can_act_as(change.tx, members.OWNER):
+        raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
+
+
+def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: members.KeyOrigin) -> None:
+    """The caller has verified a proof by this key, so that nobody can claim another's DID."""
+    if not expiring.spend_nonce(change.tx, nonce.id, nonce.expires):
+        raise InputError(Phrase("That took too long, or was sent twice. Try again."))
+    if did in member.keys:
+        return
+    if by_key(change.tx, did) or key_was_removed(change.tx, did):
+        raise InputError(Phrase("That key has been used before. Make a new one."))
+    _require_room(member)
+    members.add_key(change, member, did, origin)
+
+
+def device_link(change: Change, settings: Settings, member: Member) -> invites.Link:
+    _require_room(member)
+    return invites.create(change, settings, member=member, lifetime=DEVICE_LINK_LIFETIME)
+
+
+def _require_room(member: Member) -> None:
+    if len(member.keys) >= MOST_KEYS:
+        raise InputError(Phrase("You have %(count)s keys. First remove one that you no longer use.", count=MOST_KEYS))
+
+
+def remove_key(change: Change, member: Member, did: str) -> None:
+    members.require_key(member, did)
+    if len(member.keys) == 1:
+        raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
+    members.remove_key(change, member, did)
+
+
+def end_session(change: Change, member: Member, session_id: str) -> None:
+    session = session_by_id(change.tx, session_id)
+    if session and session.member_id == member.id:
+        sessions.end(change, session.id, member.id)
+
+
+def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
+    """Spare this session, and the one that it was handed on from, without which it would end too."""
+    held = {session.id: session for session in live(change.tx, change.now, member.id)}
+    for other in held.keys() - {session_id, held[session_id].parent_id}:
+        sessions.end(change, other, member.id)
+    stored_invites.end_bound_to(change.tx, member.id)  # one of them may have made a link to add a device
+
+
+def leave(change: Change, member: Member) -> None:
+    """Unlike an owner's removal, this also takes the member's name, keys and addresses out of the log."""
+    with keeping_an_owner(change, member):
+        members.remove(change, member)
+    log.forget(change.tx, member.id, member.keys)
+    change._replace(source="").log("left", member.id)

@@ -1,0 +1,103 @@
+"""The account page, and its forms."""
+
+from __future__ import annotations
+
+from favidid_core.errors import Refusal
+from favidid_core.proof import verify_proof
+from favidid_core.wire import LOGIN_PATH
+
+from ...accounts import members, nonces, self_service
+from ...errors import InputError
+from ...phrase import Phrase
+from ...store import invites, sessions
+from ...store.members import keys_of
+from ..addresses import local_path, with_query
+from ..response import Response, as_json, cookie, redirect
+from . import qr
+from .visit import Visit
+
+
+def show(visit: Visit) -> Response:
+    with visit.planet.database.read() as tx:
+        keys = keys_of(tx, visit.member.id)
+        live = visit.listing(lambda window: sessions.newest(tx, visit.request.now, window, visit.member.id))
+        current = sessions.by_id(tx, visit.member.session_id)
+    added = next((key for key in keys if key.invite_id == visit.value("added")), None)
+    return visit.show("account.html", keys=keys, sessions=live, current=current, added=added)
+
+
+def welcome(visit: Visit) -> Response:
+    """Offer a passkey and a recovery key to someone who has just come in, unless they have one."""
+    with visit.planet.database.read() as tx:
+        kinds = {key.kind for key in keys_of(tx, visit.member.id)}
+    wanted = local_path(visit.value("next")) or "/"
+    if kinds & set(members.SPARE_KINDS) and not visit.value("done"):
+        return redirect(wanted)
+    return visit.show("welcome.html", kinds=kinds, next=wanted)
+
+
+def rename(visit: Visit) -> Response:
+    with visit.change() as change:
+        members.rename(change, visit.own_record(change.tx), members.required_name(visit.value("name")))
+    return visit.done("saved")
+
+
+def add_key(visit: Visit) -> Response:
+    planet, request = visit.planet, visit.request
+    try:
+        proof = verify_proof(visit.value("proof"), hosts=[origin.host for origin in request.domains], now=request.now)
+        nonce = nonces.verify(planet.home.secret(), proof.nonce, proof.did, request.now)
+        origin = members.KeyOrigin(visit.value("kind"), request.header("User-Agent"))
+        with visit.change() as change:
+            self_service.add_key(change, visit.own_record(change.tx), str(proof.did), nonce, origin)
+    except Refusal as refusal:
+        problem = Phrase("The new key could not be checked (%(cause)s). Try again.", cause=refusal.reason.value)
+        raise InputError(problem) from refusal
+    return Response(204)
+
+
+def rename_key(visit: Visit) -> Response:
+    with visit.change() as change:
+        members.rename_key(change, visit.own_record(change.tx), visit.value("key"), visit.value("label"))
+    return visit.done("saved")
+
+
+def remove_key(visit: Visit) -> Response:
+    with visit.change() as change:
+        self_service.remove_key(change, visit.own_record(change.tx), visit.value("key"))
+    return visit.done("key-removed")
+
+
+def add_device(visit: Visit) -> Response:
+    with visit.change() as change:
+        link = self_service.device_link(change, visit.planet.settings, visit.own_record(change.tx))
+    return visit.show("device.html", link=link, qr=qr.as_image(link.url))
+
+
+def device_state(visit: Visit) -> Response:
+    """The page with the QR code asks this, to show what was added."""
+    invite_id = visit.value("invite")
+    with visit.planet.database.read() as tx:
+        if any(key.invite_id == invite_id for key in keys_of(tx, visit.member.id)):
+            return as_json(200, {"state": "added"})
+        invite = invites.by_id(tx, invite_id, visit.request.now)
+    return as_json(200, {"state": "open" if invite and invite.member_id == visit.member.id else "ended"})
+
+
+def end_session(visit: Visit) -> Response:
+    with visit.change() as change:
+        self_service.end_session(change, visit.own_record(change.tx), visit.value("session"))
+    return visit.done("sessions-ended")
+
+
+def end_other_sessions(visit: Visit) -> Response:
+    with visit.change() as change:
+        self_service.end_other_sessions(change, visit.own_record(change.tx), visit.member.session_id)
+    return visit.done("sessions-ended")
+
+
+def leave(visit: Visit) -> Response:
+    with visit.change() as change:
+        self_service.leave(change, visit.own_record(change.tx))
+    visit.notify("left", visit.member)
+    return redirect(with_query(LOGIN_PATH, done="left"), cookie(visit.request, "", 0))

@@ -1,0 +1,86 @@
+"""From a template to a page, in the reader's language and under a strict policy."""
+
+from __future__ import annotations
+
+import functools
+import os
+import time
+from typing import Any
+
+import jinja2
+
+from favidid_core.wire import PREFIX
+
+from ...accounts import devices
+from ...accounts.planet import Planet
+from ...phrase import translated
+from ..addresses import with_query
+from ..request import Request
+from ..response import Header, Response
+from . import language, looks
+
+BASE = PREFIX + "favidid/"
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+)
+_HEADERS = (
+    ("Content-Type", "text/html; charset=utf-8"),
+    ("Content-Security-Policy", _POLICY),
+    ("X-Frame-Options", "DENY"),
+    ("Cross-Origin-Opener-Policy", "same-origin"),
+    ("Referrer-Policy", "same-origin"),
+    ("X-Robots-Tag", "noindex"),
+    ("Vary", "Accept-Language"),
+)
+
+
+def render(planet: Planet, request: Request, template: str, status: int = 200, /, **values: Any) -> Response:
+    code, home = language.choose(request), planet.home
+    values.update(
+        language=code,
+        realm=planet.settings.realm,
+        logo=looks.logo_address(home, request),
+        themed=looks.has_theme(home),
+    )
+    try:
+        text = _environment(home.file(looks.TEMPLATES), code).get_template(template).render(values)
+    except Exception as error:  # a slip in the owner's template must not lock anyone out
+        text = _environment(None, code).get_template(template).render(values)
+        where = f"{error.filename}, line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else template
+        request.report(f"The templates in {home.file(looks.TEMPLATES)} were passed over. {where}: {error!r}")
+    return Response(status, _HEADERS, text.encode(errors="replace"))
+
+
+def refusal(planet: Planet, request: Request, plain: Response) -> Response:
+    kept: list[Header] = [header for header in plain.headers if header[0] != "Content-Type"]
+    back = request.target if request.method != "POST" else ""
+    page = render(planet, request, "refusal.html", plain.status, cause=plain.cause, back=back)
+    return page._replace(headers=(*page.headers, *kept))
+
+
+@functools.lru_cache(maxsize=32)
+def _environment(folder: str | None, code: str) -> jinja2.Environment:
+    ours = jinja2.FileSystemLoader(os.path.join(os.path.dirname(__file__), "templates"))
+    theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
+    environment: Any = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PrefixLoader({"favidid": ours}), *theirs, ours]),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        extensions=["jinja2.ext.i18n"],
+    )
+    catalogue = language.catalogue(code)
+    environment.install_gettext_translations(catalogue, newstyle=True)
+    environment.globals.update(url=_url, static=PREFIX + "static/")
+    environment.filters.update(
+        said=lambda phrase: translated(phrase, catalogue.gettext),
+        device=devices.describe,
+        utc=lambda seconds, form: time.strftime(form, time.gmtime(seconds)),
+    )
+    return environment  # type: ignore[no-any-return]
+
+
+def _url(page: str, /, **values: object) -> str:
+    return with_query(BASE + page, **values)

@@ -1,0 +1,65 @@
+// The forms of the account and admin pages. Before one is sent, this asks what must be asked, and gets a fresh proof
+// if it needs one, so that nothing typed is lost. The Planet checks all of it again.
+
+import * as consent from "./consent.js";
+import { whoAmI } from "./edge.js";
+import { $, Problem, all, answerTo, hush, isSure, note, say, task } from "./page.js";
+import * as store from "./store.js";
+
+export const page = $("#member").dataset;
+const MARGIN = 60; // seconds of freshness, for the form to arrive
+
+export const heldKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
+
+async function confirm() {
+  const held = await heldKeys();
+  consent.offer(held);
+  consent.show(held.length ? "key" : "none");
+  if (await answerTo($("#confirm"))) return true;
+  say("refused", {}, "");
+  return false;
+}
+
+/** Return the member once the session is fit for the change, or null if the person refuses. */
+export async function ready(fresh) {
+  hush();
+  let member = await whoAmI();
+  if (!member || (fresh && member.id === page.id && member.fresh < MARGIN)) {
+    if (!(await confirm())) return null;
+    member = await whoAmI();
+  }
+  if (member?.id !== page.id) throw new Problem("someone-else");
+  return member;
+}
+
+async function send(form) {
+  const file = $("[type=file]", form);
+  if (file?.files[0]?.size > +file?.dataset.most) throw new Problem("too-large");
+  if (form.dataset.ask && !(await isSure(form.dataset.ask))) return;
+  const member = form.id === "sign-out" ? await whoAmI() : await ready("fresh" in form.dataset);
+  if (!member) return form.id === "sign-out" && location.assign(form.elements.next.value);
+  if (form.elements.csrf) form.elements.csrf.value = member.csrf; // a new proof made a new session
+  if (form.action.endsWith("/remove-key")) note("removing", form.elements.key.value);
+  if (form.action.endsWith("/leave")) note("removing", (await heldKeys()).map((record) => record.did).join(" "));
+  form.submit();
+  await new Promise((resolve) => setTimeout(resolve, 500)); // a double click is one click
+}
+
+consent.listen({
+  async accept() {
+    hush();
+    await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey());
+    $("#confirm").close("yes");
+  },
+  refuse: () => $("#confirm").close(),
+});
+for (const form of all("form[method=post]")) form.addEventListener("submit", task(() => send(form), form));
+
+heldKeys().then((records) => {
+  for (const record of records) {
+    if (record.name !== page.name) store.put({ ...record, name: page.name }).catch(() => {});
+    $(`[data-key="${record.did}"] [data-held]`)?.removeAttribute("hidden");
+  }
+});
+// So that loading the page again neither sends a form twice nor repeats a notice.
+history.replaceState(null, "", page.here);

@@ -1,0 +1,52 @@
+// Ed25519 keys in WebCrypto. A signer is { did, key }, and its key can never be exported.
+
+import { Problem } from "./page.js";
+
+const ED25519 = { name: "Ed25519" };
+const BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz";
+// RFC 8410: what comes before the seed in PKCS#8.
+const PKCS8 = [0x30, 0x2e, 2, 1, 0, 0x30, 5, 6, 3, 0x2b, 0x65, 0x70, 4, 0x22, 4, 0x20];
+
+export const utf8 = (text) => new TextEncoder().encode(text);
+export const randomBytes = (count) => crypto.getRandomValues(new Uint8Array(count));
+export const sha256 = async (bytes) => new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
+export const toNumber = (bytes) => bytes.reduce((number, byte) => number * 256n + BigInt(byte), 0n);
+
+export function base64url(bytes) {
+  return btoa(String.fromCharCode(...bytes)).replace(/\+/g, "-").replace(/\//g, "_").replace(/=/g, "");
+}
+
+function didOf(publicKey) {
+  let text = "";
+  for (let number = toNumber(publicKey); number > 0n; number /= 58n) text = BASE58[Number(number % 58n)] + text;
+  return `did:favidid:ed25519:${"1".repeat(publicKey.findIndex((byte) => byte > 0))}${text}`;
+}
+
+export async function sign(signer, bytes) {
+  return new Uint8Array(await crypto.subtle.sign(ED25519, signer.key, bytes));
+}
+
+/** Return a new signer, and a test of whether another signer holds the same key. */
+export async function generate() {
+  const pair = await crypto.subtle.generateKey(ED25519, false, ["sign", "verify"]);
+  const did = didOf(new Uint8Array(await crypto.subtle.exportKey("raw", pair.publicKey)));
+  const sample = utf8("FaviDiD self-test");
+  const matches = async (other) => crypto.subtle.verify(ED25519, pair.publicKey, await sign(other, sample), sample);
+  return { signer: { did, key: pair.privateKey }, matches };
+}
+
+export async function fromSeed(seed) {
+  const load = (open) => crypto.subtle.importKey("pkcs8", new Uint8Array([...PKCS8, ...seed]), ED25519, open, ["sign"]);
+  const { x } = await crypto.subtle.exportKey("jwk", await load(true)); // the only way to learn the public half
+  const publicKey = Uint8Array.from(atob(x.replace(/-/g, "+").replace(/_/g, "/")), (letter) => letter.charCodeAt(0));
+  return { did: didOf(publicKey), key: await load(false) };
+}
+
+export async function requireSupport() {
+  if (!isSecureContext) throw new Problem("https-required");
+  try {
+    await fromSeed(new Uint8Array(32).fill(1));
+  } catch {
+    throw new Problem("old-browser");
+  }
+}

@@ -1,0 +1,115 @@
+"""One member's request for a page or a change, after `access.py` has let it through."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
+
+from favidid_core.text import one_line
+from favidid_core.wire import LOGIN_PATH
+
+from ...accounts.members import OWNER
+from ...accounts.planet import Change, Planet
+from ...accounts.sessions import SignedIn, is_brief
+from ...errors import InputError
+from ...phrase import Phrase
+from ...store.database import Tx, Window
+from ...store.members import Member, by_id
+from ...store.sessions import signed_in_by_id
+from .. import csrf
+from ..addresses import local_path, with_query
+from ..auth import Notify
+from ..request import Request
+from ..response import Response, cookie, redirect
+from .rendering import BASE, render
+
+PAGE_SIZE = 50
+_LASTING = ("member", "q", "status", "page", "next")  # what a page's address keeps when it is loaded again
+
+
+class AccessLost(Exception):
+    """The session, or its right to be here, ended between the guard and the change."""
+
+
+class Listing(NamedTuple):
+    """One page of a long list."""
+
+    rows: list[Any]
+    number: int
+    more: bool
+
+
+def query_of(request: Request) -> dict[str, str]:
+    query = request.environ.get("QUERY_STRING", "").encode("latin-1", "replace").decode(errors="replace")
+    return dict(parse_qsl(query))
+
+
+class Visit:
+    def __init__(
+        self, planet: Planet, request: Request, notify: Notify, member: SignedIn, *, page: str, as_owner: bool
+    ) -> None:
+        self.planet, self.request, self.notify, self.member = planet, request, notify, member
+        self._page, self._as_owner = page, as_owner
+        self.problem: InputError | None = None
+
+    def value(self, name: str) -> str:
+        """A field of the form that was sent, or of a page's query. No form has a field of more than one line."""
+        posted = self.request.method == "POST"
+        return one_line(self.request.form_field(name) if posted else query_of(self.request).get(name, ""))
+
+    def number(self, name: str, most: int) -> int | None:
+        text = self.value(name)
+        return int(text) if re.fullmatch(r"[0-9]{1,9}", text) and 1 <= int(text) <= most else None
+
+    @contextmanager
+    def change(self) -> Iterator[Change]:
+        """Check again under the write lock: a slow request must not act for someone who was put out meanwhile."""
+        with self.planet.change(self.request.now, self.request.address) as change:
+            member = signed_in_by_id(change.tx, self.member.session_id, change.now)
+            if member is None or (self._as_owner and OWNER not in member.groups):
+                raise AccessLost
+            yield change._replace(actor_id=member.id) if self._as_owner else change
+
+    def own_record(self, tx: Tx) -> Member:
+        if (member := by_id(tx, self.member.id)) is None:
+            raise AccessLost
+        return member
+
+    def chosen_member(self, tx: Tx) -> Member:
+        if (member := by_id(tx, self.value("member"))) is None:
+            raise InputError(Phrase("That member is no longer there. Choose one from the list."))
+        return member
+
+    def listing(self, fetch: Callable[[Window], list[Any]]) -> Listing:
+        number = self.number("page", 10**6) or 1
+        rows = fetch(Window(PAGE_SIZE + 1, (number - 1) * PAGE_SIZE))
+        return Listing(rows[:PAGE_SIZE], number, len(rows) > PAGE_SIZE)
+
+    def show(self, template: str, /, **values: Any) -> Response:
+        return render(
+            self.planet,
+            self.request,
+            template,
+            400 if self.problem else 200,
+            me=self.member,
+            is_owner=OWNER in self.member.groups,
+            csrf=csrf.token(self.planet, self.member),
+            problem=self.problem,
+            value=self.value,
+            done=self.value("done"),
+            here=BASE + self._page,
+            address=with_query(BASE + self._page, **{name: self.value(name) for name in _LASTING}),
+            brief=is_brief(self.member),
+            **values,
+        )
+
+    def done(self, notice: str, **query: str) -> Response:
+        """Go back to the page that held the form, which then says what was done."""
+        with self.planet.database.read() as tx:
+            if not signed_in_by_id(tx, self.member.session_id, self.request.now):  # the change ended this session
+                return redirect(with_query(LOGIN_PATH, done=notice), cookie(self.request, "", 0))
+        back = local_path(self.value("back")) or with_query(BASE + self._page, **query)
+        return redirect(with_query(back, done=notice))

@@ -1,0 +1,133 @@
+"""A tour of every page and dialog, at phone and desktop width, light and dark.
+
+With SCREENSHOTS set to a folder, it also saves a picture of each.
+"""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.rig.signer import Key
+
+SCREENSHOTS = os.environ.get("SCREENSHOTS")
+SCREENS = {"phone": {"width": 320, "height": 640}, "desktop": {"width": 1100, "height": 760}}
+NASTY = "<script>alert(1)</script>"
+
+
+@pytest.fixture(params=[("phone", "light"), ("phone", "dark"), ("desktop", "light"), ("desktop", "dark")], ids="-".join)
+def tourist(request, person):
+    screen, scheme = request.param
+
+    def start(**options):
+        one = person(viewport=SCREENS[screen], color_scheme=scheme, **options)
+        one.page.on("dialog", lambda dialog: one.complaints.append("a script ran"))
+
+        def look(name, text):
+            one.sees(text)
+            one.page.wait_for_load_state()
+            one.page.mouse.move(0, 0)
+            if SCREENSHOTS:
+                whole = not one.page.locator("dialog[open]").count()
+                one.page.screenshot(path=Path(SCREENSHOTS) / f"{screen}-{scheme}" / f"{name}.png", full_page=whole)
+            assert one.axe() == [], name
+            assert one.page.evaluate("document.documentElement.scrollWidth") <= SCREENS[screen]["width"], name
+            assert "did:" not in one.page.locator("body").inner_text(), name
+
+        one.look = look
+        return one
+
+    return start
+
+
+def test_members_pages(tourist, site):
+    ada, link = tourist(), site.link("--group", "board")
+    ada.open("/")
+    ada.look("no-key", "This site is for invited members")
+    ada.recover("FDD1-1234")
+    ada.look("recovery-typo", "has a typo")
+    ada.press("Use a passkey")
+    ada.look("passkey", "asks for your passkey")
+    ada.open(link)
+    ada.look("invite", "You are invited")
+    ada.press("Refuse")
+    ada.look("refused", "nothing was signed")
+    ada.press("Start again")
+    ada.fill("Your name", "Ada Lovelace")
+    ada.press("Accept")
+    ada.look("welcome", "Keep a second way in")
+    ada.open("account")
+    ada.look("account", "You have no passkey and no recovery key")
+    ada.press("Make a recovery key")
+    ada.look("recovery-key", "It is shown only now")
+    ada.press("I have saved it")
+    ada.sees("Your recovery key is ready")
+    site.age_sessions()
+    ada.press("Add a device")
+    ada.look("confirm", "Confirm that it is you")
+    ada.press("Accept")
+    ada.look("add-device", "Scan this code")
+    phone = tourist(user_agent="Mozilla/5.0 (Android 15; Mobile; rv:140.0) Gecko/140.0 Firefox/140.0")
+    phone.open(ada.shown_link())
+    phone.look("new-device", "Add this device")
+    phone.press("Accept")
+    ada.sees("A device was added: Firefox (Android)")
+    ada.page.get_by_text("Rename and details").first.scroll_into_view_if_needed()
+    ada.look("account-full", "End all other sessions")
+    ada.press("Leave and delete my data")
+    ada.look("sure", "This cannot be undone")
+    ada.press("Cancel")
+    ada.open("login")
+    ada.look("signed-in", "You are signed in")
+    ada.expected = ["status of 403", "status of 404", "status of 503"]
+    ada.open("admin")
+    ada.look("not-in-group", "not in the group")
+    ada.open("account/nothing")
+    ada.look("missing", "There is no page here")
+    ada.sign_out()
+    ada.look("returning", "Sign in as")
+    ada.open(link)
+    ada.look("used-link", "already been used")
+    site.configure(enrolment="approval")
+    ada.open("login?next=//example.com")
+    ada.press("Join as someone new")
+    ada.look("ask-to-join", "leads on to another site")
+    ada.fill("Your name", NASTY)
+    ada.press("Accept")
+    ada.look("pending", "An owner has to approve")
+    (site.home / "planet.db").rename("away")
+    phone.expected = ["status of 503"]
+    phone.open("/")
+    phone.look("down", "out of order")
+
+
+def test_owners_pages(tourist, site, tmp_path):
+    olga = tourist().join(site.owner_invite["url"], "Olga")
+    rows = [f"{name},{Key().did},{groups},{status}" for name, groups, status in (
+        ("Ada Lovelace", '"board, choir"', "active"), ("Bo", "", "pending"), (NASTY, "", "blocked"),
+        ("W" * 200, "g" * 64, "active"),
+    )]  # fmt: skip
+    (tmp_path / "list.csv").write_text("\n".join(["Our club", "name,did,groups,status", *rows, "=1+1,,,", "Zoë,,,"]))
+    olga.open("admin/site")
+    olga.look("settings", "Who may join")
+    olga.page.get_by_label("File").set_input_files(tmp_path / "list.csv")
+    olga.press("Import")
+    olga.look("imported", "Added: 6.")
+    olga.press("Done")
+    olga.look("members", "Waiting for approval: 1")
+    olga.press("Bo")
+    olga.look("pending-member", "Make sure who this is")
+    olga.press("Members")
+    olga.press("Ada Lovelace")
+    olga.expected = ["status of 400"]
+    olga.fill("Groups", "former owner")
+    olga.press("Save")
+    olga.look("member", "is not a group name")
+    olga.press("New link")
+    olga.look("new-link", "New link for Ada Lovelace")
+    olga.press("Invites")
+    olga.look("invites", "Open links")
+    olga.press("Sessions")
+    olga.look("sessions", "This session")
+    olga.press("Log")
+    olga.look("log", "Link made")

@@ -1,0 +1,142 @@
+"""People with a real Chromium, at a Planet under gunicorn."""
+
+import re
+from importlib.resources import files
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect
+
+BASE = "/Favicond_/favidid/"
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+_STORED = """() => new Promise((resolve) => {
+    const opening = indexedDB.open("favidid");
+    opening.onupgradeneeded = () => opening.transaction.abort();
+    opening.onerror = () => resolve([]);
+    opening.onsuccess = () => {
+        const all = opening.result.transaction("keys").objectStore("keys").getAll();
+        all.onsuccess = () => resolve(all.result.map((each) => ({...each, key: each.key.extractable})));
+        opening.result.close();
+    };
+})"""
+
+expect.set_options(timeout=30_000)
+
+
+class Person:
+    """One browser profile. Whatever its console complains of fails the test, unless the test expects it."""
+
+    def __init__(self, context, site):
+        self.context, self.site = context, site
+        self.complaints, self.expected, self.requests, self.clicks = [], [], [], 0
+        context.on("console", self._note)
+        context.on("weberror", lambda error: self.complaints.append(str(error.error)))
+        context.on("request", lambda request: self.requests.append(request))
+        self.page = context.new_page()
+
+    def _note(self, message):
+        # Chromium prints a line for each answer that is not 2xx, and the protocol's challenge is a 401.
+        challenge = "status of 401" in message.text and message.location["url"].endswith(BASE + "auth")
+        # The test's own pages have no icon.
+        icon = message.location["url"].endswith("/favicon.ico") and "status of 404" in message.text
+        if message.type in ("error", "warning") and not challenge and not icon:
+            self.complaints.append(f"{message.text} {message.location['url']}")
+
+    def unexpected(self):
+        return [text for text in self.complaints if not any(part in text for part in self.expected)]
+
+    def open(self, address):
+        """Open a link, a path, or the name of one of the Planet's pages."""
+        path = address if address.startswith("/") else BASE + address
+        self.page.goto("about:blank")
+        return self.page.goto(address if "://" in address else self.site.url + path)
+
+    def control(self, name, within=None):
+        named = re.compile(rf"^\s*{re.escape(name)}\s*($|:)")
+        scope = within or self.page
+        return scope.get_by_role("button", name=named).or_(scope.get_by_role("link", name=named))
+
+    def press(self, name, within=None):
+        self.clicks += 1
+        self.control(name, within).click()
+
+    def fill(self, label, text):
+        self.page.get_by_label(label, exact=True).filter(visible=True).fill(text)
+
+    def row(self, text):
+        return self.page.locator(".rows > li").filter(has=self.page.get_by_text(text, exact=True))
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def is_in(self, path="/"):
+        self.sees("members only")
+        assert self.page.url == self.site.url + path
+
+    def join(self, link, name="Ada"):
+        self.open(link)
+        self.fill("Your name", name)
+        self.press("Accept")
+        self.press("Continue")
+        self.is_in()
+        return self
+
+    def sign_out(self):
+        self.open("account")
+        self.press("Sign out")
+        self.sees("You are signed out.")
+
+    def status(self, path="/"):
+        return self.context.request.get(self.site.url + path, max_redirects=0).status
+
+    def me(self):
+        return self.context.request.get(self.site.url + BASE + "me").json()
+
+    def stored(self):
+        """The records in IndexedDB. `key` says whether the key can be exported."""
+        return self.page.evaluate(_STORED)
+
+    def sent_to_auth(self):
+        return [request for request in self.requests if urlsplit(request.url).path == BASE + "auth"]
+
+    def clear_site_data(self):
+        tools = self.context.new_cdp_session(self.page)
+        tools.send("Storage.clearDataForOrigin", {"origin": self.site.url, "storageTypes": "all"})
+        self.context.clear_cookies()
+        assert self.stored() == []
+        assert self.status() == 401
+
+    def plug_in_authenticator(self, prf=True):
+        tools = self.context.new_cdp_session(self.page)
+        tools.send("WebAuthn.enable")
+        options = {"protocol": "ctap2", "ctap2Version": "ctap2_1", "transport": "internal", "hasPrf": prf}
+        options.update(hasResidentKey=True, hasUserVerification=True, isUserVerified=True)
+        tools.send("WebAuthn.addVirtualAuthenticator", {"options": options})
+
+    def make_recovery_key(self):
+        self.press("Make a recovery key")
+        self.sees("It is shown only now.")
+        text = self.page.locator("#sheet-key").inner_text()
+        self.press("I have saved it")
+        self.sees("Your recovery key is ready.")
+        return text
+
+    def recover(self, text):
+        self.press("Use a recovery key")
+        self.fill("Recovery key", text)
+        self.press("Accept")
+
+    def shown_link(self):
+        return self.page.locator("#link").input_value()
+
+    def axe(self):
+        """Return every finding of axe-core, of any weight."""
+        self.page.evaluate((files("axe_playwright_python") / "axe.min.js").read_text(encoding="utf-8"))
+        found = self.page.evaluate("() => axe.run({preload: false, resultTypes: ['violations']})")["violations"]
+        return [(each["id"], each["impact"], [node["html"][:150] for node in each["nodes"]]) for each in found]
