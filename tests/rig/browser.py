@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
-BASE = "/Favicond_/favidid/"
+from .pages import BASE
+
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",

@@ -1,0 +1,223 @@
+"""Walks the route tables, so that a new route is held to the rules without anyone listing it here."""
+
+import io
+
+import pytest
+
+from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
+from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
+from tests.rig.pages import BASE, HTML, Tab, text_of
+from tests.rig.planet import code_in
+from tests.rig.signer import Key
+
+METHODS = {path.removeprefix(BASE): route.methods[0] for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES}.items()}
+ADMIN = [page for page in METHODS if page.startswith("admin")]
+ACCOUNT = [page for page in METHODS if page.startswith("account")]
+# These two use no cookie: they need a proof or a link's token, in a header that no other site can set.
+COOKIELESS = {"auth", "handoff/accept"}
+CHANGES = [page for page, method in METHODS.items() if method == "POST" and page not in COOKIELESS]
+EVERYDAY = {
+    "logout",
+    "handoff",
+    *(f"account/{name}" for name in ("rename", "rename-key", "end-session", "end-other-sessions")),
+}
+
+
+def form_for(page, planet, tab):
+    """Return fields with which the route would really change something."""
+    other, spare = planet.member("Bo"), Key()
+    planet.run("members", "add", spare.did, "--member", tab.key.id)
+    planet.sign_in(other)
+    own_session = Tab(planet, tab.key).session
+    status = {"admin/member/approve": "pending", "admin/member/unblock": "blocked"}.get(page, "active")
+    planet.sql(f"UPDATE members SET status = '{status}' WHERE name = 'Bo'")
+    planet.member("Second owner", "owner")
+    new = Key()
+    return lambda: {
+        "member": other.id,
+        "name": "Changed",
+        "label": "Changed",
+        "groups": "owner",
+        "key": other.did if page in ADMIN else spare.did,
+        "session": own_session,
+        "invite": planet.owner_invite["token"],
+        "uses": "1",
+        "days": "1",
+        "enrolment": "open",
+        "proof": new.proof(planet.nonce(new)),
+        "file": (io.BytesIO(b"name\nCy\n"), "list.csv"),
+    }
+
+
+def refused_then_allowed(planet, page, form, refused, allowed):
+    """Return the refusal. That the same form then works shows that nothing else stood in its way."""
+    before = planet.stored()
+    response = refused(page, **form())
+    assert planet.stored() == before
+    assert "Content-Disposition" not in response.headers
+    allowed().does(page, **form())
+    assert planet.stored() != before
+    return response
+
+
+def test_the_tables_are_not_empty():
+    assert min(len(ADMIN), len(CHANGES)) > 20
+    assert {*EVERYDAY, "admin/site/backup", "account/add-key"} < set(CHANGES)
+
+
+@pytest.mark.parametrize("page", ADMIN)
+def test_member_who_is_no_owner_is_refused(either, page):
+    tab = Tab(either, either.member("Ada", "board", "owners"))
+
+    def promoted():
+        either.run("members", "groups", "Ada", "owner")
+        return tab
+
+    if METHODS[page] == "GET":
+        response = tab.get(page)
+        assert promoted().get(f"{page}?member={tab.key.id}").status_code == 200
+    else:
+        response = refused_then_allowed(either, page, form_for(page, either, tab), tab.post, promoted)
+    assert response.status_code == 403
+    assert "not in the group" in text_of(response)
+
+
+@pytest.mark.parametrize("page", CHANGES)
+def test_change_needs_its_own_sessions_csrf_token(either, page):
+    tab = Tab(either, either.member("Ada", "owner"))
+    elsewhere = Tab(either, tab.key)
+
+    def without_token(page, **fields):
+        del fields["file"]
+        answers = [tab.post(page, csrf=token, **fields) for token in (None, "", "é", elsewhere.csrf)]
+        assert {answer.status_code for answer in answers} == {403}
+        return answers[0]
+
+    response = refused_then_allowed(either, page, form_for(page, either, tab), without_token, lambda: tab)
+    assert "Nothing was changed, because the form was too old" in text_of(response)
+
+
+@pytest.mark.parametrize("page", sorted(set(CHANGES) - EVERYDAY))
+@pytest.mark.parametrize("how", ["old", "handed on"])
+def test_change_needs_a_fresh_proof(planet, page, how):
+    tab = Tab(planet, planet.member("Ada", "owner"))
+    form = form_for(page, planet, tab)
+    if how == "old":
+        planet.age_sessions()
+    else:
+        accepted = planet.request("POST", BASE + "handoff/accept", {"F-Handoff": tab.does("handoff").json["token"]})
+        tab = Tab(planet, tab.key, code_in(accepted))
+    fresh = Tab(planet, tab.key)  # the member's new proof does nothing for a copy of their old cookie
+
+    def with_either_header(page, **fields):
+        del fields["file"]
+        assert tab.post(page, {"Authorization": f"PlanetaryCode {tab.code}"}, **fields).status_code == 403
+        return tab.post(page, **fields)
+
+    response = refused_then_allowed(planet, page, form, with_either_header, lambda: fresh)
+    assert response.status_code == 403
+    assert "in the last ten minutes" in text_of(response)
+
+
+@pytest.mark.parametrize("page", sorted(EVERYDAY))
+def test_everyday_change_needs_no_fresh_proof(planet, page):
+    tab = Tab(planet, planet.member())
+    form = form_for(page, planet, tab)
+    planet.age_sessions()
+    tab.does(page, **form())
+
+
+def test_proof_is_fresh_for_ten_minutes(planet, clock):
+    tab = Tab(planet, planet.member())
+    clock.now += 599
+    assert (tab.get("me").headers["F-Fresh"], tab.post("account/add-device").status_code) == ("1", 200)
+    clock.now += 1
+    assert (tab.get("me").headers["F-Fresh"], tab.post("account/add-device").status_code) == ("0", 403)
+
+
+def test_stranger_is_sent_to_sign_in_or_refused(either):
+    before = either.stored()
+    for page in {*ADMIN, *ACCOUNT, *CHANGES}:
+        response = either.request(METHODS[page], BASE + page, HTML)
+        if METHODS[page] == "GET":
+            assert response.location == f"{BASE}login?next={BASE}{page}"
+        else:
+            assert (response.status_code, "Your session has ended" in text_of(response)) == (401, True), page
+    assert either.stored() == before
+
+
+def test_cookie_does_nothing_at_the_routes_without_csrf_token(either):
+    tab = Tab(either, either.member("Ada", "owner"))
+    token, before = tab.does("handoff").json["token"], either.stored()
+    for page in COOKIELESS:
+        assert tab.post(page, token=token, **{"F-Handoff": token}).status_code in (401, 403)
+    assert either.stored() == before
+
+
+def test_reading_changes_nothing(planet):
+    tab = Tab(planet, planet.member("Ada", "owner"))
+    before = planet.stored()
+    for page, method in METHODS.items():
+        if page.startswith("/"):
+            continue
+        response = tab.get(f"{page}?csrf={tab.csrf}&member={tab.key.id}&name=Changed")
+        assert (response.status_code == 405) == (method == "POST"), page
+    assert planet.stored() == before
+
+
+@pytest.mark.parametrize("meanwhile", [("members", "groups", "Ada", "board"), ("sessions", "revoke", "Ada")])
+def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, meanwhile):
+    tab, other = Tab(planet, planet.member("Ada", "owner")), planet.member("Bo")
+    planet.member("Cy", "owner")
+    body = f"csrf={tab.csrf}&member={other.id}&groups=owner".encode()
+
+    class Slow(io.BytesIO):
+        def readinto(self, buffer):
+            planet.run(*meanwhile)
+            return super().readinto(buffer)
+
+    headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded"}
+    response = planet.request(
+        "POST", BASE + "admin/member/groups", headers, data=body, environ={"wsgi.input": Slow(body)}
+    )
+    assert (response.status_code, planet.members()["Bo"]["groups"]) == (403, [])
+
+
+def test_pages_have_a_strict_policy_refuse_framing_and_are_not_cached(either):
+    tab = Tab(either, either.member("Ada", "owner"))
+    shown = [page for page in (*ADMIN, *ACCOUNT) if METHODS[page] == "GET" and page != "account/device"]
+    for response in [*map(tab.get, ["login", "account/missing", *shown]), tab.post("account/add-device")]:
+        policy = dict(part.split(" ", 1) for part in response.headers["Content-Security-Policy"].split("; "))
+        assert (policy["script-src"], policy["style-src"], policy["form-action"]) == ("'self'",) * 3
+        assert (policy["default-src"], policy["frame-ancestors"], policy["base-uri"]) == ("'none'",) * 3
+        assert (response.headers["X-Frame-Options"], response.headers["Cache-Control"]) == ("DENY", "no-store")
+
+
+@pytest.mark.parametrize(
+    "junk", ["", "\0", "%ff", "'\"<", "9" * 5000, "-1", "\U0001f511", "../../secret"], ids=lambda junk: ascii(junk[:9])
+)
+def test_no_input_gives_a_server_error(either, junk):
+    tab = Tab(either, either.member("Ada", "owner"))
+    names = "member name label groups key session invite uses days enrolment proof kind file encoding"
+    names += " back next q status page done added"
+    fields = dict.fromkeys(names.split(), junk)
+    for page, method in METHODS.items():
+        if page not in ("logout", "account/leave") and not page.startswith("/"):
+            for name in (None, "member"):
+                sent = {**fields, "member": tab.key.id} if name else fields
+                if method == "GET":
+                    response = either.get(BASE + page, tab.code, HTML, query_string=sent)
+                elif page != "admin/member/end-sessions":
+                    response = tab.post(page, **sent)
+                assert response.status_code < 500, page
+    assert tab.is_in
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["multipart/form-data", "multipart/form-data; boundary=x", "application/json", "application/x-www-form-urlencoded"],
+)
+def test_broken_form_is_refused(either, kind):
+    tab = Tab(either, either.member("Ada", "owner"))
+    headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": kind}
+    assert either.request("POST", BASE + "admin/site/import", headers, data=b"--x\r\n\xff\xfe=").status_code == 403

@@ -1,0 +1,74 @@
+import pytest
+
+from tests.rig.pages import BASE, HTML, text_of
+
+
+def override(planet, name, text):
+    (planet.home / "templates").mkdir(exist_ok=True)
+    (planet.home / "templates" / name).write_text(text, encoding="utf-8-sig")
+
+
+def test_logo_is_shown_and_cannot_run_a_script(planet):
+    (planet.home / "Our logo.SVG").write_text("<svg/>")
+    planet.configure(logo="Our logo.SVG")
+    assert f'<img src="{BASE}logo"' in planet.get(BASE + "login").text
+    response = planet.get(BASE + "logo")
+    assert (response.data, response.content_type) == (b"<svg/>", "image/svg+xml")
+    assert response.headers["Content-Security-Policy"].endswith("; sandbox")
+
+
+def test_missing_logo_is_logged_and_locks_nobody_out(planet):
+    planet.configure(logo="gone.png")
+    assert "<img" not in planet.get(BASE + "login").text
+    assert "gone.png is missing" in planet.errors.getvalue()
+
+
+@pytest.mark.parametrize(
+    "line", ["logo = secret", "logo = https://example.org/a.png", "accent = #12", "accent = red;}", "language = xx"]
+)
+def test_bad_look_stops_start_up(planet, line):
+    (planet.home / "favidid.ini").write_text(f"domains = example.com\n{line}\n")
+    assert f"line 2: {line.split()[0]} = " in planet.fails("log")
+
+
+@pytest.mark.parametrize("written", ["#336699", "336699", '"#369"', "#336699  # our blue"])
+def test_accent_is_read_however_it_is_written(planet, written):
+    planet.configure(accent=written)
+    assert BASE + "theme.css" in planet.get(BASE + "login").text
+    assert "--accent-light: #336699;" in planet.get(BASE + "theme.css").text
+
+
+def test_template_in_the_home_can_extend_ours(either):
+    override(
+        either, "layout.html", '{% extends "favidid/layout.html" %}{% block footer %}Café {{ realm }}{% endblock %}'
+    )
+    override(either, "theme.css", ":root { --radius: 0 }")
+    page = either.get(BASE + "login")
+    assert page.text.startswith("<!doctype html>")
+    assert "Café example.com" in text_of(page)
+    assert BASE + "theme.css" in page.text
+    assert either.get(BASE + "theme.css").text == ":root { --radius: 0 }"
+
+
+@pytest.mark.parametrize(
+    "broken", ["{% block %}", "{{ 1 / 0 }}", '{% extends "layout.html" %}', '{% include "nothing" %}']
+)
+def test_broken_template_is_logged_and_passed_over(planet, broken):
+    override(planet, "layout.html", broken)
+    assert 'id="consent"' in planet.get(BASE + "login").text
+    assert "were passed over" in planet.errors.getvalue()
+
+
+@pytest.mark.parametrize(
+    "path", ["static/../table.py", "static/", "static/%2e%2e/templates/login.html", "favidid/logo"]
+)
+def test_no_other_file_is_served(either, path):
+    assert either.get("/Favicond_/" + path).status_code == 404
+
+
+def test_plain_http_gets_a_page_that_names_the_cause_with_its_styles(either):
+    for path in ("/", BASE + "login", BASE + "account"):
+        response = either.get(path, headers=HTML, base="http://example.com")
+        assert (response.status_code, response.headers["F-Reason"]) == (403, "https-required")
+        assert "Open it with https://" in text_of(response)
+    assert either.get("/Favicond_/static/style.css", base="http://example.com").status_code == 200

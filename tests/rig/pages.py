@@ -1,0 +1,59 @@
+"""The pages without a browser: a member who sends forms to a Planet in this process."""
+
+import hashlib
+import html
+import re
+
+BASE = "/Favicond_/favidid/"
+HTML = {"Accept": "text/html"}
+
+
+def text_of(response):
+    """What a page says, without the sentences that it only holds for its scripts."""
+    markup = re.sub(r"(?s)<(template|dialog|noscript)\b.*?</\1>", "", response.text)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def token_in(response):
+    return re.search(r"#invite=(\w+)", response.text)[1]
+
+
+class Tab:
+    def __init__(self, planet, key, code=None):
+        self.planet, self.key = planet, key
+        self.code = code or planet.sign_in(key)
+        self.csrf = planet.get(BASE + "me", self.code).headers["F-CSRF"]
+
+    def get(self, page, **headers):
+        return self.planet.get(BASE + page, self.code, {**HTML, **headers})
+
+    def post(self, page, /, headers=(), **fields):
+        """A field set to None is left out."""
+        fields = {name: value for name, value in {"csrf": self.csrf, **fields}.items() if value is not None}
+        headers = {"Cookie": f"PlanetaryCode={self.code}", **HTML, **dict(headers)}
+        return self.planet.request("POST", BASE + page, headers, data=fields)
+
+    def does(self, page, /, **fields):
+        response = self.post(page, **fields)
+        assert response.status_code in (200, 204, 303), text_of(response)
+        return response
+
+    def is_told(self, page, /, **fields):
+        """Send a form that must be turned down, and return the page's text."""
+        before = self.planet.stored()
+        response = self.post(page, **fields)
+        assert response.status_code == 400
+        assert self.planet.stored() == before
+        return text_of(response)
+
+    def add_key(self, key, **fields):
+        return self.post("account/add-key", proof=key.proof(self.planet.nonce(key)), **fields)
+
+    @property
+    def is_in(self):
+        return self.planet.get("/", self.code).status_code == 200
+
+    @property
+    def session(self):
+        digest = hashlib.sha256(self.code.encode()).hexdigest()
+        return self.planet.sql(f"SELECT id FROM sessions WHERE token_hash = '{digest}'")[0][0]
