@@ -54,7 +54,7 @@ def create(
     invite = invites.Invite(
         new_id(), member_id, clean_name(name), clean_groups(groups), uses, int(change.now) + lifetime
     )
-    invites.insert(change.tx, invite, token_hash(token), change.now)
+    invites.insert(change.tx, invite, token_hash(token), change.now, change.key)
     change.log(
         "invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}"
     )

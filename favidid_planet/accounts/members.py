@@ -23,6 +23,7 @@ from .tokens import new_id
 OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
 SPARE_KINDS = ("passkey", "recovery")  # the keys that outlive a device
+UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not yet said they saved
 
 
 class KeyOrigin(NamedTuple):
@@ -117,7 +118,7 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
-    kind = origin.kind if origin.kind in SPARE_KINDS else ""
+    kind = origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)
@@ -143,6 +144,7 @@ def rename_key(change: Change, member: Member, did: str, name: str) -> None:
 def remove_key(change: Change, member: Member, did: str) -> None:
     members.delete_key(change.tx, did, change.now)
     invites.end_bound_to(change.tx, member.id)  # whoever has the key may also have the link that added it
+    invites.end_made_with(change.tx, [did])
     change.log("key-removed", member.id, did)
 
 
@@ -158,6 +160,8 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
     groups = clean_groups(groups)
     if groups != member.groups:
         members.set_groups(change.tx, member.id, groups)
+        if OWNER in member.groups and OWNER not in groups:
+            invites.end_made_with(change.tx, member.keys)  # or they could keep one that makes them owner again
         change.log("groups-changed", member.id, ", ".join(groups) or "none")
     return member._replace(groups=groups)
 
@@ -182,10 +186,12 @@ def block(change: Change, member: Member) -> Member:
     # Ended, not suspended: whatever a thief took must not work again after an unblock.
     sessions.end_all(change, member.id)
     invites.end_bound_to(change.tx, member.id)
+    invites.end_made_with(change.tx, member.keys)
     return _set_status(change, member, "blocked", "blocked")
 
 
 def remove(change: Change, member: Member) -> None:
+    invites.end_made_with(change.tx, member.keys)
     members.delete(change.tx, member.id)
     change.log("member-removed", member.id, member.name)
 

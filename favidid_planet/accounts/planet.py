@@ -22,6 +22,7 @@ class Change(NamedTuple):
     now: float
     source: str
     actor_id: str | None = None  # the owner who makes it on the admin page
+    key: str | None = None  # the key whose session makes it on a page
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
         log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))

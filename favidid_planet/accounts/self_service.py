@@ -10,7 +10,7 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import Member, anyone_can_act_as, by_key, key_was_removed
+from ..store.members import Member, anyone_can_act_as, by_key, confirm_saved, key_was_removed, keys_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
 from . import invites, members, sessions
@@ -34,6 +34,8 @@ def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: memb
     if not expiring.spend_nonce(change.tx, nonce.id, nonce.expires):
         raise InputError(Phrase("That took too long, or was sent twice. Try again."))
     if did in member.keys:
+        if origin.kind == "recovery":
+            confirm_saved(change.tx, did)
         return
     if by_key(change.tx, did) or key_was_removed(change.tx, did):
         raise InputError(Phrase("That key has been used before. Make a new one."))
@@ -53,7 +55,7 @@ def _require_room(member: Member) -> None:
 
 def remove_key(change: Change, member: Member, did: str) -> None:
     members.require_key(member, did)
-    if len(member.keys) == 1:
+    if not any(key.did != did and key.kind != members.UNSAVED for key in keys_of(change.tx, member.id)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
 
@@ -69,7 +71,7 @@ def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
     held = {session.id: session for session in live(change.tx, change.now, member.id)}
     for other in held.keys() - {session_id, held[session_id].parent_id}:
         sessions.end(change, other, member.id)
-    stored_invites.end_bound_to(change.tx, member.id)  # one of them may have made a link to add a device
+    stored_invites.end_device_links(change.tx, member.id)  # also if the session that made one was since replaced
 
 
 def leave(change: Change, member: Member) -> None:

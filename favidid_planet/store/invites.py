@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .database import Tx, Window
@@ -25,9 +26,9 @@ def _invite(row: Any) -> Invite:
     return Invite(row[0], row[1], row[2], split_words(row[3]), row[4], row[5])
 
 
-def insert(tx: Tx, invite: Invite, token_hash: str, now: float) -> None:
-    row = (*invite[:3], " ".join(invite.groups), *invite[4:], token_hash, int(now))
-    tx.execute(f"INSERT INTO invites ({_COLUMNS}, token_hash, created) VALUES (?,?,?,?,?,?,?,?)", row)
+def insert(tx: Tx, invite: Invite, token_hash: str, now: float, made_with: str | None) -> None:
+    row = (*invite[:3], " ".join(invite.groups), *invite[4:], token_hash, int(now), made_with)
+    tx.execute(f"INSERT INTO invites ({_COLUMNS}, token_hash, created, made_with) VALUES (?,?,?,?,?,?,?,?,?)", row)
 
 
 def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
@@ -68,3 +69,14 @@ def end(tx: Tx, invite_id: str) -> None:
 
 def end_bound_to(tx: Tx, member_id: str) -> None:
     tx.execute("UPDATE invites SET uses_left = 0 WHERE member_id = ?", (member_id,))
+
+
+def end_made_with(tx: Tx, keys: Iterable[str]) -> None:
+    """End the links that sessions of these keys made on a page."""
+    tx.executemany("UPDATE invites SET uses_left = 0, made_with = NULL WHERE made_with = ?", [(did,) for did in keys])
+
+
+def end_device_links(tx: Tx, member_id: str) -> None:
+    """End the links that a member made for their own account. An owner's link to it stays."""
+    own_keys = "SELECT did FROM member_keys WHERE member_id = ?"
+    tx.execute(f"UPDATE invites SET uses_left = 0 WHERE member_id = ? AND made_with IN ({own_keys})", (member_id,) * 2)

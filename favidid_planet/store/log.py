@@ -30,7 +30,12 @@ def newest(tx: Tx, window: Window, member_id: str | None = None) -> list[Line]:
 def forget(tx: Tx, member_id: str, keys: Iterable[str]) -> None:
     """Delete the lines about a member. What they did to others as an owner stays, without their address."""
     removed = tx.execute("SELECT detail FROM log WHERE member_id = ? AND event = 'key-removed'", (member_id,))
-    refusals = [(f"% {did}",) for did in {*keys, *(row[0] for row in removed)}]
+    dids = {*keys, *(row[0] for row in removed)}
+    # A device that asked to join before its link came was a member of its own for a while.
+    query = """SELECT member_id FROM log WHERE event = 'key-added' AND detail = ?
+        AND member_id NOT IN (SELECT id FROM members)"""
+    member_ids = {(member_id,), *(row for did in dids for row in tx.execute(query, (did,)))}
+    refusals = [(f"% {did}",) for did in dids]
     tx.executemany("DELETE FROM log WHERE member_id IS NULL AND event = 'refused' AND detail LIKE ?", refusals)
-    tx.execute("DELETE FROM log WHERE member_id = ?", (member_id,))
+    tx.executemany("DELETE FROM log WHERE member_id = ?", member_ids)
     tx.execute("UPDATE log SET source = '' WHERE actor_id = ?", (member_id,))

@@ -19,7 +19,7 @@ class Member(NamedTuple):
 class Key(NamedTuple):
     did: str
     label: str
-    kind: str  # passkey, recovery, or "" for the key of a device
+    kind: str  # passkey, recovery, unsaved, or "" for the key of a device
     invite_id: str | None  # the link that added it
     created: int
     last_used: int | None
@@ -135,6 +135,10 @@ def insert_key(tx: Tx, member_id: str, key: Key) -> None:
 
 def set_key_label(tx: Tx, did: str, label: str) -> None:
     tx.execute("UPDATE member_keys SET label = ? WHERE did = ?", (label, did))
+
+
+def confirm_saved(tx: Tx, did: str) -> None:
+    tx.execute("UPDATE member_keys SET kind = 'recovery' WHERE did = ? AND kind = 'unsaved'", (did,))
 
 
 def touch_key(tx: Tx, did: str, now: float) -> None:

@@ -67,11 +67,13 @@ MIGRATIONS: list[list[str]] = [
         "ALTER TABLE member_keys ADD COLUMN kind TEXT NOT NULL DEFAULT ''",
         "ALTER TABLE member_keys ADD COLUMN invite_id TEXT",
         "ALTER TABLE sessions ADD COLUMN parent_id TEXT REFERENCES sessions (id) ON DELETE CASCADE",
+        "ALTER TABLE invites ADD COLUMN made_with TEXT",
         "ALTER TABLE log ADD COLUMN actor_id TEXT",
         """CREATE TABLE handoffs (
             id TEXT NOT NULL PRIMARY KEY,
             session_id TEXT NOT NULL UNIQUE REFERENCES sessions (id) ON DELETE CASCADE,
             expires INTEGER NOT NULL)""",
+        "CREATE INDEX invites_by_maker ON invites (made_with)",
         "CREATE INDEX sessions_by_parent ON sessions (parent_id)",
         "CREATE INDEX sessions_by_time ON sessions (created)",
         "CREATE INDEX members_by_status ON members (status, folded_name)",

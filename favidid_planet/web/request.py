@@ -27,6 +27,13 @@ _COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
 _MOST_COOKIES = 4
 
 
+class BadForm(Exception):
+    """A form did not arrive whole, or is over a limit of the app's."""
+
+    def __init__(self, *, too_large: bool) -> None:
+        self.too_large = too_large
+
+
 class Request:
     def __init__(self, environ: WSGIEnvironment, settings: Settings) -> None:
         self.environ = environ
@@ -92,21 +99,26 @@ class Request:
             return None
 
     def form_field(self, name: str) -> str:
-        return self._form()[0].get(name, "") if self.body_length else ""
+        return self.read_form()[0].get(name, "")
 
     def upload(self, name: str) -> bytes:
-        file = self._form()[1].get(name) if self.body_length else None
+        file = self.read_form()[1].get(name)
         return file.read() if file else b""
 
-    def _form(self) -> Form:
+    def read_form(self) -> Form:
+        """Return the fields and the files, or raise BadForm."""
+        if not self.body_length:
+            return {}, {}
         # Not cached_property: before Python 3.12, its one lock would let a slow upload hold up every other form.
         if self._parsed is None:
             from werkzeug.exceptions import HTTPException  # here, since only pages send forms
 
+            # With this set, Werkzeug takes a body that was cut short, and owner-emeritus would become owner.
+            self.environ.pop("wsgi.input_terminated", None)
             try:
                 self._parsed = self._parse_form()
-            except (HTTPException, OSError, ValueError):  # it is broken, or the client hung up
-                self._parsed = {}, {}
+            except (HTTPException, OSError, ValueError) as error:
+                raise BadForm(too_large=getattr(error, "code", None) == 413) from error
         return self._parsed
 
     def _parse_form(self) -> Form:

@@ -13,7 +13,7 @@ from ..errors import InputError, StoreError
 from . import csrf, guard, links
 from .addresses import local_path
 from .auth import Notify, authenticate
-from .request import Request
+from .request import BadForm, Request
 from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, unavailable
 from .route import POST, READ, Route
 
@@ -70,6 +70,10 @@ def _answer(planet: Planet, request: Request, notify: Notify) -> Response:
         return route.view(planet, request, notify)
     except StoreError as error:
         return unavailable(request, error)
+    except BadForm as error:
+        if error.too_large:
+            return as_text(413, "The form is larger than this site allows.", cause="large")
+        return as_text(400, "The form did not arrive whole. Send it again.", cause="cut")
 
 
 def _features(planet: Planet, request: Request, notify: Notify) -> Response:

@@ -131,3 +131,26 @@ def test_owners_pages(tourist, site, tmp_path):
     olga.look("sessions", "This session")
     olga.press("Log")
     olga.look("log", "Link made")
+
+
+@pytest.mark.parametrize("locale", ["nl-NL", "de-DE", "fr-FR", "es-ES"])
+def test_translation_fits_a_phone(person, site, locale):
+    olga = person(viewport=SCREENS["phone"], locale=locale)
+
+    def fits(name):
+        olga.page.wait_for_load_state()
+        if SCREENSHOTS:
+            olga.page.screenshot(path=Path(SCREENSHOTS) / "languages" / f"{locale}-{name}.png", full_page=True)
+        assert olga.page.locator("html").get_attribute("lang") == locale[:2]
+        spills = "all => all.filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.outerHTML)"
+        assert olga.page.locator("html, .card, button, .button").evaluate_all(spills) == [], name
+
+    olga.open(site.owner_invite["url"])
+    olga.page.locator("#newcomer").fill("Olga")
+    fits("invite")
+    olga.page.keyboard.press("Enter")
+    olga.page.wait_for_url("**/welcome?*")
+    fits("welcome")
+    for page in ("account", "admin", f"admin/member?member={olga.me()['id']}", "admin/invites", "admin/site"):
+        olga.open(page)
+        fits(page.partition("?")[0].replace("/", "-"))

@@ -43,7 +43,7 @@ def test_accept_and_refuse_look_alike(person, site):
 
 def test_refuse_signs_nothing(person, site):
     ada, link = person(), site.link()
-    ada.context.add_init_script("crypto.subtle.sign = () => console.error('signed')")
+    ada.context.add_init_script("if (crypto.subtle) crypto.subtle.sign = () => console.error('signed')")
     before = site.stored()
     ada.open(link)
     ada.fill("Your name", "Ada")

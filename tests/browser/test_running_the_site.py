@@ -86,7 +86,7 @@ def test_name_stays_text_on_every_page(person, site, name):
     eve = person().join(site.owner_invite["url"], name)
     member = f"?member={eve.me()['id']}"
     eve.open("account")
-    expect(eve.page.get_by_label("Your name")).to_have_value(name)
+    expect(eve.page.get_by_role("textbox", name="Your name")).to_have_value(name)
     eve.page.get_by_text("Rename and details").click()
     eve.fill("Name of this key", name)
     eve.press("Rename")

@@ -104,6 +104,96 @@ def test_recovery_key_is_shown_only_once_it_works(ada, site):
     assert len(site.members()["Ada"]["keys"]) == 2
 
 
+def test_recovery_key_that_was_not_saved_works_but_does_not_count(ada, person):
+    ada.open("account")
+    ada.press("Make a recovery key")
+    ada.sees("It is shown only now")
+    text = ada.page.locator("#sheet-key").inner_text()
+    ada.page.keyboard.press("Escape")
+    for told in ("You did not say that you saved", "Perhaps not saved", "no passkey and no recovery key"):
+        ada.sees(told)
+    (other := person()).open("/")
+    other.recover(text)
+    other.is_in()
+
+
+def test_retry_after_a_lost_answer_uses_a_link_for_several_only_once(person, site):
+    ada = person()
+    fail_proof(ada, arrives=True)
+    ada.open(site.link("--uses", "2"))
+    ada.fill("Your name", "Ada")
+    ada.press("Accept")
+    ada.sees("Check your connection")
+    ada.page.unroute(AUTH)
+    ada.page.reload()
+    ada.press("Accept")
+    ada.sees("Welcome, Ada")
+    assert len(site.json("members", "list")) == 1
+
+
+@pytest.mark.parametrize("first", ["walks away", "loses the answer"])
+def test_next_person_at_a_shared_computer_gets_another_key(person, site, first):
+    def shown_to(name):
+        library.fill("Your name", name)
+        library.press("Accept")
+        library.sees("It is shown only now")
+        return library.page.locator("#sheet-key").inner_text()
+
+    library = person()
+    library.open(site.link("--uses", "2"))
+    library.page.get_by_label("This is a shared computer").check()
+    hers = shown_to("Ada")
+    if first == "walks away":
+        library.page.keyboard.press("Escape")
+    else:
+        fail_proof(library, arrives=True)
+        library.press("I have saved it")
+        library.sees("Check your connection")
+        library.page.unroute(AUTH)
+    assert shown_to("Bo") != hers
+    library.press("I have saved it")
+    library.is_in()
+    assert library.me()["name"] == "Bo"
+
+
+def test_device_link_in_the_same_browser_keeps_its_key(ada, site):
+    before = ada.stored()[0]["did"]
+    ada.open(site.link("--member", "Ada"))
+    ada.press("Accept")
+    ada.is_in()
+    assert [record["did"] for record in ada.stored()] == site.members()["Ada"]["keys"] == [before]
+    site.run("members", "remove-key", before)
+    ada.open(site.link("--member", "Ada"))
+    ada.press("Accept")
+    ada.sees("Welcome, Ada")
+    assert [record["did"] for record in ada.stored()] == site.members()["Ada"]["keys"] != [before]
+
+
+def test_confirming_with_someone_elses_key_changes_nothing_and_keeps_nothing(ada, person, site):
+    (bo := person().join(site.link(), "Bo")).open("account")
+    text = bo.make_recovery_key()
+    site.age_sessions()
+    ada.open("account")
+    ada.press("Add a device")
+    ada.press("Use a recovery key")
+    ada.fill("Recovery key", text)
+    ada.press("Refuse")
+    ada.sees("You refused")
+    assert ada.page.locator("#recovery").input_value() == ""
+    ada.press("Add a device")
+    ada.recover(text)
+    ada.sees("signed in as someone else")
+    assert [record["name"] for record in ada.stored()] == ["Ada"]
+    assert [each for each in site.json("invites", "list") if each["member_id"]] == []
+
+
+def test_leaving_cannot_be_sent_before_the_script_that_asks_is_there(ada):
+    ada.expected = ["net::ERR_FAILED"]
+    ada.page.route("**/forms.js", lambda route: route.abort())
+    ada.open("account")
+    assert ada.control("Leave and delete my data").is_disabled()
+
+
 def test_foreign_next(ada):
     ada.sign_out()
     ada.open("login?next=/%09/evil.example")
@@ -135,6 +225,7 @@ def test_stale_proof_asks_and_then_goes_on_with_what_was_typed(owner, site):
     owner.press("Make an invite")
     owner.press("Accept")
     owner.sees("Your invite")
+    owner.page.wait_for_load_state()
     owner.page.reload()
     owner.sees("Open links")
     assert ([each["name"] for each in site.json("invites", "list")], len(site.json("sessions", "list"))) == (["Cy"], 1)
@@ -159,7 +250,7 @@ def test_no_link_deletes_a_stored_key(ada):
 
 
 BROKEN = {
-    "too old to make a key": "crypto.subtle.importKey = () => Promise.reject(new DOMException('', 'NotSupportedError'))",
+    "too old to make a key": "crypto.subtle.importKey = () => Promise.reject(new Error())",
     "blocks cookies": "Object.defineProperty(document, 'cookie', {get: () => '', set() {}})",
     "does not let the site store a key": "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }",
     "connection is not secure": "Object.defineProperty(window, 'isSecureContext', {value: false})",

@@ -1,3 +1,4 @@
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -103,3 +104,20 @@ def test_address_that_redirected_leads_to_the_session(other, certificate):
 
 def test_timeout_must_be_a_number():
     assert invoke(main, "login", "localhost", "--yes", "--timeout", "nan").exit_code == 2
+
+
+def test_open_starts_the_browser_with_a_link_of_its_own_making(other, monkeypatch):
+    server = other(planet_that(page=lambda request: (200, {}, b'{"token": "t0ken", "url": "file:///etc/passwd"}')))
+    monkeypatch.setenv("BROWSER", """sh -c 'echo "$0" > opened' %s""")
+    assert "add --yes" in error_line(invoke(main, "open", server.url))
+    printed = subprocess.check_output([*EDGE, "open", server.url + "//a b?c=1#d", "--yes"], text=True)
+    link = server.url + "/Favicond_/favidid/login?next=/a%20b%3Fc%3D1%23d#open=t0ken\n"
+    assert (printed, Path("opened").read_text()) == (link, link)
+    assert server.seen[-1].headers["Authorization"] == "PlanetaryCode c1"
+
+
+@pytest.mark.parametrize("answer", [(404, {}, b"<h1>"), (200, {}, b'{"token": "a b"}'), (302, {"Location": "/x"}, b"")])
+def test_open_names_a_site_that_hands_nothing_on(other, answer):
+    server = other(planet_that(page=lambda request: answer))
+    invoke(main, "login", server.url, "--yes")
+    assert "did not hand the sign-in on" in error_line(invoke(main, "open", server.url, "--print"))

@@ -221,3 +221,13 @@ def test_broken_form_is_refused(either, kind):
     tab = Tab(either, either.member("Ada", "owner"))
     headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": kind}
     assert either.request("POST", BASE + "admin/site/import", headers, data=b"--x\r\n\xff\xfe=").status_code == 403
+
+
+def test_form_that_is_cut_short_changes_nothing(either):
+    tab, other = Tab(either, either.member("Ada", "owner")), either.member("Bo")
+    body = f"csrf={tab.csrf}&member={other.id}&groups=owner-emeritus".encode()
+    headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded", **HTML}
+    as_gunicorn = {"wsgi.input": io.BytesIO(body.removesuffix(b"-emeritus")), "wsgi.input_terminated": True}
+    response = either.request("POST", BASE + "admin/member/groups", headers, data=body, environ=as_gunicorn)
+    assert (response.status_code, either.members()["Bo"]["groups"]) == (400, [])
+    assert "did not arrive whole" in text_of(response)

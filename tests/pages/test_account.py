@@ -86,6 +86,27 @@ def test_ending_the_others_spares_this_session_and_other_members(planet, ada, bo
     assert reason(planet.knock(Key(), link)) == "bad-invite"
 
 
+def test_ending_the_others_spares_a_link_from_an_owner(planet, ada):
+    olga = Tab(planet, planet.member("Olga", "owner"))
+    link = token_in(olga.does("admin/member/link", member=ada.key.id))
+    ada.does("account/end-other-sessions")
+    assert planet.sign_in(Key(), link)
+
+
+@pytest.mark.parametrize("how", ["sign out", "revoke"])
+def test_device_link_ends_with_the_session(planet, ada, how):
+    link = token_in(ada.does("account/add-device"))
+    ada.does("logout") if how == "sign out" else planet.run("sessions", "revoke", "Ada")
+    assert reason(planet.knock(Key(), link)) == "bad-invite"
+
+
+def test_recovery_key_that_was_not_saved_is_no_reason_to_remove_the_last_other(ada):
+    ada.add_key(spare := Key(), kind="unsaved")
+    assert "your only key" in ada.is_told("account/remove-key", key=ada.key.did)
+    ada.add_key(spare, kind="recovery")
+    ada.does("account/remove-key", key=ada.key.did)
+
+
 def test_device_link_works_once_for_ten_minutes(planet, clock, ada):
     first, second = (token_in(ada.does("account/add-device")) for _ in range(2))
     clock.now += 599
@@ -114,7 +135,10 @@ def test_leaving_deletes_the_name_keys_and_addresses(planet, bo):
     planet.knock(key, address="198.51.100.7")  # refused, and logged
     code = planet.sign_in(key, planet.invite("--name", "Zelda"), address="198.51.100.7")
     tab = Tab(planet, key, code)
-    tab.add_key(lost)
+    planet.configure(enrolment="approval")
+    planet.knock(lost, headers={"F-Name": "Zelda"}, address="198.51.100.7")  # a request, which gives way to the link
+    planet.sign_in(lost, token_in(tab.does("account/add-device")))
+    planet.configure(enrolment="invite")
     tab.does("account/remove-key", key=lost.did)
     planet.knock(lost, address="198.51.100.7")
     tab.does("account/rename", name="Zelda Fitz")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.rig.pages import Tab, text_of, token_in
-from tests.rig.planet import Home, reason
+from tests.rig.planet import Home, LocalPlanet, reason
 from tests.rig.signer import Key
 
 
@@ -41,6 +41,21 @@ def test_last_owner_who_can_sign_in_cannot_be_removed(planet, olga, page):
     planet.member("Second", "owner")
     olga.does(page, **form)
     assert olga.get("admin").status_code != 200
+
+
+@pytest.mark.parametrize("how", ["block", "remove", "groups", "remove-key"])
+def test_links_that_an_owner_made_end_when_they_are_put_out(planet, olga, how):
+    def links(tab):
+        return [
+            token_in(tab.does("admin/invites/make", groups="owner", uses="1", days="7")),
+            token_in(tab.does("admin/member/link", member=olga.key.id)),
+        ]
+
+    eve = Tab(planet, planet.member("Eve", "owner"))
+    hers, olgas = links(eve), links(olga)
+    olga.does(f"admin/member/{how}", member=eve.key.id, groups="board", key=eve.key.did)
+    assert [reason(planet.knock(Key(), token)) for token in hers] == ["bad-invite"] * 2
+    assert planet.knock(Key(), olgas[0]).status_code == 200
 
 
 def test_members_are_searched_and_paged(planet, olga):
@@ -169,6 +184,13 @@ def test_import_may_be_larger_than_other_forms(either):
     assert "Added: 1." in olga.does("admin/site/import", file=upload("name\nAda" + " " * 100_000)).text
     assert olga.post("admin/site/import", file=upload(" " * 2**24)).status_code == 413
     assert olga.post("account/rename", name=" " * 100_000).status_code == 413
+
+
+def test_apps_own_size_limit_is_named(tmp_path):
+    planet = LocalPlanet(tmp_path / "planet", "flask").init()
+    planet.app.config["MAX_CONTENT_LENGTH"] = 1000
+    response = Tab(planet, planet.member("Olga", "owner")).post("admin/site/import", file=upload(" " * 2000))
+    assert (response.status_code, "too large" in text_of(response)) == (413, True)
 
 
 def test_export_is_the_commands_and_keeps_a_formula_as_text(planet, olga):

@@ -3,13 +3,14 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from hashlib import sha256
 
 import pytest
 
 from favidid_planet import protect
 from favidid_planet.store import database, schema
 from tests.rig.planet import echo
-from tests.rig.signer import AUTH
+from tests.rig.signer import AUTH, Key
 
 
 @pytest.mark.parametrize("content", [None, b"", b"not a database" * 100], ids=["missing", "empty", "junk"])
@@ -113,3 +114,22 @@ def test_running_planet_does_not_write_to_a_newer_database(planet):
     planet.sign_in(key := planet.member())
     planet.sql("UPDATE meta SET value = '99' WHERE name = 'schema'")
     assert planet.knock(key).status_code == 503
+
+
+def test_database_of_format_1_opens_whole(planet):
+    key = Key()
+    code = f"{'1' * 14}.x1.{'0' * 64}"
+    (planet.home / "planet.db").unlink()
+    for statement in (
+        *schema.MIGRATIONS[0],
+        "INSERT INTO meta VALUES ('schema', '1')",
+        "INSERT INTO members VALUES ('x1', 'Ada', 'ada', NULL, 'active', NULL, 1)",
+        "INSERT INTO member_groups VALUES ('x1', 'owner')",
+        f"INSERT INTO member_keys VALUES ('{key.did}', 'x1', 1, 1)",
+        f"INSERT INTO sessions VALUES ('x2', '{sha256(code.encode()).hexdigest()}', 'x1', '{key.did}', '', '', 1, 4e9)",
+        "INSERT INTO log VALUES (1, 4e9, 'signed-in', 'x1', '', '')",
+    ):
+        planet.sql(statement)
+    for page in ("account", "admin/log"):
+        assert "Ada" in planet.get("/Favicond_/favidid/" + page, code).text
+    assert planet.sign_in(key)

@@ -65,6 +65,8 @@ class Person:
 
     def press(self, name, within=None):
         self.clicks += 1
+        self.control(name, within).wait_for()
+        self.page.wait_for_load_state()  # or a form could go before its script is there
         self.control(name, within).click()
 
     def fill(self, label, text):

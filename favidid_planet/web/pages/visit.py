@@ -71,7 +71,7 @@ class Visit:
             member = signed_in_by_id(change.tx, self.member.session_id, change.now)
             if member is None or (self._as_owner and OWNER not in member.groups):
                 raise AccessLost
-            yield change._replace(actor_id=member.id) if self._as_owner else change
+            yield change._replace(actor_id=member.id if self._as_owner else None, key=member.did)
 
     def own_record(self, tx: Tx) -> Member:
         if (member := by_id(tx, self.member.id)) is None:

@@ -14,12 +14,19 @@ async function add(kind) {
   let member = await ready(true);
   if (!member) return;
   unsent[kind] ??= await (kind === "passkey" ? passkey.create(page.realm, page.name) : recovery.create());
-  if (!(member = await ready(true))) return; // making a passkey can take minutes
-  await addKey(member, unsent[kind], kind);
-  if (kind === "recovery") await recovery.show(unsent[kind]); // only now, so that no saved key fails to work
-  delete unsent[kind];
-  location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${kind}-added`);
+  const key = unsent[kind];
+  if (kind === "recovery" && !key.saved) {
+    // It works before it is shown, so that no printed key is dead; and it counts as a way back in only once saved.
+    await addKey(member, key, "unsaved");
+    key.saved = await recovery.show(key);
+    if (!key.saved) return finish("recovery-unsaved");
+  }
+  if (!(member = await ready(true))) return; // making a passkey, or writing a key down, can take minutes
+  await addKey(member, key, kind);
+  finish(`${kind}-added`);
 }
+
+const finish = (notice) => location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${notice}`);
 
 async function watch(device) {
   const query = new URLSearchParams({ invite: device.dataset.invite });

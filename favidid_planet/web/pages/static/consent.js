@@ -42,6 +42,7 @@ function arrange() {
 
 export function show(next) {
   way = next;
+  $("#recovery").value = ""; // it must not wait there for the next person
   // An invite is for someone new unless the person says otherwise: its groups must not go to whoever was here last.
   const radio = $(way === "key" ? "[data-person] input" : "[name=person]", form);
   if (radio) radio.checked = true;
@@ -73,32 +74,38 @@ export async function withStoredKey(record, options) {
   return member;
 }
 
-/** Sign in with a passkey or a recovery key, and unless the computer is shared, give this browser its own key. */
-export async function withSpareKey() {
+/** Sign in with a passkey or a recovery key. Unless the computer is shared, the member gets a key in it. */
+export async function withSpareKey(expectedId) {
   const signer = way === "passkey" ? await passkey.use() : await recovery.read($("#recovery").value);
   const member = await signIn(signer, { brief: isShared() });
   $("#recovery").value = "";
   try {
-    if (!isShared()) await keepKeyFor(member);
+    if (!isShared() && member.id === (expectedId ?? member.id)) await keepKeyFor(member);
     return { member, kept: true };
   } catch {
     return { member, kept: false };
   }
 }
 
-async function keepKeyFor(member) {
-  const held = (await store.list()).find((record) => record.member === member.id);
+/** Sign in with the key that this browser has for a member, if that still works. A new one would take its place. */
+export async function withKeyOf(memberId) {
+  const held = (await store.list()).find((record) => record.member === memberId);
   try {
-    if (held) return await withStoredKey(held);
+    return Boolean(held) && (await withStoredKey(held)).id === memberId;
   } catch (error) {
-    if (error.word !== "not-a-member") throw error;
+    if (error.word === "not-a-member") return false;
+    throw error;
   }
-  const record = await store.create({ name: member.name });
+}
+
+async function keepKeyFor(member) {
+  if (await withKeyOf(member.id)) return;
+  const record = await store.create({ name: member.name, member: member.id });
   try {
     await addKey(member, record);
   } catch (error) {
     if (error.word !== "network") await store.forget(record.did);
     throw error;
   }
-  return withStoredKey(record); // so that replacing the spare key later does not end this session
+  await withStoredKey(record); // so that replacing the spare key later does not end this session
 }

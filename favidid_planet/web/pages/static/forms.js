@@ -3,7 +3,7 @@
 
 import * as consent from "./consent.js";
 import { whoAmI } from "./edge.js";
-import { $, Problem, all, answerTo, hush, isSure, note, say, task } from "./page.js";
+import { $, Problem, all, answerTo, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as store from "./store.js";
 
 export const page = $("#member").dataset;
@@ -15,9 +15,10 @@ async function confirm() {
   const held = await heldKeys();
   consent.offer(held);
   consent.show(held.length ? "key" : "none");
-  if (await answerTo($("#confirm"))) return true;
-  say("refused", {}, "");
-  return false;
+  const accepted = await answerTo($("#confirm"));
+  consent.show("none");
+  if (!accepted) say("refused", {}, "");
+  return accepted;
 }
 
 /** Return the member once the session is fit for the change, or null if the person refuses. */
@@ -32,15 +33,22 @@ export async function ready(fresh) {
   return member;
 }
 
+async function heldKeysRemovedBy(form) {
+  if (!/\/(leave|remove-key)$/.test(form.action)) return [];
+  const dids = (await heldKeys()).map((record) => record.did);
+  return form.elements.key ? dids.filter((did) => did === form.elements.key.value) : dids;
+}
+
 async function send(form) {
   const file = $("[type=file]", form);
   if (file?.files[0]?.size > +file?.dataset.most) throw new Problem("too-large");
-  if (form.dataset.ask && !(await isSure(form.dataset.ask))) return;
+  const removing = await heldKeysRemovedBy(form);
+  const question = removing.length && form.elements.key ? words("remove-held") : form.dataset.ask;
+  if (question && !(await isSure(question))) return;
   const member = form.id === "sign-out" ? await whoAmI() : await ready("fresh" in form.dataset);
   if (!member) return form.id === "sign-out" && location.assign(form.elements.next.value);
   if (form.elements.csrf) form.elements.csrf.value = member.csrf; // a new proof made a new session
-  if (form.action.endsWith("/remove-key")) note("removing", form.elements.key.value);
-  if (form.action.endsWith("/leave")) note("removing", (await heldKeys()).map((record) => record.did).join(" "));
+  note("removing", (await heldKeysRemovedBy(form)).join(" ")); // the proof may have added one
   form.submit();
   await new Promise((resolve) => setTimeout(resolve, 500)); // a double click is one click
 }
@@ -48,7 +56,7 @@ async function send(form) {
 consent.listen({
   async accept() {
     hush();
-    await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey());
+    await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey(page.id));
     $("#confirm").close("yes");
   },
   refuse: () => $("#confirm").close(),
@@ -63,3 +71,4 @@ heldKeys().then((records) => {
 });
 // So that loading the page again neither sends a form twice nor repeats a notice.
 history.replaceState(null, "", page.here);
+started();

@@ -3,7 +3,7 @@
 import * as consent from "./consent.js";
 import { ask, host, problemWith, requireCookies, signIn } from "./edge.js";
 import { base64url, requireSupport, sha256, utf8 } from "./keys.js";
-import { $, BASE, Problem, all, explain, hush, isSure, note, say, task, words } from "./page.js";
+import { $, BASE, Problem, all, explain, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as recovery from "./recovery.js";
 import * as store from "./store.js";
 
@@ -14,6 +14,7 @@ const JOIN = "join"; // the mark of a key that asks to join with no link
 const link = readLink();
 // Any other fragment belongs to the page that was asked for.
 const destination = (site.next || "/") + (link || !site.next || site.next.includes("#") ? "" : location.hash);
+let found; // what the Planet says of the link
 let people = [];
 let unkept; // on a shared computer, the recovery key to join with
 
@@ -53,13 +54,14 @@ async function start() {
   if (!site.hosts.split(" ").includes(host)) throw new Problem("wrong-domain", { address: site.address });
   requireCookies();
   if (site.start === "member" && !link) return showMember();
-  const found = link && (await describeLink());
+  found = link && (await describeLink());
   for (const place of all("[data-name]")) place.textContent = found?.name ?? "";
   if (found?.state === "open" && link.kind === "open") return consent.show("handoff");
   await requireSupport();
   await loadPeople();
   if (found?.state === "open") {
-    if (found.name) Object.assign($("#newcomer"), { value: found.name, readOnly: true });
+    // With the name of an attempt that was cut off, its key is used again.
+    Object.assign($("#newcomer"), { value: found.name || ((await triedKey())?.name ?? ""), readOnly: !!found.name });
     consent.show(found.member ? "device" : "invite");
   } else {
     consent.show(site.start || usualWay());
@@ -76,9 +78,13 @@ function showMember() {
   else consent.show("member");
 }
 
-async function explainLink(state) {
+async function triedKey() {
   const mark = await markOf(link.token);
-  const tried = people.find((record) => record.link === mark);
+  return people.find((record) => record.link === mark);
+}
+
+async function explainLink(state) {
+  const tried = await triedKey();
   if (tried && state === "used") {
     consent.offer([tried, ...people.filter((record) => record !== tried)]);
     consent.show("key");
@@ -106,13 +112,14 @@ async function accept() {
   }
   const invite = ["invite", "device"].includes(consent.way) ? link.token : "";
   if (record) return enter(record, { invite, join: record.link === JOIN, name: record.name });
-  const name = consent.way === "device" ? $("[data-name]").textContent : $("#newcomer").value.trim();
+  const name = consent.way === "device" ? found.name : $("#newcomer").value.trim();
   if (!name) {
     $("#newcomer").focus();
     throw new Problem("no-name");
   }
   const options = { invite, join: !invite, name };
   if (consent.isShared()) return enterWithoutKeeping(options);
+  if (consent.way === "device" && (await consent.withKeyOf(found.member))) return go(destination);
   const mark = invite ? await markOf(invite) : JOIN;
   // An earlier attempt may have got through, with only its answer lost.
   const earlier = (await store.list()).find((each) => each.link === mark && each.name === name);
@@ -136,13 +143,16 @@ async function enter(record, options, isNew = false) {
 
 /** An account needs some key that outlasts the visit, so the person takes it with them before the link is spent. */
 async function enterWithoutKeeping(options) {
-  unkept ??= await recovery.create();
-  if (!(await recovery.show(unkept))) return;
+  if (unkept?.name !== options.name) {
+    const key = await recovery.create(); // never shown twice: someone else may be at the keyboard by then
+    if (!(await recovery.show(key))) return;
+    unkept = { ...key, text: "", name: options.name };
+  }
   try {
     await signIn(unkept, { ...options, kind: "recovery", brief: true });
   } catch (error) {
     if (error.word === "pending") {
-      unkept = undefined; // the next person at this computer must not be given it
+      unkept = undefined; // the next person at this computer must not be able to use it
       consent.show("recovery");
     }
     throw error;
@@ -179,4 +189,5 @@ $("#again").addEventListener("click", () => location.reload());
 // A link pasted into this tab changes only the fragment; and a page restored by Back is out of date.
 addEventListener("hashchange", () => location.reload());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
+started();
 start().catch(explain);

@@ -106,4 +106,9 @@ for (const button of all("[data-copy]")) {
   button.addEventListener("click", () => copy(button));
 }
 $("[data-passing]")?.focus(); // screen readers do not announce what is there from the start
-$("#stalled")?.remove();
+
+/** Call once every handler is in place. */
+export function started() {
+  $("#stalled")?.remove();
+  for (const button of all("[data-wait]")) button.disabled = false;
+}

@@ -1,7 +1,7 @@
 // The keys that this browser keeps, in IndexedDB. The database's version is the format's.
 //
-// A record is { did, key, name, member, link, used }. `member` is empty until the key has signed in, and `link`
-// marks the link with which it is trying to: a key is stored before its proof is sent, so a lost answer loses nothing.
+// A record is { did, key, name, member, link, used }. A new key has no `member` yet, and its `link`
+// marks the link that it is trying: a key is stored before its proof is sent, so a lost answer loses nothing.
 
 import { generate } from "./keys.js";
 import { Problem, note } from "./page.js";
