@@ -1,4 +1,4 @@
-"""A Planet with a small site on a free localhost port, and an Edge that is refused, invited and let in."""
+"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, and an owner's link."""
 
 import os
 import shlex
@@ -67,13 +67,17 @@ def main(folder):
         domain = f"localhost:{probe.getsockname()[1]}"
 
     step("1. The owner makes a Planet, and serves a folder behind it")
-    run("favidid-planet", "init", "--domain", domain, "--realm", "The Chess Club")
+    owners_link = run("favidid-planet", "init", "--domain", domain, "--realm", "The Chess Club").split()[-1]
     print("$ favidid-planet serve --site", shlex.quote(str(SITE)), flush=True)
     server = subprocess.Popen([sys.executable, "-m", MODULES["favidid-planet"], "serve", "--site", str(SITE)])
     try:
         tour(f"http://{domain}", server)
-        if sys.stdin.isatty() and sys.stdout.isatty():
-            step("Still serving; Ctrl-C stops it and deletes the demo's files. Try, in another terminal:")
+        step("7. Open this link in a browser, and you are the owner")
+        print(owners_link, flush=True)
+        if not (sys.stdin.isatty() and sys.stdout.isatty()):
+            print("That needs the demo to keep serving, which it does only in a terminal.")
+        else:
+            step("Still serving; Ctrl-C stops it and deletes the demo's files. You can also try, in another terminal:")
             print("export", *(f"{name}={shlex.quote(path)}" for name, path in homes.items()))
             print(f'export PATH={shlex.quote(os.path.dirname(sys.executable))}:"$PATH"')
             print(f"favidid get http://{domain}/Favicond_/favidid/me")

@@ -143,7 +143,8 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
                 yield number, cells
             number = start + reader.line_num + 1
     except csv.Error as error:
-        raise BadRow(number, Phrase("it is not valid CSV. Look for a stray quote.", hint=f"({error})")) from error
+        hint = f"({error})"
+        raise BadRow(number, Phrase("it is not valid CSV. Look for a stray quote.", hint)) from error
 
 
 def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) -> Iterator[Row]:
@@ -207,7 +208,8 @@ def _key(did: str) -> str:
     try:
         return clean_key(did)
     except FaviDiDError as error:
-        raise InputError(Phrase("the DID cannot be used. Copy it again.", hint=f"({error})")) from error
+        hint = f"({error})"
+        raise InputError(Phrase("the DID cannot be used. Copy it again.", hint)) from error
 
 
 def _row(number: int, values: dict[str, str]) -> Row:

@@ -37,7 +37,9 @@ def test_catalogue_is_whole_and_compiled(sentences, language):
 
 def test_templates_hold_no_text_outside_the_catalogues():
     for template in (PAGES / "templates").iterdir():
-        rest = re.sub(r"(?s)\{\{.*?\}\}|\{%.*?%\}|\{#.*?#\}", "", template.read_text(encoding="utf-8"))
+        rest = re.sub(
+            r"(?s)\{% block width %\}\w+|\{\{.*?\}\}|\{%.*?%\}|\{#.*?#\}", "", template.read_text(encoding="utf-8")
+        )
         assert not re.search(r'(alt|title|aria-label|placeholder)="\w', rest), template.name
         assert re.findall(r"\w+", re.sub(r"(?s)<code.*?</code>|<[^>]*>", "", rest)) == [], template.name
 

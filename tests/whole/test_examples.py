@@ -65,8 +65,11 @@ def test_demo_ends_by_itself_without_a_terminal():
 
 def test_demo_serves_until_ctrl_c():
     with on_terminal([sys.executable, EXAMPLES / "demo.py"]) as (process, until):
-        url = re.search(r"http://localhost:\d+", until("members block"))[0]
+        until("you are the owner")
+        link, url = re.search(r"(http://localhost:\d+)\S+", until("members block")).group(0, 1)
         assert requests.get(url, timeout=60).status_code == 401
+        owner = Edge(Identity.generate(), consent=lambda asked: True).login(link)
+        assert owner.get(f"{url}/Favicond_/favidid/admin").status_code == 200
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
     with pytest.raises(requests.ConnectionError):

@@ -8,6 +8,7 @@ import sysconfig
 import venv
 
 import pytest
+import requests
 
 from tests.rig.servers import ROOT, free_port, running
 
@@ -42,3 +43,7 @@ def test_installed_commands_protect_a_site(tmp_path, source):
     with running([scripts / "favidid-planet", "serve", "--site", ROOT / "examples/site"], port):
         run(scripts / "favidid", "login", link, "--yes")
         assert "Welcome" in run(scripts / "favidid", "get", f"http://localhost:{port}/")
+        pages = f"http://localhost:{port}/Favicond_/"
+        assert "Inloggen" in requests.get(pages + "favidid/login", headers={"Accept-Language": "nl"}, timeout=60).text
+        for file in (ROOT / "favidid_planet/web/pages/static").iterdir():
+            assert requests.get(f"{pages}static/{file.name}", timeout=60).content == file.read_bytes()
