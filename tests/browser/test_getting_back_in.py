@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from favidid_edge import Identity, keyformats
 from favidid_edge.cli import main
 from tests.rig.planet import invoke
 
@@ -43,6 +44,46 @@ def test_passkey(person, site):
     ada.press("Continue")
     member_id = lose_everything(ada)
     ada.press("Use a passkey")
+    ada.press("Accept")
+    is_back(ada, member_id)
+
+
+def test_passkeys_key_is_the_documented_one(ada, site):
+    """If this changes, every passkey that members have stops working."""
+    ada.plug_in_authenticator()
+    ada.open("account")
+    ada.press("Add a passkey")
+    ada.sees("Your passkey is ready")
+    seed = ada.page.evaluate(
+        """async () => {
+            const extensions = { prf: { eval: { first: new TextEncoder().encode("FaviDiD passkey 1") } } };
+            const publicKey = { challenge: new Uint8Array(32), rpId: "localhost", userVerification: "required" };
+            const credential = await navigator.credentials.get({ publicKey: { ...publicKey, extensions } });
+            return [...new Uint8Array(credential.getClientExtensionResults().prf.results.first)];
+        }"""
+    )
+    assert site.sql("SELECT did FROM member_keys WHERE kind = 'passkey'") == [(Identity.from_seed(bytes(seed)).did,)]
+
+
+def test_key_stored_in_format_1_signs_in(person, site):
+    identity, ada = Identity.generate(), person()
+    member_id = site.json("members", "add", identity.did)["id"]
+    ada.page.route("**/login.js", lambda route: route.fulfill(content_type="text/javascript", body=""), times=1)
+    ada.open("login")
+    ada.page.evaluate(
+        """async ([jwk, record]) => {
+            const key = await crypto.subtle.importKey("jwk", JSON.parse(jwk), "Ed25519", false, ["sign"]);
+            const opening = indexedDB.open("favidid", 1);
+            opening.onupgradeneeded = () =>
+                opening.result.createObjectStore("keys", { keyPath: "did" }).put({ ...record, key });
+            await new Promise((resolve) => (opening.onsuccess = resolve));
+        }""",
+        [
+            keyformats.encode(identity, "jwk").decode(),
+            {"did": identity.did, "name": "Ada", "member": member_id, "link": "", "used": 1},
+        ],
+    )
+    ada.open("/")
     ada.press("Accept")
     is_back(ada, member_id)
 

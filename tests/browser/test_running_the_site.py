@@ -1,7 +1,11 @@
+import sys
+
 import pytest
 from playwright.sync_api import expect
 
+from tests.rig.pages import ADMIN, BASE, CHANGES, METHODS
 from tests.rig.planet import Home
+from tests.rig.servers import ROOT, free_port, running
 
 
 def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, serve, visit):
@@ -54,6 +58,47 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     olga.press("Yes")
     olga.sees("The member was removed")
     assert next_requests() == {401}
+
+
+def test_route_table_refuses_a_browser_that_is_no_owner_or_sends_no_token(ada, owner, site):
+    def statuses(person, pages, csrf):
+        person.open("account")
+        person.expected = ["status of 403"]
+        script = """([routes, form]) => Promise.all(routes.map(async ([path, method]) =>
+            (await fetch(path, { method, body: method === "POST" ? new URLSearchParams(form) : null })).status))"""
+        form = {"member": person.me()["id"], "groups": "owner", "name": "Changed", "enrolment": "open"}
+        if csrf:
+            form["csrf"] = person.page.locator("[name=csrf]").first.input_value()
+        return person.page.evaluate(script, [[[BASE + page, METHODS[page]] for page in pages], form])
+
+    before = site.stored()
+    assert statuses(ada, ADMIN, csrf=True) == [403] * len(ADMIN)
+    assert statuses(owner, CHANGES, csrf=False) == [403] * len(CHANGES)
+    assert site.stored() == before
+    assert statuses(owner, ["admin", "admin/member/rename"], csrf=True) == [200, 200]
+
+
+def test_pages_work_in_a_flask_app(visit, stack, tmp_path, monkeypatch):
+    port = free_port()
+    site = Home(tmp_path / "planet").init(f"localhost:{port}")
+    site.url = f"http://localhost:{port}"
+    monkeypatch.setenv("FAVIDID_HOME", str(site.home))
+    stack.enter_context(
+        running([sys.executable, "-m", "flask", "--app", ROOT / "examples/flask_app", "run", "-p", port], port)
+    )
+    olga = visit(site)
+    olga.open(site.owner_invite["url"])
+    olga.fill("Your name", "Olga")
+    olga.press("Accept")
+    olga.press("Admin")
+    olga.press("Olga")
+    olga.fill("Groups", "owner, board")
+    olga.press("Save")
+    olga.sees("Saved.")
+    olga.sign_out()
+    olga.open("/board")
+    olga.press("Accept")
+    olga.sees("The minutes of the board")
 
 
 def test_invite_is_made_copied_and_revoked(person, site):

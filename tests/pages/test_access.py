@@ -4,18 +4,11 @@ import io
 
 import pytest
 
-from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
-from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
-from tests.rig.pages import BASE, HTML, Tab, text_of
+from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, Tab, text_of
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
 
-METHODS = {path.removeprefix(BASE): route.methods[0] for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES}.items()}
-ADMIN = [page for page in METHODS if page.startswith("admin")]
 ACCOUNT = [page for page in METHODS if page.startswith("account")]
-# These two use no cookie: they need a proof or a link's token, in a header that no other site can set.
-COOKIELESS = {"auth", "handoff/accept"}
-CHANGES = [page for page, method in METHODS.items() if method == "POST" and page not in COOKIELESS]
 EVERYDAY = {
     "logout",
     "handoff",

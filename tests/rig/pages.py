@@ -4,8 +4,17 @@ import hashlib
 import html
 import re
 
+from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
+from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
+
 BASE = "/Favicond_/favidid/"
 HTML = {"Accept": "text/html"}
+
+METHODS = {path.removeprefix(BASE): route.methods[0] for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES}.items()}
+ADMIN = [page for page in METHODS if page.startswith("admin")]
+# These two use no cookie: they need a proof or a link's token, in a header that no other site can set.
+COOKIELESS = {"auth", "handoff/accept"}
+CHANGES = [page for page, method in METHODS.items() if method == "POST" and page not in COOKIELESS]
 
 
 def text_of(response):
