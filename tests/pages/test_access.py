@@ -159,7 +159,9 @@ def test_reading_changes_nothing(planet):
 
 
 @pytest.mark.parametrize("meanwhile", [("members", "groups", "Ada", "board"), ("sessions", "revoke", "Ada")])
-def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, meanwhile):
+@pytest.mark.parametrize("token_in_header", [False, True])
+def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, meanwhile, token_in_header):
+    """It also shows that the write lock is not held while a form arrives."""
     tab, other = Tab(planet, planet.member("Ada", "owner")), planet.member("Bo")
     planet.member("Cy", "owner")
     body = f"csrf={tab.csrf}&member={other.id}&groups=owner".encode()
@@ -170,6 +172,7 @@ def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, mea
             return super().readinto(buffer)
 
     headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded"}
+    headers["F-CSRF"] = tab.csrf if token_in_header else ""
     response = planet.request(
         "POST", BASE + "admin/member/groups", headers, data=body, environ={"wsgi.input": Slow(body)}
     )

@@ -86,6 +86,13 @@ def test_ending_the_others_spares_this_session_and_other_members(planet, ada, bo
     assert reason(planet.knock(Key(), link)) == "bad-invite"
 
 
+def test_ending_the_others_ends_a_device_link_from_a_replaced_session(planet, ada):
+    link = token_in(ada.does("account/add-device"))
+    code = planet.sign_in(ada.key, headers={"Cookie": f"PlanetaryCode={ada.code}"})
+    Tab(planet, ada.key, code).does("account/end-other-sessions")
+    assert reason(planet.knock(Key(), link)) == "bad-invite"
+
+
 def test_ending_the_others_spares_a_link_from_an_owner(planet, ada):
     olga = Tab(planet, planet.member("Olga", "owner"))
     link = token_in(olga.does("admin/member/link", member=ada.key.id))

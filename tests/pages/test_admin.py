@@ -152,7 +152,12 @@ def test_enrolment_form_keeps_the_rest_of_the_settings_file(planet, olga, before
 
 def test_enrolment_that_the_environment_fixes_is_not_changed(planet, olga, monkeypatch):
     monkeypatch.setenv("FAVIDID_ENROLMENT", "approval")
-    assert "FAVIDID_ENROLMENT" in olga.is_told("admin/site/enrolment", enrolment="invite")
+    assert "Settings The server fixes this choice" in olga.is_told("admin/site/enrolment", enrolment="invite")
+
+
+@pytest.mark.parametrize("policy", ["", "open\ndomains = evil.example"])
+def test_enrolment_must_be_one_of_the_three(olga, policy):
+    assert "Choose one of the options" in olga.is_told("admin/site/enrolment", enrolment=policy)
 
 
 def test_broken_settings_file_lets_members_in_and_nobody_join(planet, olga):

@@ -74,6 +74,13 @@ def test_handoff_is_no_invite_and_an_invite_no_handoff(planet, ada):
     assert accept(planet, planet.invite("--member", "Ada")).status_code == 403
 
 
+def test_handoff_ends_the_session_whose_cookie_it_replaces(planet, ada):
+    bo = Tab(planet, planet.member("Bo"))
+    for tab in (bo, ada):
+        assert tab.post("handoff/accept", {"F-Handoff": ada.does("handoff").json["token"]}).status_code == 204
+    assert (bo.is_in, ada.is_in) == (False, True)
+
+
 def test_handoff_dies_with_its_session(planet, ada):
     token = ada.does("handoff").json["token"]
     planet.logout(ada.code)
