@@ -159,8 +159,8 @@ def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeo
             f"{grant.origin.domain} did not hand the sign-in on (HTTP {response.status_code}). "
             "Try again, or sign in on its own page."
         )
-    wanted = "/" + ("" if invite else _path_of(url).lstrip("/"))
-    link = f"{grant.origin}{LOGIN_PATH}?next={quote(wanted, errors='replace')}#open={token}"
+    wanted = quote("/" + ("" if invite else _path_of(url).lstrip("/")), safe="/%?#&=+:;,@", errors="replace")
+    link = f"{grant.origin}{LOGIN_PATH}?next={quote(wanted)}#open={token}"
     click.echo(link)
     click.echo("This link signs a browser in as you. It works once, for one minute.", err=True)
     if not only_print and not webbrowser.open(link):

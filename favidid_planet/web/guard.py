@@ -11,6 +11,7 @@ from ..accounts import sessions
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
 from ..errors import StoreError
+from . import csrf
 from .auth import FAILURE, challenge
 from .request import Request
 from .response import Response, as_json, as_text, for_reader, https_required, unavailable
@@ -22,6 +23,12 @@ def require(
     """Return the member if they are in all these groups, and otherwise the refusal to send."""
     result = _check(planet, request, groups, page)
     return for_reader(planet, request, result) if page and isinstance(result, Response) else result
+
+
+def require_sender(planet: Planet, request: Request, groups: Collection[str] = ()) -> SignedIn | Response:
+    """Like `require`, for a change: with only a cookie, it also needs the CSRF token."""
+    member = require(planet, request, groups)
+    return member if isinstance(member, Response) else csrf.refusal(planet, request, member) or member
 
 
 def _check(planet: Planet, request: Request, groups: Collection[str], page: bool) -> SignedIn | Response:

@@ -9,7 +9,7 @@ from ..accounts import handoffs, invites
 from ..accounts.planet import Planet
 from ..accounts.tokens import is_whole
 from ..store.sessions import signed_in_by_id
-from . import csrf, guard
+from . import guard
 from .auth import Notify
 from .request import Request
 from .response import Response, as_json, as_text, cookie
@@ -27,11 +27,9 @@ def describe(planet: Planet, request: Request, notify: Notify) -> Response:
 
 
 def hand_off(planet: Planet, request: Request, notify: Notify) -> Response:
-    member = guard.require(planet, request)
+    member = guard.require_sender(planet, request)
     if isinstance(member, Response):
         return member
-    if refused := csrf.refusal(planet, request, member):
-        return refused
     with planet.change(request.now, request.address) as change:
         if member.proved is None or not signed_in_by_id(change.tx, member.session_id, change.now):
             return as_text(403, "Only a live session that a key signed for can be handed on. Sign in again.")

@@ -107,11 +107,9 @@ def _check(planet: Planet, request: Request, notify: Notify) -> Response:
 
 
 def _logout(planet: Planet, request: Request, notify: Notify) -> Response:
-    member = guard.require(planet, request)
+    member = guard.require_sender(planet, request)
     if isinstance(member, Response):
         return member
-    if refused := csrf.refusal(planet, request, member):
-        return refused
     with planet.change(request.now, request.address) as change:
         sessions.end(change, member.session_id, member.id, "signed-out")
     notify("signed_out", member)

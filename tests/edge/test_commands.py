@@ -111,7 +111,7 @@ def test_open_starts_the_browser_with_a_link_of_its_own_making(other, monkeypatc
     monkeypatch.setenv("BROWSER", """sh -c 'echo "$0" > opened' %s""")
     assert "add --yes" in error_line(invoke(main, "open", server.url))
     printed = subprocess.check_output([*EDGE, "open", server.url + "//a b?c=1#d", "--yes"], text=True)
-    link = server.url + "/Favicond_/favidid/login?next=/a%20b%3Fc%3D1%23d#open=t0ken\n"
+    link = server.url + "/Favicond_/favidid/login?next=/a%2520b%3Fc%3D1%23d#open=t0ken\n"
     assert (printed, Path("opened").read_text()) == (link, link)
     assert server.seen[-1].headers["Authorization"] == "PlanetaryCode c1"
 

@@ -11,7 +11,7 @@ from ...accounts.members import OWNER
 from ...accounts.planet import Planet
 from ...errors import InputError
 from ...phrase import translated
-from .. import csrf, guard
+from .. import guard
 from ..auth import Notify
 from ..request import Request
 from ..response import Response, as_json, as_text
@@ -27,18 +27,17 @@ def guarded(
 ) -> Route:
     """Return the route that shows a page, or with `change` the one that takes one of its forms."""
     as_owner = page.startswith("admin")
+    groups = [OWNER] if as_owner else []
 
     def view(planet: Planet, request: Request, notify: Notify) -> Response:
-        member = guard.require(planet, request, [OWNER] if as_owner else [], page=True)
+        if change:
+            member = guard.require_sender(planet, request, groups)
+        else:
+            member = guard.require(planet, request, groups, page=True)
         if isinstance(member, Response):
             return member
-        if change:
-            if refused := csrf.refusal(planet, request, member):
-                return refused
-            if (fresh or as_owner) and not sessions.fresh_for(member, request.now):
-                return as_text(
-                    403, "This change needs a proof from the last ten minutes. Sign in again.", cause="stale"
-                )
+        if change and (fresh or as_owner) and not sessions.fresh_for(member, request.now):
+            return as_text(403, "This change needs a proof from the last ten minutes. Sign in again.", cause="stale")
         try:
             return _run(Visit(planet, request, notify, member, page=page, as_owner=as_owner), change or show, show)
         except AccessLost:

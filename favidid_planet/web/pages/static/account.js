@@ -40,5 +40,7 @@ async function watch(device) {
   say("device-ended");
 }
 
-for (const button of all("[data-add]")) button.addEventListener("click", task(() => add(button.dataset.add), $("#member")));
+for (const button of all("[data-add]")) {
+  button.addEventListener("click", task(() => add(button.dataset.add), $("#member")));
+}
 if ($("#device")) watch($("#device"));

@@ -7,7 +7,7 @@ const PROTO = "FaviDiD-Auth";
 const SCHEME = "FaviDiD0-3";
 const TIMEOUT = 30000;
 const CLOCK_SLACK = 30000;
-const REASONS = ["bad-proof", "bad-nonce", "clock", "not-a-member", "bad-invite", "pending", "blocked", "https-required"];
+const REASONS = "bad-proof bad-nonce clock not-a-member bad-invite pending blocked https-required".split(" ");
 
 export const host = location.hostname.replace(/^\[|\]$|\.$/g, "");
 

@@ -41,6 +41,7 @@ export async function create(realm, name) {
   // Some give the bytes only when they are used.
   if (prf?.enabled) return use([{ type: "public-key", id: credential.rawId }], "passkey-not-made");
   // Ask the password manager to drop a passkey that will never work.
-  PublicKeyCredential.signalUnknownCredential?.({ rpId: location.hostname, credentialId: credential.id }).catch(() => {});
+  const unusable = { rpId: location.hostname, credentialId: credential.id };
+  PublicKeyCredential.signalUnknownCredential?.(unusable).catch(() => {});
   throw new Problem("passkey-unsupported");
 }
