@@ -15,7 +15,7 @@ TRANSLATED = ["nl", "de", "fr", "es"]
 
 @pytest.fixture(scope="module")
 def sentences():
-    methods = [("**.py", "python"), ("**/templates/*.html", "jinja2")]
+    methods = [("**.py", "python"), ("**/templates/*.html", "jinja2.ext:babel_extract")]
     found = extract_from_dir(ROOT / "favidid_planet", methods, keywords={**DEFAULT_KEYWORDS, "Phrase": None})
     return {each[2] for each in found}
 
