@@ -3,6 +3,7 @@
 With SCREENSHOTS set to a folder, it also saves a picture of each.
 """
 
+import itertools
 import os
 from pathlib import Path
 
@@ -15,29 +16,31 @@ SCREENS = {"phone": {"width": 320, "height": 640}, "desktop": {"width": 1100, "h
 NASTY = "<script>alert(1)</script>"
 
 
-@pytest.fixture(params=[("phone", "light"), ("phone", "dark"), ("desktop", "light"), ("desktop", "dark")], ids="-".join)
-def tourist(request, person):
-    screen, scheme = request.param
-
+@pytest.fixture
+def tourist(person):
     def start(**options):
-        one = person(viewport=SCREENS[screen], color_scheme=scheme, **options)
+        one = person(**options)
         one.page.on("dialog", lambda dialog: one.complaints.append("a script ran"))
-
-        def look(name, text):
-            one.sees(text)
-            one.page.wait_for_load_state()
-            one.page.mouse.move(0, 0)
-            if SCREENSHOTS:
-                whole = not one.page.locator("dialog[open]").count()
-                one.page.screenshot(path=Path(SCREENSHOTS) / f"{screen}-{scheme}" / f"{name}.png", full_page=whole)
-            assert one.axe() == [], name
-            assert one.page.evaluate("document.documentElement.scrollWidth") <= SCREENS[screen]["width"], name
-            assert "did:" not in one.page.locator("body").inner_text(), name
-
-        one.look = look
+        one.look = lambda name, text: look(one, name, text)
         return one
 
     return start
+
+
+def look(person, name, text):
+    page = person.page
+    person.sees(text)
+    page.wait_for_load_state()
+    page.mouse.move(0, 0)
+    assert "did:" not in page.locator("body").inner_text(), name
+    for screen, scheme in itertools.product(SCREENS, ("light", "dark")):
+        page.set_viewport_size(SCREENS[screen])
+        page.emulate_media(color_scheme=scheme)
+        if SCREENSHOTS:
+            whole = not page.locator("dialog[open]").count()
+            page.screenshot(path=Path(SCREENSHOTS) / f"{screen}-{scheme}" / f"{name}.png", full_page=whole)
+        assert person.axe() == [], (name, screen, scheme)
+        assert page.evaluate("document.documentElement.scrollWidth") <= SCREENS[screen]["width"], name
 
 
 def test_members_pages(tourist, site):

@@ -140,6 +140,7 @@ class Person:
 
     def axe(self):
         """Return every finding of axe-core, of any weight."""
-        self.page.evaluate((files("axe_playwright_python") / "axe.min.js").read_text(encoding="utf-8"))
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate((files("axe_playwright_python") / "axe.min.js").read_text(encoding="utf-8"))
         found = self.page.evaluate("() => axe.run({preload: false, resultTypes: ['violations']})")["violations"]
         return [(each["id"], each["impact"], [node["html"][:150] for node in each["nodes"]]) for each in found]
