@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from favidid_edge.cli import main
+from tests.rig.planet import invoke
 from tests.rig.signer import Key
 
 SCREENSHOTS = os.environ.get("SCREENSHOTS")
@@ -134,6 +136,12 @@ def test_owners_pages(tourist, site, tmp_path):
     olga.look("sessions", "This session")
     olga.press("Log")
     olga.look("log", "Link made")
+    invoke(main, "login", site.link("--member", "Olga"), "--yes")
+    (other := tourist()).open(invoke(main, "open", site.url + "/Favicond_/favidid/account", "--print").stdout.strip())
+    other.look("handoff", "if you have just run favidid open")
+    other.press("Accept")
+    other.press("Add a device")
+    other.look("confirm-no-key", "Your command-line key works")
 
 
 @pytest.mark.parametrize("locale", ["nl-NL", "de-DE", "fr-FR", "es-ES"])
