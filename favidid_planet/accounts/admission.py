@@ -70,8 +70,7 @@ def _member_for(change: Change, planet: Planet, applicant: Applicant) -> tuple[M
         return member, False
     if applicant.invite:
         raise Refusal(Reason.BAD_INVITE)
-    enrolment = planet.home.enrolment()
-    if enrolment == "invite" or not applicant.may_join:
+    if not applicant.may_join or (enrolment := planet.home.enrolment()) == "invite":
         raise Refusal(Reason.NOT_A_MEMBER)
     # Only here: an invite has its own use count, and a stranger must not use up an invited neighbour's allowance.
     throttle.count(change, "join", planet.settings.join_limit)

@@ -20,6 +20,7 @@ from .tokens import is_whole, new_id, new_token, token_hash
 
 LIFETIME = 7 * 86400
 MOST_USES = 1_000_000
+MOST_DAYS = 3650
 
 
 class Link(NamedTuple):

@@ -27,7 +27,7 @@ UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not ye
 
 
 class KeyOrigin(NamedTuple):
-    """Where a new key comes from. Its kind is the holder's own word, and decides nothing but what pages show."""
+    """Where a new key comes from. Its kind is the holder's own word, so it grants nothing."""
 
     kind: str = ""
     agent: str = ""

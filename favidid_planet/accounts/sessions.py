@@ -19,7 +19,6 @@ from .tokens import new_id, token_hash
 
 _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
 
-_REPLACED = "session-replaced"
 FRESH = 600  # seconds for which a proof allows the changes that a stolen cookie must not make
 BRIEF_DAYS = 4 / 24  # for a computer that others use too
 
@@ -70,7 +69,7 @@ def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
     for code in codes:
         old = sessions.signed_in(change.tx, token_hash(code), change.now)
         if old and old.session_id != spare:
-            end(change, old.session_id, old.id, _REPLACED)
+            _delete(change, old.session_id, old.id, "session-replaced")
 
 
 def resume(planet: Planet, code: str, now: float) -> Ticket | None:
@@ -89,9 +88,12 @@ def has_key(planet: Planet, member_id: str, did: str) -> bool:
 
 
 def end(change: Change, session_id: str, member_id: str, event: str = "session-revoked") -> None:
+    _delete(change, session_id, member_id, event)
+    invites.end_device_links(change.tx, member_id)  # whoever had the session may have made one
+
+
+def _delete(change: Change, session_id: str, member_id: str, event: str) -> None:
     sessions.delete(change.tx, session_id)
-    if event != _REPLACED:
-        invites.end_device_links(change.tx, member_id)  # whoever had the session may have made one
     change.log(event, member_id, f"session {session_id}")
 
 

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..store.database import Window
 from ..store.invites import live as open_invites
 from ..store.log import newest as newest_lines
-from ..store.members import everyone as all_members
+from ..store.members import by_id as member_by_id
+from ..store.members import names as names_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live as live_sessions
 from .output import changing, json_option, link_json, open_planet, print_json, print_table, when
@@ -22,7 +23,7 @@ _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
 def _seconds(text: str) -> int:
     match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip().lower())
-    if not match or not 1 <= (seconds := float(match[1]) * _UNITS[match[2]]) <= 3650 * 86400:
+    if not match or not 1 <= (seconds := float(match[1]) * _UNITS[match[2]]) <= invites.MOST_DAYS * 86400:
         raise InputError(f"--expires {text!r} is not a time from a second to ten years. Write it like 30m, 12h or 7d.")
     return int(seconds)
 
@@ -94,7 +95,7 @@ def list_sessions(member: str | None, as_json: bool) -> None:
     """List the live sessions."""
     with open_planet().database.read() as tx:
         live = live_sessions(tx, time.time(), None if member is None else members.find(tx, member).id)
-        names = {each.id: each.name for each in all_members(tx)}
+        names = names_of(tx, (session.member_id for session in live))
     if as_json:
         print_json([{**each._asdict(), "name": names[each.member_id]} for each in live])
         return
@@ -135,7 +136,8 @@ def log(member: str | None, limit: int, as_json: bool) -> None:
         if member is not None and not lines:
             lines = newest_lines(tx, Window(limit), members.find(tx, member).id)
         lines.reverse()
-        names = {each.id: members.label(each) for each in all_members(tx)}
+        mentioned = {who for line in lines for who in (line.member_id, line.actor_id) if who}
+        names = {who: members.label(found) for who in mentioned if (found := member_by_id(tx, who))}
     if as_json:
         print_json([line._asdict() for line in lines])
         return

@@ -23,6 +23,7 @@ def show(planet: Planet, request: Request, notify: Notify) -> Response:
     if "moved" not in query and host != first.domain and host in (other.domain for other in others):
         kept = {name: query.get(name) for name in ("next", "again", "done")}
         return redirect(with_query(f"{first}{LOGIN_PATH}", **kept, moved=1), status=302)
+    local = local_path(wanted)
     return render(
         planet,
         request,
@@ -30,7 +31,7 @@ def show(planet: Planet, request: Request, notify: Notify) -> Response:
         me=None if "again" in query else guard.identify(planet, request),
         enrolment=planet.home.enrolment(),
         origins=request.domains,
-        next=local_path(wanted),
-        foreign=wanted and not local_path(wanted),
+        next=local,
+        foreign=wanted and not local,
         done=query.get("done"),
     )

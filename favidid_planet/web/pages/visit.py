@@ -53,12 +53,13 @@ class Visit:
     ) -> None:
         self.planet, self.request, self.notify, self.member = planet, request, notify, member
         self._page, self._as_owner = page, as_owner
+        self._query = query_of(request)
         self.problem: InputError | None = None
 
     def value(self, name: str) -> str:
         """A field of the form that was sent, or of a page's query. No form has a field of more than one line."""
         posted = self.request.method == "POST"
-        return one_line(self.request.form_field(name) if posted else query_of(self.request).get(name, ""))
+        return one_line(self.request.form_field(name) if posted else self._query.get(name, ""))
 
     def number(self, name: str, most: int) -> int | None:
         text = self.value(name)

@@ -81,9 +81,9 @@ export async function withSpareKey(expectedId) {
   $("#recovery").value = "";
   try {
     if (!isShared() && member.id === (expectedId ?? member.id)) await keepKeyFor(member);
-    return { member, kept: true };
+    return { kept: true };
   } catch {
-    return { member, kept: false };
+    return { kept: false };
   }
 }
 

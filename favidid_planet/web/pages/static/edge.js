@@ -52,7 +52,7 @@ function nonceIn(header) {
 
 const step = (signer, headers) => ask("auth", { method: "POST", headers: { "F-FaviDiD": signer.did, ...headers } });
 
-export async function prove(signer) {
+async function prove(signer) {
   const challenge = await step(signer);
   const nonce = challenge.status === 401 && nonceIn(challenge.headers.get("WWW-Authenticate") ?? "");
   if (!nonce) throw problemWith(challenge);

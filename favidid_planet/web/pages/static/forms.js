@@ -9,7 +9,7 @@ import * as store from "./store.js";
 export const page = $("#member").dataset;
 const MARGIN = 60; // seconds of freshness, for the form to arrive
 
-export const heldKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
+const heldKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
 
 async function confirm() {
   const held = await heldKeys();
