@@ -64,9 +64,10 @@ def count_pending(tx: Tx) -> int:
 
 
 def anyone_can_act_as(tx: Tx, group: str) -> bool:
-    """Tell whether the group has an active member with a key."""
+    """Tell whether the group has an active member with a key, other than a recovery key that may not be saved."""
     query = """SELECT 1 FROM member_groups g JOIN members m ON m.id = g.member_id
-        JOIN member_keys k ON k.member_id = m.id WHERE g.name = ? AND m.status = 'active' LIMIT 1"""
+        JOIN member_keys k ON k.member_id = m.id
+        WHERE g.name = ? AND m.status = 'active' AND k.kind != 'unsaved' LIMIT 1"""
     return bool(tx.execute(query, (group,)).fetchall())
 
 

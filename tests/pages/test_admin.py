@@ -43,6 +43,15 @@ def test_last_owner_who_can_sign_in_cannot_be_removed(planet, olga, page):
     assert olga.get("admin").status_code != 200
 
 
+def test_recovery_key_counts_for_the_last_owner_only_once_it_is_saved(olga):
+    olga.add_key(spare := Key(), kind="unsaved")
+    form = {"member": olga.key.id, "key": olga.key.did}
+    assert "without an owner" in olga.is_told("admin/member/remove-key", **form)
+    olga.add_key(spare, kind="recovery")
+    olga.does("admin/member/remove-key", **form)
+    assert not olga.is_in
+
+
 @pytest.mark.parametrize("how", ["block", "remove", "groups", "remove-key"])
 def test_links_that_an_owner_made_end_when_they_are_put_out(planet, olga, how):
     def links(tab):
