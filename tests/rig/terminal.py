@@ -3,6 +3,7 @@
 import os
 import pty
 import select
+import signal
 import subprocess
 from contextlib import contextmanager
 
@@ -11,7 +12,12 @@ from contextlib import contextmanager
 def on_terminal(command):
     """Yield the process, and `until(text, then=keys)`, which returns what was shown up to that text."""
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, start_new_session=True)
+    # Tests that run as a background job ignore Ctrl-C, and a child would inherit that. It does not inherit a handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, start_new_session=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
     unread = bytearray()
 
     def until(text, then=""):
