@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.rig.browser import FLAGS, Person
+from tests.rig.browser import FLAGS, Person, put_page
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -19,6 +19,15 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
         yield browser
         browser.close()
+
+
+@pytest.fixture
+def serve(serve):
+    def start(**options):
+        put_page(site := serve(**options), "index.html")
+        return site
+
+    return start
 
 
 @pytest.fixture

@@ -4,6 +4,8 @@ from base58 import b58decode
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from playwright.sync_api import expect
 
+from tests.rig.browser import put_page
+
 SHARED = "This is a shared computer"
 
 
@@ -54,7 +56,7 @@ def test_refuse_signs_nothing(person, site):
 
 
 def test_returning_member_needs_one_click_and_lands_where_they_asked(ada, site):
-    (site.site / "minutes.html").write_text("members only")
+    put_page(site, "minutes.html")
     ada.sign_out()
     assert (ada.status(), site.json("sessions", "list")) == (401, [])
     sent, ada.clicks = len(ada.sent_to_auth()), 0
@@ -193,9 +195,7 @@ def test_second_domain_does_not_look_like_a_lost_key(chromium, serve, visit):
 
 
 def test_page_that_sends_a_member_back_to_sign_in_does_not_loop(ada, site):
-    (site.site / "back.html").write_text(
-        '<script>location.replace("/Favicond_/favidid/login?next=/back.html")</script>'
-    )
+    put_page(site, "back.html", '<script>location.replace("/Favicond_/favidid/login?next=/back.html")</script>')
     ada.page.evaluate("sessionStorage.clear()")
     ada.open("login?next=/back.html")
     ada.sees("You are signed in")

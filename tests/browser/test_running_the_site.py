@@ -3,6 +3,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
+from tests.rig.browser import put_page
 from tests.rig.pages import ADMIN, BASE, CHANGES, METHODS
 from tests.rig.planet import Home
 from tests.rig.servers import ROOT, free_port, running
@@ -87,6 +88,7 @@ def test_pages_work_in_a_flask_app(visit, stack, tmp_path, monkeypatch):
         running([sys.executable, "-m", "flask", "--app", ROOT / "examples/flask_app", "run", "-p", port], port)
     )
     olga = visit(site)
+    olga.expected = ["/favicon.ico"]  # the example has no icon
     olga.open(site.owner_invite["url"])
     olga.fill("Your name", "Olga")
     olga.press("Accept")
@@ -197,7 +199,7 @@ def test_last_owner_is_told_why_they_cannot_leave_and_keeps_their_key(owner):
 
 
 def test_pages_cannot_be_framed(ada, site):
-    (site.site / "frame.html").write_text('<iframe src="/Favicond_/favidid/account"></iframe>')
+    put_page(site, "frame.html", '<iframe src="/Favicond_/favidid/account"></iframe>')
     ada.expected = ["frame-ancestors"]
     ada.open("/frame.html")
     assert "Your keys" not in ada.page.frames[1].content()

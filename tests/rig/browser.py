@@ -30,6 +30,11 @@ _STORED = """() => new Promise((resolve) => {
 expect.set_options(timeout=30_000)
 
 
+def put_page(site, name, html="members only"):
+    """Without an icon Chromium asks for /favicon.ico when it likes, and complains of the 404 or the 401."""
+    (site.site / name).write_text('<link rel="icon" href="data:,">' + html)
+
+
 class Person:
     """One browser profile. Whatever its console complains of fails the test, unless the test expects it."""
 
@@ -44,9 +49,7 @@ class Person:
     def _note(self, message):
         # Chromium prints a line for each answer that is not 2xx, and the protocol's challenge is a 401.
         challenge = "status of 401" in message.text and message.location["url"].endswith(BASE + "auth")
-        # The test's own pages have no icon.
-        icon = message.location["url"].endswith("/favicon.ico") and "status of 404" in message.text
-        if message.type in ("error", "warning") and not challenge and not icon:
+        if message.type in ("error", "warning") and not challenge:
             self.complaints.append(f"{message.text} {message.location['url']}")
 
     def unexpected(self):
