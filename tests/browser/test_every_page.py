@@ -16,6 +16,12 @@ from tests.rig.signer import Key
 SCREENSHOTS = os.environ.get("SCREENSHOTS")
 SCREENS = {"phone": {"width": 320, "height": 640}, "desktop": {"width": 1100, "height": 760}}
 NASTY = "<script>alert(1)</script>"
+NATURAL_WIDTH = """(each) => {
+    each.style.width = "max-content";
+    const width = each.offsetWidth;
+    each.style.width = "";
+    return width;
+}"""
 
 
 @pytest.fixture
@@ -155,6 +161,8 @@ def test_translation_fits_a_phone(person, site, locale):
         assert olga.page.locator("html").get_attribute("lang") == locale[:2]
         spills = "all => all.filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.outerHTML)"
         assert olga.page.locator("html, .card, button, .button").evaluate_all(spills) == [], name
+        for menu in olga.page.locator("select").all():
+            assert menu.bounding_box()["width"] + 1 >= menu.evaluate(NATURAL_WIDTH), name
 
     olga.open(site.owner_invite["url"])
     olga.page.locator("#newcomer").fill("Olga")
