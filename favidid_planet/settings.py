@@ -14,6 +14,7 @@ from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
 from . import codepage
+from .database_url import ServerUrl
 from .errors import SettingsError
 
 ENROLMENTS = ("invite", "approval", "open")
@@ -35,7 +36,7 @@ class Settings(NamedTuple):
     realm: str = ""
     enrolment: str = "invite"
     session_days: float = 30
-    database: str = "planet.db"  # a path, relative to the home
+    database: str | ServerUrl = "planet.db"  # a path is relative to the home
     journal: str = "rollback"
     trusted_proxies: tuple[ipaddress.IPv4Network | ipaddress.IPv6Network, ...] = ()
     failure_limit: int = 20
@@ -92,10 +93,18 @@ def _days(value: str) -> float:
     return days
 
 
-def _database(value: str) -> str:
+def _database(value: str) -> str | ServerUrl:
     path = value.removeprefix("sqlite:///")
-    if not path or not path.isprintable() or "://" in path or path == ":memory:":
-        raise ValueError("Only SQLite files are supported. Leave it out, or give sqlite:///FILE")
+    if "://" in path and path.isprintable():
+        return ServerUrl.parse(value)
+    # A URL with a slip in its start must not become a file's name, which messages show.
+    if (
+        not path
+        or not path.isprintable()
+        or path == ":memory:"
+        or re.search(r"(?i)^(mysql|mariadb|postgres\w*):", path)
+    ):
+        raise ValueError("Leave it out, or give sqlite:///FILE or a URL that starts with mysql:// or postgresql://")
     return path
 
 

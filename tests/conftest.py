@@ -10,7 +10,7 @@ import pytest
 
 pytest.register_assert_rewrite("tests.rig")
 
-from tests.rig import apache, hosting  # noqa: E402
+from tests.rig import apache, databases, hosting  # noqa: E402
 from tests.rig.planet import Home, LocalPlanet  # noqa: E402
 from tests.rig.servers import PLANET, free_port, make_certificate, running, scripted  # noqa: E402
 
@@ -71,15 +71,55 @@ def clock(monkeypatch):
     return Clock
 
 
+def pytest_generate_tests(metafunc):
+    """`@pytest.mark.engines` runs a test on all three, or on those that it names. The closest mark counts."""
+    mark = metafunc.definition.get_closest_marker("engines")
+    if "engine" in metafunc.fixturenames and mark:
+        engines = mark.args or ("sqlite", *databases.SERVERS)
+        marked = [pytest.param(each, marks=[pytest.mark.server] * (each in databases.SERVERS)) for each in engines]
+        metafunc.parametrize("engine", marked)
+
+
 @pytest.fixture
-def planet(tmp_path):
-    return LocalPlanet(tmp_path / "planet").init()
+def engine():
+    return "sqlite"
+
+
+@pytest.fixture(scope="session")
+def database_server():
+    """Return the server of an engine, which starts on first use."""
+
+    @functools.cache
+    def started(engine):
+        if not databases.KINDS[engine].program:
+            pytest.skip(f"Debian's {databases.KINDS[engine].__name__} server is not installed")
+        return servers.enter_context(databases.serving(engine))
+
+    with ExitStack() as servers:
+        yield started
+
+
+@pytest.fixture
+def new_database(database_server):
+    """Return an empty database on a server, or None for SQLite."""
+    with ExitStack() as lent:
+        yield lambda engine: None if engine == "sqlite" else lent.enter_context(database_server(engine).database())
+
+
+@pytest.fixture
+def database(engine, new_database):
+    return new_database(engine)
+
+
+@pytest.fixture
+def planet(tmp_path, database):
+    return LocalPlanet(tmp_path / "planet").init(on=database)
 
 
 @pytest.fixture(params=["wsgi", "flask"])
-def either(request, tmp_path):
+def either(request, tmp_path, database):
     """The same Planet behind protect() and behind the Flask extension."""
-    return LocalPlanet(tmp_path / "planet", request.param).init()
+    return LocalPlanet(tmp_path / "planet", request.param).init(on=database)
 
 
 @pytest.fixture(scope="session")
@@ -88,13 +128,14 @@ def certificate(tmp_path_factory):
 
 
 @pytest.fixture
-def stack():
+def stack(new_database):
+    """It ends before the databases do, and so does whatever uses them."""
     with ExitStack() as stack:
         yield stack
 
 
 @pytest.fixture
-def serve(stack, tmp_path, certificate):
+def serve(stack, tmp_path, certificate, database):
     """Start `favidid-planet serve --site`, by default over HTTPS."""
 
     def start(workers=1, https=True, also="", **settings):
@@ -102,7 +143,7 @@ def serve(stack, tmp_path, certificate):
         site.mkdir()
         (site / "index.html").write_text("members only")
         url = f"{'https' if https else 'http'}://localhost:{port}"
-        home = Home(tmp_path / "planet").init(f"{url}, {also}:{port}" if also else url, **settings)
+        home = Home(tmp_path / "planet").init(f"{url}, {also}:{port}" if also else url, database, **settings)
         home.url, home.site, home.ca = url, site, certificate[0]
         options = ["--site", site, "--workers", workers]
         options += ["--certfile", certificate[0], "--keyfile", certificate[1]] if https else []

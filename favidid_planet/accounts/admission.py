@@ -9,7 +9,7 @@ from typing import NamedTuple
 from favidid_core.errors import Reason, Refusal
 
 from ..store import expiring, invites
-from ..store.members import Member, by_id, by_key
+from ..store.members import Member, by_id, by_key, key_is_known
 from . import members, sessions, throttle
 from .nonces import Nonce
 from .planet import Change, Planet
@@ -41,7 +41,9 @@ class Admission(NamedTuple):
 
 def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
-    with planet.change(now, applicant.address) as change:
+    # If a power cut undoes a member's plain sign-in, they sign in again. Whatever ends or spends more must last.
+    routine = not (applicant.invite or applicant.replaces) and planet.database.ask(key_is_known, applicant.did)
+    with planet.change(now, applicant.address, routine=routine) as change:
         member, joined = _member_for(change, planet, applicant)
         if member.status != "active" and not joined:
             raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)

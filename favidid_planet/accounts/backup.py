@@ -13,22 +13,25 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, NamedTuple
 
 from .. import codepage
+from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
 from ..home import SECRET_FILE, SETTINGS_FILE
 from ..store import dump, members
-from ..store.database import Tx, schema_version
+from ..store.database import Tx
 from ..store.schema import MIGRATIONS
 from .founding import new_home, private_file, write_secret
-from .planet import Planet
+from .planet import Change, Planet
 
 _KIND = "favidid-backup"
 _FORMAT = 1
+_LONGEST_LINE = 2**24  # bytes; a small file can unpack to more than there is memory
 
 
 class Restored(NamedTuple):
     members: int
     kept: str | None  # where the earlier contents went
     regained: list[members.Member] | None  # who has access again; None if there was nothing to compare with
+    is_secret_new: bool = False  # in a home that was there before
 
 
 def write(planet: Planet, path: str, now: float) -> None:
@@ -40,8 +43,8 @@ def write(planet: Planet, path: str, now: float) -> None:
 
 def write_to(planet: Planet, file: IO[bytes], now: float) -> None:
     with planet.database.snapshot() as copy, gzip.GzipFile("", "wb", 6, file) as out:
-        settings = codepage.decode(planet.home.settings_data())[0]
-        header = {"format": _KIND, "version": _FORMAT, "schema": schema_version(copy), "made": int(now)}
+        settings = without_passwords(codepage.decode(planet.home.settings_data())[0])
+        header = {"format": _KIND, "version": _FORMAT, "schema": len(MIGRATIONS), "made": int(now)}
         out.write(json.dumps({**header, "settings": settings}).encode() + b"\n")
         for row in dump.rows(copy):
             out.write(json.dumps(row).encode() + b"\n")
@@ -51,9 +54,9 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
     """Check the whole backup, keep what the home holds now, and only then replace it."""
     with _opened(path) as (settings, stage):
         if not os.path.exists(os.path.join(home, SETTINGS_FILE)):
-            # The old database may be in use elsewhere on this machine, so the new home gets its own.
-            with new_home(home, re.sub(r"(?im)^(?=[ \t]*database\s*[=:])", "# ", settings)) as planet:
-                return _replace(planet, stage, None, now, source)
+            # The old database may still be in use, so the new home gets its own.
+            with new_home(home, re.sub(r"(?im)^(?=[ \t]*database\s*[=:])", "# ", settings), stage) as planet:
+                return _announce(planet, stage, None, now, source)
         planet = Planet(home)
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"
         try:
@@ -61,32 +64,37 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
             planet.database.check()
             restored = _replace(planet, stage, kept, now, source)
         except StoreDamaged:
-            restored = _replace(planet, stage, _start_afresh(planet, stamp), now, source)
-        if not os.path.exists(planet.home.file(SECRET_FILE)):
-            write_secret(home)
-        return restored
+            aside = planet.database.set_aside(stamp)
+            write_secret(home)  # the record of spent nonces is lost, so every nonce must become void
+            planet.database.create(stage)
+            return _announce(planet, stage, aside, now, source)._replace(is_secret_new=True)
+        if os.path.exists(planet.home.file(SECRET_FILE)):
+            return restored
+        write_secret(home)
+        return restored._replace(is_secret_new=True)
 
 
-def _start_afresh(planet: Planet, stamp: str) -> str | None:
-    planet.database.close()
-    old, aside = planet.database.path, f"{planet.database.path}.damaged-{stamp}"
-    for file in filter(os.path.exists, planet.database.files):
-        os.rename(file, aside + file.removeprefix(old))
-    write_secret(planet.home.path)  # the record of spent nonces is lost, so every nonce must become void
-    planet.database.create()
-    return aside if os.path.exists(aside) else None
-
-
-def _replace(planet: Planet, stage: Tx, kept: str | None, now: float, source: str) -> Restored:
+def _announce(planet: Planet, stage: Tx, kept: str | None, now: float, source: str) -> Restored:
     with planet.change(now, source) as change:
-        tx, everyone, regained = change.tx, members.everyone(stage), None
-        if dump.same_planet(stage, tx):
-            dump.drop_ended_tokens(stage, tx)
-            regained = [member for member in everyone if _gains(member, members.by_id(tx, member.id))]
-        dump.replace_all(tx, stage)
-        change.touched.update(planet.markers.everyone(tx, now))
-        change.log("restored", None)
+        _note_restored(planet, change)
+    return Restored(len(members.everyone(stage)), kept, None)
+
+
+def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> Restored:
+    everyone, regained = members.everyone(stage), None
+    with planet.change(now, source) as change:
+        if dump.same_planet(stage, change.tx):
+            dump.drop_ended_tokens(stage, change.tx)
+            current = {member.id: member for member in members.everyone(change.tx)}
+            regained = [member for member in everyone if _gains(member, current.get(member.id))]
+        dump.replace_all(change.tx, stage)
+        _note_restored(planet, change)
     return Restored(len(everyone), kept, regained)
+
+
+def _note_restored(planet: Planet, change: Change) -> None:
+    change.touched.update(planet.markers.everyone(change.tx, change.now))
+    change.log("restored", None)
 
 
 def _gains(restored: members.Member, current: members.Member | None) -> bool:
@@ -102,8 +110,9 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
     with ExitStack() as stack:
         try:
             with gzip.open(path) as file:
-                header = json.loads(file.readline())
-                if header["format"] != _KIND:
+                lines = map(json.loads, iter(lambda: file.readline(_LONGEST_LINE), b""))
+                header = next(lines, None)
+                if not isinstance(header, dict) or header.get("format") != _KIND:
                     raise ValueError("it is another kind of file")
                 for name, known in (("version", _FORMAT), ("schema", len(MIGRATIONS))):
                     if header[name] > known:
@@ -112,7 +121,7 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
                             "Upgrade FaviDiD."
                         )
                 settings = str(header["settings"])
-                stage = stack.enter_context(dump.staged(map(json.loads, file), header["schema"]))
+                stage = stack.enter_context(dump.staged(dump.checked(lines), header["schema"]))
         except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(
                 f"{path} is not a whole FaviDiD backup ({error}). Nothing was changed. "

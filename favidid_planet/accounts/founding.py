@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
+from ..database_url import ServerUrl
 from ..errors import InputError, SettingsError
 from ..home import FORMAT, FORMAT_FILE, SECRET_FILE, SETTINGS_FILE, hand_over
 from ..settings import parse_settings, read_value
+from ..store import dump
+from ..store.database import Tx
+from ..store.schema import MIGRATIONS
 from . import invites
 from .members import OWNER
 from .planet import Planet
@@ -62,8 +66,8 @@ def write_secret(home: str) -> None:
 def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: str, docroot: str = "") -> str:
     origins = read_value("domains", ",".join(domains), "--domain")
     realm = read_value("realm", realm, "--realm")
-    if database:
-        read_value("database", database, "--database")
+    if database and isinstance(read_value("database", database, "--database"), ServerUrl):
+        database = database.replace('"', "%22")
     for quote in ("", '"', "'"):
         text = _TEMPLATE.format(
             domains=", ".join(str(origin) for origin in origins),
@@ -78,38 +82,42 @@ def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: 
 
 
 @contextmanager
-def new_home(home: str, text: str) -> Iterator[Planet]:
-    """Yield a Planet with an empty database. If anything fails, what was made is taken away again."""
-    settings = parse_settings(text.encode(), SETTINGS_FILE, os.environ)
-    paths = [os.path.join(home, name) for name in (SETTINGS_FILE, FORMAT_FILE, SECRET_FILE, settings.database)]
-    for path in paths:
+def new_home(home: str, text: str, stage: Tx) -> Iterator[Planet]:
+    """Yield a Planet whose database is a copy of the stage. If anything fails, what was made is taken away again."""
+    database = parse_settings(text.encode(), SETTINGS_FILE, os.environ).database
+    paths = [os.path.join(home, name) for name in (SETTINGS_FILE, FORMAT_FILE, SECRET_FILE)]
+    for path in [*paths, os.path.join(home, database)] if isinstance(database, str) else paths:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists, and is never overwritten. Use that Planet, or another --home.")
-    had_folder = os.path.isdir(home)
-    os.makedirs(home, mode=0o700, exist_ok=True)
-    # Of two runs at once, only the one that makes this file goes on.
-    os.close(os.open(paths[0], os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
-    try:
+    with ExitStack() as undo:
+        if not os.path.isdir(home):
+            os.makedirs(home, mode=0o700, exist_ok=True)
+            undo.callback(_quietly, os.rmdir, home)
+        # Of two runs at once, only the one that makes this file goes on.
+        os.close(os.open(paths[0], os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+        for path in paths:
+            undo.callback(_quietly, os.unlink, path)
         for path, content in zip(paths, (text, f"{FORMAT}\n")):
             with private_file(path) as file:
                 file.write(content.encode())
         write_secret(home)
         planet = Planet(home)
-        planet.database.create()
+        planet.database.create(stage)
+        undo.callback(planet.database.destroy)
         with planet.database.write() as tx:  # an earlier Planet's markers would still open its gates
             planet.markers.prune(tx, planet.markers.everyone(tx, 0), 0)
         yield planet
-    except BaseException:
-        for path in paths:
-            with suppress(OSError):
-                os.unlink(path)
-        if not had_folder:
-            with suppress(OSError):
-                os.rmdir(home)
-        raise
+        undo.pop_all()
+    planet.database.close()
+
+
+def _quietly(remove: Callable[[str], None], path: str) -> None:
+    with suppress(OSError):
+        remove(path)
 
 
 def found(home: str, text: str, *, now: float, source: str) -> invites.Link:
     """Make a home, and return the link that makes its first owner."""
-    with new_home(home, text) as planet, planet.change(now, source) as change:
+    empty = dump.staged(dump.new_planet(), len(MIGRATIONS))
+    with empty as stage, new_home(home, text, stage) as planet, planet.change(now, source) as change:
         return invites.create(change, planet.settings, groups=[OWNER])

@@ -13,7 +13,8 @@ from ..errors import StoreError
 from ..home import Home
 from ..settings import Settings
 from ..store import expiring, log
-from ..store.database import Database, Tx
+from ..store.database import Tx
+from ..store.engines import open_database
 from .markers import Markers
 
 
@@ -41,12 +42,13 @@ class Planet:
     def __init__(self, home: str | os.PathLike[str] | None = None) -> None:
         self.home = Home(home)
         self.settings: Settings = self.home.settings
-        self.database = Database(self.home.file(self.settings.database), self.settings.journal)
+        self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
 
     @contextmanager
-    def change(self, now: float, source: str) -> Iterator[Change]:
-        with self.database.write() as tx:
+    def change(self, now: float, source: str, *, routine: bool = False) -> Iterator[Change]:
+        # With a gate nothing is routine, since a marker might outlast the power cut that took its session.
+        with self.database.write(routine=routine and not self.markers.areas()) as tx:
             before = tx.total_changes
             yield (change := Change(tx, now, source, set(), []))
             if tx.total_changes != before:

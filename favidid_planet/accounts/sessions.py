@@ -96,8 +96,7 @@ def resume(planet: Planet, code: str, now: float) -> Ticket | None:
     """Ask the database every time, so that a revocation counts at once in every process."""
     if not _CODE.fullmatch(code):
         return None
-    with planet.database.read() as tx:
-        member = sessions.signed_in(tx, token_hash(code), now)
+    member = planet.database.ask(sessions.signed_in, token_hash(code), now)
     return Ticket(code, member) if member else None
 
 
@@ -119,8 +118,7 @@ def mend_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: floa
 
 
 def has_key(planet: Planet, member_id: str, did: str) -> bool:
-    with planet.database.read() as tx:
-        holder = members.by_key(tx, did)
+    holder = planet.database.ask(members.by_key, did)
     return holder is not None and holder.id == member_id
 
 

@@ -19,8 +19,7 @@ def count_failure(planet: Planet, reason: Reason, detail: str, *, address: str, 
     """Count and log a refused proof, or raise LimitReached and write nothing."""
     limit = planet.settings.failure_limit
     # Looked at first without the write lock, so that a flood does not hold up members.
-    with planet.database.read() as tx:
-        _window(tx, "failure", limit, address, now)
+    planet.database.ask(_window, "failure", limit, address, now)
     with planet.change(now, address) as change:
         count(change, "failure", limit)
         change.log("refused", None, f"{reason.value} {detail}")

@@ -19,7 +19,12 @@ from .output import SOURCE, advice, json_option, link_json, open_planet, print_j
 @click.option("--domain", "domains", multiple=True, required=True, help="Where members reach the site. Repeatable.")
 @click.option("--realm", default="", help="The name that people are asked to sign in to.  [default: the domain]")
 @click.option("--enrolment", default="invite", metavar="invite|approval|open", show_default=True, help="Who may join.")
-@click.option("--database", default="", metavar="URL", help="sqlite:///FILE  [default: planet.db in the home]")
+@click.option(
+    "--database",
+    default="",
+    metavar="URL",
+    help="mysql://USER:PASSWORD@HOST/NAME, postgresql://... or sqlite:///FILE  [default: planet.db in the home]",
+)
 @json_option
 @click.pass_obj
 def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, database: str, as_json: bool) -> None:
@@ -54,6 +59,8 @@ def restore(home: str, file: str) -> None:
     click.echo(f"Restored {home}. Members: {restored.members}.")
     if restored.kept:
         click.echo(f"What was there before is in {restored.kept}")
+    if restored.is_secret_new:
+        click.echo("The home has a new secret. If other nodes share the database, copy that file to them now.")
     if restored.regained is None:
         click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
         click.echo(advice("to end every session, run: favidid-planet sessions revoke --all"))

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..phrase import Phrase
-from ..store.members import active_in
+from ..store.members import has_active
 from . import blocks
 from .folders import above, below
 from .gates import IF, Gate, Gates
@@ -15,11 +15,14 @@ from .probes import Fault
 
 
 def warnings(gates: Gates, gate: Gate, *, is_new: bool = False) -> Iterator[Fault]:
-    with gates.planet.database.read() as tx:
-        is_empty = gate.group and not active_in(tx, gate.group)
-    if is_empty:
+    if gate.group and not gates.planet.database.ask(has_active, gate.group):
         cause = Phrase("Nobody is in the group %(group)s, so nobody can enter.", group=gate.group)
         yield Fault(cause, Phrase("Check its spelling, or put members in it."))
+    if is_new and not gates.planet.database.files:
+        yield Fault(
+            Phrase("A gate does not see what is revoked on another machine that uses this database."),
+            Phrase("If there is one, protect the site with the guard or forward auth instead."),
+        )
     if is_new and gate.path == "/":
         yield Fault(
             Phrase("This also closes any other domain whose folder lies inside the site's folder."),

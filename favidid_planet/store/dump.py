@@ -1,50 +1,86 @@
-"""The whole database as plain rows, and back: what a backup is made of."""
+"""The whole database as plain rows, and back: what a backup is made of, and how rows move between engines."""
 
 from __future__ import annotations
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from itertools import groupby, islice
 from typing import Any
 
-from .database import Tx, migrate
-from .schema import MIGRATIONS
+from ..errors import StoreError
+from .database import Tx
+from .schema import MIGRATIONS, migrate
 
 Row = tuple[str, dict[str, Any]]
 
 # Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
-_TABLES = ("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log")
+_BACKED_UP = ("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log")
+_BATCH = 500
 
 
-def rows(tx: Tx) -> Iterator[Row]:
-    for table in _TABLES:
-        cursor = tx.execute(f"SELECT * FROM {table} ORDER BY rowid")
-        names = [column[0] for column in cursor.description]
-        for values in cursor:
+def tables(stage: Tx) -> list[str]:
+    """Parents come before their children."""
+    return [row[0] for row in stage.execute("SELECT name FROM sqlite_master WHERE type = 'table' ORDER BY rowid")]
+
+
+def columns(stage: Tx, table: str) -> list[str]:
+    return [row[1] for row in stage.execute(f"PRAGMA table_info({table})")]
+
+
+def select_all(table: str, names: list[str]) -> str:
+    order = " ORDER BY id" if table == "log" else " ORDER BY parent_id IS NOT NULL" if "parent_id" in names else ""
+    return f"SELECT {', '.join(names)} FROM {table}{order}"
+
+
+def rows(stage: Tx, chosen: Iterable[str] = _BACKED_UP) -> Iterator[Row]:
+    for table in chosen:
+        # Each engine numbers the log's lines itself, in the order in which they come.
+        names = [name for name in columns(stage, table) if (table, name) != ("log", "id")]
+        for values in stage.execute(select_all(table, names)):
             yield table, dict(zip(names, values))
 
 
-def _insert(tx: Tx, dumped: Iterable[Row]) -> None:
-    for table, row in dumped:
-        if table not in _TABLES or not all(map(str.isidentifier, row)):
+def insert(tx: Tx, dumped: Iterable[Row]) -> None:
+    for (table, names), alike in groupby(dumped, lambda row: (row[0], tuple(row[1]))):
+        query = f"INSERT INTO {table} ({', '.join(names)}) VALUES ({','.join('?' * len(names))})"
+        while batch := [tuple(row.values()) for _, row in islice(alike, _BATCH)]:
+            tx.executemany(query, batch)
+
+
+def copy_all(stage: Tx, tx: Tx) -> None:
+    insert(tx, rows(stage, tables(stage)))
+
+
+def checked(lines: Iterable[Any]) -> Iterator[Row]:
+    """For rows from a file, whose names go into SQL."""
+    for table, row in lines:
+        if table not in _BACKED_UP or not isinstance(row, dict) or not all(map(str.isidentifier, row)):
             raise ValueError("it names an unknown table or column")
-        tx.execute(f"INSERT INTO {table} ({','.join(row)}) VALUES ({','.join('?' * len(row))})", list(row.values()))
+        yield table, row
 
 
 @contextmanager
-def staged(dumped: Iterable[Row], version: int) -> Iterator[Tx]:
-    """Yield a scratch database that holds the rows, migrated. Raises ValueError if they do not fit together."""
+def staged(dumped: Iterable[Row], version: int, want: int | None = None) -> Iterator[Tx]:
+    """Yield a scratch SQLite database that holds the rows, migrated. Raises ValueError if they do not fit together."""
     with closing(sqlite3.connect("", isolation_level=None)) as stage:
         try:
             stage.execute("PRAGMA foreign_keys = ON")
             stage.execute("BEGIN")
             migrate(stage, 0, version)
             stage.execute("DELETE FROM meta")
-            _insert(stage, dumped)
-            migrate(stage, version, len(MIGRATIONS))
+            insert(stage, dumped)
+            migrate(stage, version, want or len(MIGRATIONS))
         except (sqlite3.Error, OverflowError) as error:
+            if str(error).startswith(("database or disk is full", "disk I/O", "unable to open")):
+                raise StoreError(f"Cannot write a temporary file: {error}. Check the free space in TMPDIR.") from error
             raise ValueError(str(error)) from error
         yield stage
+
+
+def new_planet() -> list[Row]:
+    return [("meta", {"name": "planet", "value": os.urandom(16).hex()})]
 
 
 def same_planet(one: Tx, other: Tx) -> bool:
@@ -54,14 +90,13 @@ def same_planet(one: Tx, other: Tx) -> bool:
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     """Keep only the sessions that the current database still has, and no use of an invite that it has spent."""
-    for (session_id,) in stage.execute("SELECT id FROM sessions").fetchall():
-        if not current.execute("SELECT 1 FROM sessions WHERE id = ?", (session_id,)).fetchall():
-            stage.execute("DELETE FROM sessions WHERE id = ?", (session_id,))
+    query = "SELECT id FROM sessions"
+    stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
     left = current.execute("SELECT uses_left, id FROM invites")
     stage.executemany("UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?", left)
 
 
 def replace_all(tx: Tx, stage: Tx) -> None:
-    for table in reversed(_TABLES):
+    for table in reversed(_BACKED_UP):
         tx.execute(f"DELETE FROM {table}")
-    _insert(tx, rows(stage))
+    insert(tx, rows(stage))

@@ -8,6 +8,11 @@ _SWEEP = 20  # rows a table; far more than one write adds
 # A row outlives its expiry by this, so that a clock which steps back does not revive a spent nonce.
 _GRACE = 86400
 _LOG_DAYS = 365
+_SWEPT = (
+    *((table, "expires", _GRACE) for table in ("sessions", "spent_nonces", "attempts", "invites")),
+    ("log", "created", _LOG_DAYS * 86400),
+)
+_OLDEST = "SELECT " + ", ".join(f"(SELECT min({column}) FROM {table})" for table, column, _ in _SWEPT)
 
 
 def spend_nonce(tx: Tx, nonce_id: str, expires: int) -> bool:
@@ -17,23 +22,23 @@ def spend_nonce(tx: Tx, nonce_id: str, expires: int) -> bool:
 
 def attempts(tx: Tx, key: str, now: float) -> tuple[int, int] | None:
     """Return the count in the current window, and the window's end."""
-    row = tx.execute("SELECT tally, expires FROM attempts WHERE id = ? AND expires > ?", (key, now)).fetchone()
+    row = tx.execute("SELECT tally, expires FROM attempts WHERE id = ? AND expires > ?", (key, int(now))).fetchone()
     return (row[0], row[1]) if row else None
 
 
 def set_attempts(tx: Tx, key: str, tally: int, expires: int) -> None:
-    tx.execute("INSERT OR REPLACE INTO attempts VALUES (?,?,?)", (key, tally, expires))
+    tx.execute("DELETE FROM attempts WHERE id = ?", (key,))
+    tx.execute("INSERT INTO attempts VALUES (?,?,?)", (key, tally, expires))
 
 
 def sweep(tx: Tx, now: float) -> set[str]:
     """Return the ids of the members whose old sessions were cleared."""
-    query = f"SELECT id, member_id FROM sessions WHERE expires < ? LIMIT {_SWEEP}"
-    sessions = tx.execute(query, (int(now - _GRACE),)).fetchall()
-    if sessions:
-        tx.executemany("DELETE FROM sessions WHERE id = ? AND member_id = ?", sessions)
-    oldest = [(table, "expires", now - _GRACE) for table in ("spent_nonces", "attempts", "invites")]
-    for table, column, before in [*oldest, ("log", "created", now - _LOG_DAYS * 86400)]:
-        old = tx.execute(f"SELECT id FROM {table} WHERE {column} < ? LIMIT {_SWEEP}", (int(before),)).fetchall()
-        if old:
-            tx.executemany(f"DELETE FROM {table} WHERE id = ?", old)
-    return {member_id for _, member_id in sessions}
+    member_ids: set[str] = set()
+    for (table, column, kept), oldest in zip(_SWEPT, tx.execute(_OLDEST).fetchone()):
+        if oldest is not None and oldest < (before := int(now - kept)):
+            whose = "member_id" if table == "sessions" else "NULL"
+            query = f"SELECT id, {whose} FROM {table} WHERE {column} < ? ORDER BY {column} LIMIT {_SWEEP}"
+            old = tx.execute(query, (before,)).fetchall()
+            tx.executemany(f"DELETE FROM {table} WHERE id = ?", [row[:1] for row in old])
+            member_ids.update(row[1] for row in old if row[1])
+    return member_ids

@@ -10,7 +10,7 @@ def insert(tx: Tx, token_hash: str, session_id: str, expires: int) -> None:
 
 
 def session_of(tx: Tx, token_hash: str, now: float) -> str | None:
-    row = tx.execute("SELECT session_id FROM handoffs WHERE id = ? AND expires > ?", (token_hash, now)).fetchone()
+    row = tx.execute("SELECT session_id FROM handoffs WHERE id = ? AND expires > ?", (token_hash, int(now))).fetchone()
     return row[0] if row else None
 
 

@@ -19,7 +19,8 @@ class Invite(NamedTuple):
 
 
 _COLUMNS = "id, member_id, name, group_names, uses_left, expires"
-_SELECT_LIVE = f"SELECT {_COLUMNS} FROM invites WHERE uses_left > 0 AND expires > ? "
+# The + 0 keeps an engine from choosing the index on expires, which nearly every row passes.
+_SELECT_LIVE = f"SELECT {_COLUMNS} FROM invites WHERE uses_left > 0 AND expires + 0 > ? "
 
 
 def _invite(row: Any) -> Invite:
@@ -32,7 +33,7 @@ def insert(tx: Tx, invite: Invite, token_hash: str, now: float, made_with: str |
 
 
 def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
-    row = tx.execute(_SELECT_LIVE + "AND token_hash = ?", (now, token_hash)).fetchone()
+    row = tx.execute(_SELECT_LIVE + "AND token_hash = ?", (int(now), token_hash)).fetchone()
     return _invite(row) if row else None
 
 
@@ -43,17 +44,17 @@ def ever_by_token(tx: Tx, token_hash: str) -> Invite | None:
 
 
 def by_id(tx: Tx, invite_id: str, now: float) -> Invite | None:
-    row = tx.execute(_SELECT_LIVE + "AND id = ?", (now, invite_id)).fetchone()
+    row = tx.execute(_SELECT_LIVE + "AND id = ?", (int(now), invite_id)).fetchone()
     return _invite(row) if row else None
 
 
 def newest(tx: Tx, now: float, window: Window) -> list[Invite]:
-    rows = tx.execute(_SELECT_LIVE + "ORDER BY created DESC, id LIMIT ? OFFSET ?", (now, *window))
+    rows = tx.execute(_SELECT_LIVE + "ORDER BY created DESC, id DESC LIMIT ? OFFSET ?", (int(now), *window))
     return [_invite(row) for row in rows]
 
 
 def live(tx: Tx, now: float) -> list[Invite]:
-    return [_invite(row) for row in tx.execute(_SELECT_LIVE + "ORDER BY created, id", (now,))]
+    return [_invite(row) for row in tx.execute(_SELECT_LIVE + "ORDER BY created, id", (int(now),))]
 
 
 def use(tx: Tx, invite_id: str) -> None:

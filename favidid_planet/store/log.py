@@ -33,9 +33,10 @@ def forget(tx: Tx, member_id: str, keys: Iterable[str]) -> None:
     dids = {*keys, *(row[0] for row in removed)}
     # A device that asked to join before its link came was a member of its own for a while.
     query = """SELECT member_id FROM log WHERE event = 'key-added' AND detail = ?
-        AND member_id NOT IN (SELECT id FROM members)"""
+        AND NOT EXISTS (SELECT 1 FROM members m WHERE m.id = member_id)"""
     member_ids = {(member_id,), *(row for did in dids for row in tx.execute(query, (did,)))}
-    refusals = [(f"% {did}",) for did in dids]
-    tx.executemany("DELETE FROM log WHERE member_id IS NULL AND event = 'refused' AND detail LIKE ?", refusals)
+    query = """DELETE FROM log WHERE member_id IS NULL AND event = 'refused'
+        AND substr(detail, instr(detail, ' ') + 1) = ?"""
+    tx.executemany(query, [(did,) for did in dids])
     tx.executemany("DELETE FROM log WHERE member_id = ?", member_ids)
     tx.execute("UPDATE log SET source = '' WHERE actor_id = ?", (member_id,))

@@ -65,7 +65,17 @@ def active_in(tx: Tx, group: str) -> list[Member]:
 
 
 def group_names(tx: Tx) -> list[str]:
-    return [row[0] for row in tx.execute("SELECT DISTINCT name FROM member_groups ORDER BY name")]
+    """One step for each group, where DISTINCT would take one for each member."""
+    found = [""]
+    while following := tx.execute("SELECT min(name) FROM member_groups WHERE name > ?", found[-1:]).fetchone()[0]:
+        found.append(following)
+    return found[1:]
+
+
+def has_active(tx: Tx, group: str) -> bool:
+    query = """SELECT 1 FROM member_groups g WHERE name = ?
+        AND (SELECT status FROM members m WHERE m.id = g.member_id) = 'active' LIMIT 1"""
+    return bool(tx.execute(query, (group,)).fetchall())
 
 
 def count_pending(tx: Tx) -> int:
@@ -158,7 +168,12 @@ def touch_key(tx: Tx, did: str, now: float) -> None:
 def delete_key(tx: Tx, did: str, now: float) -> None:
     """The key's sessions go too. Its DID is remembered, so that an old member list cannot bring it back."""
     tx.execute("DELETE FROM member_keys WHERE did = ?", (did,))
-    tx.execute("INSERT OR REPLACE INTO removed_keys VALUES (?,?)", (did, int(now)))
+    forget_removal(tx, did)
+    tx.execute("INSERT INTO removed_keys VALUES (?,?)", (did, int(now)))
+
+
+def key_is_known(tx: Tx, did: str) -> bool:
+    return bool(tx.execute("SELECT 1 FROM member_keys WHERE did = ?", (did,)).fetchall())
 
 
 def key_was_removed(tx: Tx, did: str) -> bool:

@@ -1,6 +1,14 @@
 """The tables, as numbered migrations. A released migration never changes: add another."""
 
-# Times are whole seconds since 1970. The SQL runs on SQLite 3.7.17, which old hosts still have.
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .database import Tx
+
+# Times are whole seconds since 1970. The SQL runs on SQLite 3.7.17, which old hosts still have, and only ever on
+# SQLite: a server's rows are migrated in a scratch copy, and its tables are then made after that copy's.
 MIGRATIONS: list[list[str]] = [
     [
         "CREATE TABLE meta (name TEXT NOT NULL PRIMARY KEY, value TEXT NOT NULL)",
@@ -80,4 +88,23 @@ MIGRATIONS: list[list[str]] = [
         "CREATE INDEX groups_by_name ON member_groups (name)",
     ],
     ["ALTER TABLE sessions ADD COLUMN marker TEXT"],
+    [
+        "DROP INDEX members_by_name",
+        "CREATE INDEX members_by_name ON members (folded_name, id)",
+        "DROP INDEX members_by_status",
+        "CREATE INDEX members_by_status ON members (status, folded_name, id)",
+        "CREATE INDEX invites_by_time ON invites (created, id)",
+    ],
 ]
+
+
+def migrate(tx: Tx, have: int, want: int) -> None:
+    for statements in MIGRATIONS[have:want]:
+        for statement in statements:
+            tx.execute(statement)
+    tx.execute("INSERT OR REPLACE INTO meta VALUES ('schema', ?)", (str(want),))
+
+
+def table_names() -> list[str]:
+    """Of every version."""
+    return [each.split()[2] for statements in MIGRATIONS for each in statements if each.startswith("CREATE TABLE")]

@@ -38,6 +38,9 @@ _SIGNED_IN = """SELECT m.id, m.name, s.did,
     s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END
     FROM sessions s JOIN members m ON m.id = s.member_id
     WHERE s.expires > ? AND m.status = 'active' AND """
+_BY_TOKEN, _BY_ID = _SIGNED_IN + "s.token_hash = ?", _SIGNED_IN + "s.id = ?"
+# The + 0 keeps an engine from choosing the index on expires, which nearly every row passes.
+_SELECT_LIVE = f"SELECT {_COLUMNS} FROM sessions WHERE expires + 0 > ?"
 
 
 def insert(tx: Tx, session: Session, token_hash: str, marker: str) -> None:
@@ -51,38 +54,39 @@ def supply_marker(tx: Tx, token_hash: str, marker: str) -> None:
 
 
 def markers_of(tx: Tx, member_id: str, now: float) -> set[str]:
-    query = "SELECT marker FROM sessions WHERE member_id = ? AND expires > ? AND marker IS NOT NULL"
-    return {row[0] for row in tx.execute(query, (member_id, now))}
+    query = "SELECT marker FROM sessions WHERE member_id = ? AND expires + 0 > ? AND marker IS NOT NULL"
+    return {row[0] for row in tx.execute(query, (member_id, int(now)))}
 
 
 def holders(tx: Tx, now: float) -> set[str]:
     """Return the ids of the members who have a live session."""
-    return {row[0] for row in tx.execute("SELECT DISTINCT member_id FROM sessions WHERE expires > ?", (now,))}
+    return {row[0] for row in tx.execute("SELECT DISTINCT member_id FROM sessions WHERE expires > ?", (int(now),))}
 
 
 def signed_in(tx: Tx, token_hash: str, now: float) -> SignedIn | None:
-    return _signed_in(tx, "s.token_hash = ?", token_hash, now)
+    return _signed_in(tx, _BY_TOKEN, token_hash, now)
 
 
 def signed_in_by_id(tx: Tx, session_id: str, now: float) -> SignedIn | None:
-    return _signed_in(tx, "s.id = ?", session_id, now)
+    return _signed_in(tx, _BY_ID, session_id, now)
 
 
-def _signed_in(tx: Tx, clause: str, value: str, now: float) -> SignedIn | None:
-    row = tx.execute(_SIGNED_IN + clause, (now, value)).fetchone()
-    return SignedIn(row[0], row[1], row[2], split_words(row[3]), row[4], row[5], row[6]) if row else None
+def _signed_in(tx: Tx, query: str, value: str, now: float) -> SignedIn | None:
+    for id, name, did, groups, expires, session_id, proved in tx.execute(query, (int(now), value)).fetchall():
+        return SignedIn(id, name, did, split_words(groups), expires, session_id, proved)
+    return None
 
 
 def live(tx: Tx, now: float, member_id: str | None = None) -> list[Session]:
     clause, arguments = ("AND member_id = ?", [member_id]) if member_id else ("", [])
-    query = f"SELECT {_COLUMNS} FROM sessions WHERE expires > ? {clause} ORDER BY created, id"
-    return [Session(*row) for row in tx.execute(query, [now, *arguments])]
+    query = f"{_SELECT_LIVE} {clause} ORDER BY created, id"
+    return [Session(*row) for row in tx.execute(query, [int(now), *arguments])]
 
 
 def newest(tx: Tx, now: float, window: Window, member_id: str | None = None) -> list[Session]:
     clause, arguments = ("AND member_id = ?", [member_id]) if member_id else ("", [])
-    query = f"SELECT {_COLUMNS} FROM sessions WHERE expires > ? {clause} ORDER BY created DESC, id LIMIT ? OFFSET ?"
-    return [Session(*row) for row in tx.execute(query, [now, *arguments, *window])]
+    query = f"{_SELECT_LIVE} {clause} ORDER BY created DESC, id DESC LIMIT ? OFFSET ?"
+    return [Session(*row) for row in tx.execute(query, [int(now), *arguments, *window])]
 
 
 def by_id(tx: Tx, session_id: str) -> Session | None:

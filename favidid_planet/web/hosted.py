@@ -45,4 +45,7 @@ class HostedPlanet:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         planet = self.planet()
         request = Request(environ, planet.settings if planet else NO_SETTINGS)
-        return (routes.answer(planet, request) if planet else self.before_setup(request))(environ, start_response)
+        response = routes.answer(planet, request) if planet else self.before_setup(request)
+        if planet and environ.get("wsgi.run_once"):
+            planet.database.close()  # the launcher ends without tidying up, which a database server would log
+        return response(environ, start_response)

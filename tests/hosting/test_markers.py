@@ -12,6 +12,8 @@ from tests.rig.pages import BASE, HTML, Tab, text_of
 from tests.rig.planet import LocalPlanet, code_in
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
+
 AREAS = ("all", "group-board", "plain-all", "plain-group-board")
 MEMBERS = {"all", "plain-all"}
 
@@ -92,6 +94,7 @@ def test_restore_takes_the_markers_of_what_it_undoes(planet):
     assert [opens(planet, code) for code in (kept, waiting, later)] == [MEMBERS, set(), set()]
 
 
+@pytest.mark.engines("sqlite")
 def test_new_planet_in_an_old_home_lets_no_old_session_in(planet):
     code = planet.sign_in(planet.member())
     for name in ("favidid.ini", "format", "secret", "planet.db"):
@@ -137,7 +140,7 @@ def test_ids_from_a_backup_cannot_reach_outside_the_markers(planet):
     planet.sql("INSERT INTO members VALUES ('../..', 'Evil', 'evil', NULL, 'active', NULL, 1)")
     planet.run("members", "rename", "Ada", "Ada L")
     planet.run("members", "block", "Evil")
-    assert sorted(planet.stored()) == ["favidid.ini", "format", "planet.db", "secret"]
+    assert set(planet.files()) - {"planet.db"} == {"favidid.ini", "format", "secret"}
 
 
 def test_missing_marker_is_written_and_the_member_is_sent_back_once(planet):
@@ -177,6 +180,7 @@ def test_visitor_on_plain_http_is_sent_to_the_secure_sign_in_page(planet):
 @pytest.mark.parametrize(
     ("hours", "shift"), [(0, 0), (14, 14), (-11, -11), (5.75, 5.75), (30, 0), ("junk", 0), ("2" + "0" * 13, 0)]
 )
+@pytest.mark.engines("sqlite")
 def test_code_is_stamped_in_the_web_servers_time(planet, clock, hours, shift):
     def stamp(moment):
         return time.strftime("%Y%m%d%H%M%S", time.localtime(moment))

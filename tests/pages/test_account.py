@@ -1,9 +1,12 @@
 import pytest
 
 from favidid_planet import left
+from favidid_planet.store.schema import table_names
 from tests.rig.pages import BASE, Tab, text_of, token_in
 from tests.rig.planet import LocalPlanet, code_in, reason
 from tests.rig.signer import Key
+
+pytestmark = pytest.mark.engines
 
 FIREFOX = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0"
 
@@ -150,8 +153,8 @@ def test_leaving_deletes_the_name_keys_and_addresses(planet, bo):
     planet.knock(lost, address="198.51.100.7")
     tab.does("account/rename", name="Zelda Fitz")
     assert tab.does("account/leave").location == BASE + "login?done=left"
-    tables = [name for (name,) in planet.sql("SELECT name FROM sqlite_master WHERE type = 'table'")]
-    kept = str([planet.sql(f"SELECT * FROM {table}") for table in tables if table not in ("attempts", "removed_keys")])
+    tables = set(table_names()) - {"attempts", "removed_keys"}
+    kept = str([planet.sql(f"SELECT * FROM {table}") for table in tables])
     assert [trace for trace in ("Zelda", "zelda", key.did, lost.did, "198.51.100.7") if trace in kept] == []
     assert (tab.is_in, bo.is_in, planet.json("log")[-1]["event"]) == (False, True, "left")
     assert "Bo, active" in kept

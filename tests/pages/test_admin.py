@@ -8,6 +8,8 @@ from tests.rig.pages import Tab, text_of, token_in
 from tests.rig.planet import Home, LocalPlanet, reason
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
+
 
 @pytest.fixture
 def olga(planet):

@@ -57,9 +57,10 @@ def test_link_is_described_and_not_spent(planet, clock, ada):
     assert [described(planet, "F-Invite", each) for each in (token, bound)] == [{"state": "used"}, {"state": "expired"}]
 
 
+@pytest.mark.engines
 def test_handoff_works_once_for_a_minute(planet, clock, ada):
     token = ada.does("handoff").json["token"]
-    assert token.encode() not in planet.stored()["planet.db"]
+    assert token.encode() not in b"".join(planet.stored().values())
     clock.now += 59
     assert described(planet, "F-Handoff", token)["name"] == "Ada"
     assert planet.get("/", code_in(accept(planet, token))).headers["Seen-User"] == ada.key.id

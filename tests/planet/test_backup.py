@@ -7,7 +7,10 @@ import pytest
 from tests.rig.planet import LocalPlanet, reason
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
 
+
+@pytest.mark.engines("sqlite")
 def test_backup_makes_a_whole_new_home(planet, tmp_path):
     planet.configure(realm="Café")
     key, invite = planet.member("Zoë", "board"), planet.invite()
@@ -22,6 +25,7 @@ def test_backup_makes_a_whole_new_home(planet, tmp_path):
     assert [moved.get("/board", code).status_code, moved.knock(Key(), invite).status_code] == [200, 200]
 
 
+@pytest.mark.engines("sqlite")
 def test_restoring_elsewhere_leaves_the_original_database_alone(planet, tmp_path):
     planet.configure(database=planet.home / "planet.db")
     planet.run("backup", "b")
@@ -62,6 +66,7 @@ def test_restore_names_those_who_get_access_back(planet):
     assert re.findall(r"Check (\w+)", planet.run("restore", "b")) == ["Ada", "Bo"]
 
 
+@pytest.mark.engines("sqlite")
 def test_restore_replaces_a_damaged_database_under_a_running_server(planet):
     key = planet.member()
     planet.run("backup", "b")
@@ -94,10 +99,11 @@ def edited(old, new):
         (edited(b'["members"', b'["sqlite_master"'), "not a whole"),
         (edited(b'"status": "active"', b'"status": "king"'), "not a whole"),
         (edited(b'"version": 1', b'"version": 2'), "has backup version 2"),
-        (edited(b'"schema": 3', b'"schema": 99'), "has backup schema 99"),
+        (edited(b'"schema": ', b'"schema": 9'), "has backup schema 9"),
     ],
     ids=range(8),
 )
+@pytest.mark.engines("sqlite")
 def test_bad_backup_changes_nothing(planet, tmp_path, spoil, said):
     planet.member()
     planet.run("backup", "b")
@@ -116,6 +122,7 @@ def test_undoing_a_restore_brings_back_newer_links(planet):
     assert planet.knock(Key(), invite).status_code == 200
 
 
+@pytest.mark.engines("sqlite")
 def test_restore_mends_damage_in_a_table_that_backups_leave_out(planet):
     key = planet.member()
     planet.run("backup", "b")

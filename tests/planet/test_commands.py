@@ -9,6 +9,8 @@ from favidid_planet.cli import main
 from tests.rig.planet import Home, LocalPlanet, invoke
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
+
 
 def test_init_makes_a_private_home(tmp_path):
     printed = invoke(main, "init", "--domain", "https://Example.com/a", "--domain", "b.example").stdout
@@ -49,6 +51,7 @@ def test_init_takes_a_sqlite_url(tmp_path):
 
 
 @pytest.mark.parametrize("lost", [[], ["favidid.ini", "format", "secret"]])
+@pytest.mark.engines("sqlite")
 def test_init_never_overwrites(planet, lost):
     for name in lost:
         (planet.home / name).unlink()

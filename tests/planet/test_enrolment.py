@@ -3,6 +3,8 @@ import pytest
 from tests.rig.planet import reason
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
+
 
 def test_first_visitor_is_no_owner_and_the_link_makes_one(planet):
     planet.configure(enrolment="open")

@@ -3,6 +3,8 @@ import pytest
 from tests.rig.planet import reason
 from tests.rig.signer import Key
 
+pytestmark = pytest.mark.engines
+
 
 def fail(planet, **options):
     return planet.submit("junk", **options).status_code

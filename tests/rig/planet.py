@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import re
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -63,12 +64,15 @@ def flask_site(home):
 
 
 class Home:
+    database = None  # on a server
+
     def __init__(self, path):
         self.home = path
 
-    def init(self, domain="example.com", **settings):
-        self.owner_invite = self.json("init", "--domain", domain)
-        self.configure(domains=domain, **settings)
+    def init(self, domain="example.com", on=None, **settings):
+        self.database = on
+        self.owner_invite = self.json("init", "--domain", domain, *(["--database", on.url] if on else []))
+        self.configure(domains=domain, **settings, **({"database": on.url} if on else {}))
         return self
 
     def configure(self, **settings):
@@ -108,11 +112,23 @@ class Home:
         self.sql(f"UPDATE sessions SET created = created - {seconds}")
 
     def sql(self, statement):
+        if self.database:
+            return self.database.sql(statement)
         with closing(sqlite3.connect(self.home / "planet.db")) as database, database:
             return database.execute(statement).fetchall()
 
-    def stored(self):
+    def files(self):
         return {str(path.relative_to(self.home)): path.read_bytes() for path in self.home.rglob("*") if path.is_file()}
+
+    def stored(self):
+        return {**self.files(), **(self.database.stored() if self.database else {})}
+
+    def node(self, path):
+        """Another Planet on the same database, from a copy of this home."""
+        other = LocalPlanet(shutil.copytree(self.home, path, ignore=shutil.ignore_patterns("gate")))
+        other.database, other.settings = self.database, self.settings
+        other.restart()
+        return other
 
 
 class LocalPlanet(Home):

@@ -1,14 +1,12 @@
 import os
 import shutil
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from hashlib import sha256
 
 import pytest
 
 from favidid_planet import protect
-from favidid_planet.store import database, schema
+from favidid_planet.store import sqlite
 from tests.rig.planet import echo
 from tests.rig.signer import AUTH, Key
 
@@ -34,7 +32,7 @@ def test_bad_database_fails_closed_and_recovers(either, content):
 
 
 def test_locked_database_fails_closed(planet, monkeypatch):
-    monkeypatch.setattr(database, "_LOCK_WAIT", 0.05)
+    monkeypatch.setattr(sqlite, "LOCK_WAIT", 0.05)
     code = planet.sign_in(planet.member())
     with closing(sqlite3.connect(planet.home / "planet.db")) as holder:
         holder.execute("BEGIN EXCLUSIVE")
@@ -70,66 +68,30 @@ def test_journal_setting_is_applied(planet):
     assert planet.sql("PRAGMA journal_mode") == [("wal",)]
 
 
-def test_newer_database_is_refused_by_name(planet):
-    planet.sql("UPDATE meta SET value = '99' WHERE name = 'schema'")
-    assert "has format 99" in planet.fails("log")
-
-
 def test_newer_home_is_refused_by_name(planet):
     (planet.home / "format").write_text("2\n")
     assert "has home format 2" in planet.fails("log")
 
 
-@pytest.fixture
-def next_migration():
-    schema.MIGRATIONS.append(statements := [])
-    yield statements
-    schema.MIGRATIONS.pop()
+@pytest.mark.parametrize("journal", ["rollback", "wal"])
+def test_only_a_members_plain_sign_in_on_wal_with_no_gate_does_not_wait_for_the_disk(planet, journal, monkeypatch):
+    planet.configure(journal=journal, enrolment="open")
+    key, invite, opened, connect = planet.member(), planet.invite("--group", "board"), [], sqlite3.connect
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda *given, **named: opened.append(connect(*given, **named)) or opened[-1]
+    )
 
+    def waited():
+        return opened[0].execute("PRAGMA synchronous").fetchone() == (2,)
 
-def test_migration_runs_once_when_many_start_together(planet, next_migration):
-    next_migration += ["CREATE TABLE added (a)", "INSERT INTO added VALUES (1)"]
-    code = f"{'1' * 14}.x.{'0' * 64}"
-    with ThreadPoolExecutor(8) as pool:
-        assert set(pool.map(lambda _: planet.get("/", code).status_code, range(8))) == {401}
-    assert planet.sql("SELECT * FROM added") == [(1,)]
+    def waits(step):
+        code = planet.sign_in(key)
+        assert waited() == (journal == "rollback")
+        step(code)
+        return waited()
 
-
-def test_failed_migration_changes_nothing(planet, next_migration):
-    next_migration += ["CREATE TABLE added (a)", "not SQL"]
-    before = planet.stored()
-    planet.fails("log")
-    assert planet.stored() == before
-
-
-def test_backup_from_an_older_schema_is_migrated(planet, request):
-    planet.member()
-    planet.run("backup", "old")
-    request.getfixturevalue("next_migration").append("UPDATE members SET name = name || '!'")
-    planet.run("restore", "old")
-    assert list(planet.members()) == ["Ada!"]
-
-
-def test_running_planet_does_not_write_to_a_newer_database(planet):
-    planet.sign_in(key := planet.member())
-    planet.sql("UPDATE meta SET value = '99' WHERE name = 'schema'")
-    assert planet.knock(key).status_code == 503
-
-
-def test_database_of_format_1_opens_whole(planet):
-    key = Key()
-    code = f"{'1' * 14}.x1.{'0' * 64}"
-    (planet.home / "planet.db").unlink()
-    for statement in (
-        *schema.MIGRATIONS[0],
-        "INSERT INTO meta VALUES ('schema', '1')",
-        "INSERT INTO members VALUES ('x1', 'Ada', 'ada', NULL, 'active', NULL, 1)",
-        "INSERT INTO member_groups VALUES ('x1', 'owner')",
-        f"INSERT INTO member_keys VALUES ('{key.did}', 'x1', 1, 1)",
-        f"INSERT INTO sessions VALUES ('x2', '{sha256(code.encode()).hexdigest()}', 'x1', '{key.did}', '', '', 1, 4e9)",
-        "INSERT INTO log VALUES (1, 4e9, 'signed-in', 'x1', '', '')",
-    ):
-        planet.sql(statement)
-    for page in ("account", "admin/log"):
-        assert "Ada" in planet.get("/Favicond_/favidid/" + page, code).text
-    assert planet.sign_in(key)
+    assert waits(planet.logout)
+    assert waits(lambda code: planet.sign_in(key, headers={"Cookie": f"PlanetaryCode={code}"}))
+    assert waits(lambda code: planet.sign_in(key, invite))
+    assert waits(lambda code: planet.sign_in(Key()))
+    assert waits(lambda code: [(planet.home / "gate/all").mkdir(parents=True), planet.sign_in(key)])

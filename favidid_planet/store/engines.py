@@ -1,0 +1,35 @@
+"""Opening the database that the settings name."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from ..database_url import ServerUrl
+from ..errors import SettingsError
+from ..home import Home, is_bundled
+from .database import Database
+from .sqlite import SQLite
+
+DRIVERS = {"mysql": "pymysql", "postgres": "psycopg"}  # by the name of the extra that brings each
+
+
+def open_database(home: Home) -> Database:
+    url = home.settings.database
+    if not isinstance(url, ServerUrl):
+        return SQLite(home.file(url), home.settings.journal)
+    try:
+        import_module(DRIVERS[url.engine])
+    except ImportError as error:
+        lacking, step = DRIVERS[url.engine], f"Install FaviDiD with its extra, as in: pip install .[{url.engine}]"
+        if "libpq" in str(error):
+            lacking, step = "PostgreSQL's library libpq", "Ask the host to install it."
+        elif is_bundled(home.path):
+            step = f"Extract a zip that was built with: bundle --with {url.engine}"
+        raise SettingsError(f"The database {url} needs {lacking}, which does not load. {step}") from error
+    if url.engine == "mysql":
+        from .mysql import MySQL
+
+        return MySQL(url, home.path)
+    from .postgres import Postgres
+
+    return Postgres(url, home.path)

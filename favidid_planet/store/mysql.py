@@ -1,0 +1,121 @@
+"""The database in MySQL or MariaDB."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import pymysql
+from pymysql.constants import ER
+
+from favidid_core.origin import is_loopback
+
+from ..errors import StoreError
+from . import dump, mirror
+from .database import LOCK_WAIT, Tx
+from .server import CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
+
+_DIALECT = (
+    (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON DUPLICATE KEY UPDATE id = id"),
+    (r"group_concat\(([\w.]+), ' '\)", r"group_concat(\1 SEPARATOR ' ')"),
+)
+# Bytes, since no collation that every version has tells both "a" from "A" and "a" from "a ".
+_TYPES = mirror.Types("BIGINT AUTO_INCREMENT", "VARBINARY(300)", "VARBINARY(1800)", "MEDIUMBLOB")
+# Hosts choose their own defaults, and some of those would cut a value short or skip a cascade in silence.
+_SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreign_key_checks = 1, unique_checks = 1,
+    sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,
+    completion_type = 0, lock_wait_timeout = {LOCK_WAIT}, innodb_lock_wait_timeout = {LOCK_WAIT},
+    wait_timeout = least(@@wait_timeout, {SILENCE})"""
+_NEW, _OLD = PREFIX + "new_", PREFIX + "old_"
+
+
+class MySQL(Server):
+    _errors = (pymysql.MySQLError,)
+    _begin_reading = "START TRANSACTION READ ONLY"
+
+    def _connect(self) -> ServerTx:
+        url, options = self._url, dict[str, Any](self._options)
+        if any(name.startswith("ssl_") for name in options):
+            options.update(ssl_verify_cert=True, ssl_verify_identity=True)
+        elif is_loopback(url.host):
+            options.update(ssl_disabled=True)  # preparing TLS takes longer than the rest of a sign-in
+        try:
+            connection = pymysql.connect(
+                host=url.host,
+                port=url.port,
+                user=url.user,
+                password=url.password.encode(),
+                database=url.name,
+                charset="utf8mb4",
+                autocommit=True,
+                init_command=_SESSION,
+                connect_timeout=CONNECT_WAIT,
+                read_timeout=SILENCE,
+                write_timeout=SILENCE,
+                **options,
+            )
+        except pymysql.MySQLError:
+            raise
+        # A missing certificate, a login that needs another library, or a server that speaks something else.
+        except Exception as error:
+            raise pymysql.OperationalError(0, str(error)) from error
+        tx = ServerTx(connection, _DIALECT)
+        tx.execute("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        return tx
+
+    def _is_open(self, tx: ServerTx) -> bool:
+        return bool(tx.connection.open)
+
+    # A named lock, since any other ends at a CREATE TABLE. Names count for the whole server, so ours is a secret.
+    def _make_lock(self, tx: ServerTx) -> None:
+        tx.execute(f"CREATE TABLE IF NOT EXISTS {LOCK_TABLE} (id INT PRIMARY KEY, name VARCHAR(64)) ENGINE=InnoDB")
+        tx.execute(f"INSERT OR IGNORE INTO {LOCK_TABLE} VALUES (1, ?)", (PREFIX + os.urandom(16).hex(),))
+
+    def _begin_writing(self, tx: ServerTx) -> None:
+        taken = tx.execute(f"SELECT get_lock(name, ?) FROM {LOCK_TABLE} WHERE id = 1", (LOCK_WAIT,))
+        if not taken:
+            raise self._damaged(f"the table {LOCK_TABLE} is empty")
+        if taken != [(1,)]:
+            raise self._failure("it is locked", "Try again")
+        tx.execute("START TRANSACTION")
+
+    def _end_writing(self, tx: ServerTx) -> None:
+        if tx.execute(f"SELECT release_lock(name) FROM {LOCK_TABLE} WHERE id = 1") != [(1,)]:
+            tx.close()
+
+    def _present(self, tx: ServerTx) -> set[str]:
+        return {row[0] for row in tx.execute("SHOW TABLES")}
+
+    def _stream(self, tx: ServerTx, query: str) -> Iterator[Sequence[Any]]:
+        cursor = tx.connection.cursor(pymysql.cursors.SSCursor)
+        cursor.execute(query)
+        yield from iter(cursor.fetchone, None)
+
+    def _rebuild(self, tx: ServerTx, stage: Tx, old: list[str]) -> None:
+        """MySQL cannot roll a table's making back. So the new ones are made aside, and one RENAME swaps them all."""
+        self._drop(tx, [table for table in self._present(tx) if table.startswith((_NEW, _OLD))])  # of a killed run
+        aside, tables = ServerTx(tx.connection, _DIALECT, _NEW), dump.tables(stage)
+        for table in tables:
+            indexes = "".join(f", KEY {name} ({on})" for name, on in mirror.plain_indexes(stage, table).items())
+            statement = mirror.create_table(stage, table, _TYPES).removesuffix(")")
+            aside.execute(f"{statement}{indexes}) ENGINE=InnoDB ROW_FORMAT=DYNAMIC")
+        tx.execute("START TRANSACTION")
+        dump.copy_all(stage, aside)
+        tx.execute("COMMIT")
+        retired = {table: _OLD + table.removeprefix(PREFIX) for table in old}
+        moves = {**retired, **{_NEW + table: PREFIX + table for table in tables}}
+        tx.execute("RENAME TABLE " + ", ".join(f"{source} TO {target}" for source, target in moves.items()))
+        self._drop(tx, retired.values())
+
+    def _drop(self, tx: ServerTx, tables: Iterable[str]) -> None:
+        if names := ", ".join(f"`{table}`" for table in tables):
+            tx.execute("SET foreign_key_checks = 0")
+            tx.execute(f"DROP TABLE IF EXISTS {names}")
+            tx.execute("SET foreign_key_checks = 1")
+
+    def _explained(self, error: Exception) -> StoreError:
+        code, cause = error.args if len(error.args) == 2 else (0, error)
+        if code == ER.NO_SUCH_TABLE:
+            return self._damaged(cause)
+        return self._failure(cause or "the connection was lost", "Check that its server runs, and the setting database")

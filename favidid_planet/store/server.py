@@ -1,0 +1,261 @@
+"""The database on a server: what MySQL and PostgreSQL have in common."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from ..database_url import ServerUrl
+from ..errors import InputError, StoreError
+from . import dump
+from .database import Answer, Database, Link, Tx
+from .schema import MIGRATIONS, table_names
+
+PREFIX = "favidid_"  # hosts allow few databases, so ours may have WordPress's tables beside it
+LOCK_TABLE = PREFIX + "lock"
+CONNECT_WAIT = 5  # seconds
+# After this many seconds of silence the other side counts as gone, so a node that dies does not keep the write lock.
+SILENCE = 60
+
+Dialect = tuple[tuple[str, str], ...]  # patterns, and what replaces each
+
+
+@functools.lru_cache(maxsize=256)
+def _translated(query: str, dialect: Dialect, prefix: str) -> str:
+    # Values never pass through here: they travel apart from the query.
+    for pattern, replacement in (*dialect, (rf"\b({'|'.join(table_names())})\b", prefix + r"\1"), (r"\?", "%s")):
+        query = re.sub(pattern, replacement, query)
+    return query
+
+
+class Result(list[Any]):
+    rowcount = 0
+
+    def fetchone(self) -> Any:
+        return self[0] if self else None
+
+    def fetchall(self) -> list[Any]:
+        return self
+
+
+class ServerTx:
+    def __init__(self, connection: Any, dialect: Dialect, prefix: str = PREFIX) -> None:
+        self.connection, self.dialect, self.prefix = connection, dialect, prefix
+        self.total_changes = 0
+
+    def translated(self, query: str) -> str:
+        return _translated(query, self.dialect, self.prefix)
+
+    def execute(self, query: str, values: Sequence[Any] = (), /) -> Result:
+        with self.connection.cursor() as cursor:
+            cursor.execute(self.translated(query), tuple(values) or None)
+            if cursor.description:
+                return Result(map(as_text, cursor.fetchall()))
+            result = Result()
+            result.rowcount = max(0, cursor.rowcount)
+        self.total_changes += result.rowcount
+        return result
+
+    def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> None:
+        if rows := list(map(tuple, rows)):
+            with self.connection.cursor() as cursor:
+                cursor.executemany(self.translated(query), rows)
+                self.total_changes += cursor.rowcount
+
+    def close(self) -> None:
+        with suppress(Exception):  # it may be broken, or Python may be ending
+            self.connection.close()
+
+
+def as_text(row: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(value.decode(errors="replace") if isinstance(value, bytes) else value for value in row)
+
+
+def _roll_back(tx: ServerTx) -> None:
+    tx.execute("ROLLBACK")
+
+
+class Server(Database):
+    _if_damaged = "Check the setting database"
+    _errors: tuple[type[Exception], ...]
+    _begin_reading: str
+
+    def __init__(self, url: ServerUrl, home: str) -> None:
+        super().__init__(str(url))
+        self._url = url
+        # Like every other path in the settings, these count from the home.
+        self._options = {
+            name: value if name == "sslmode" or value == "system" else os.path.join(home, value)
+            for name, value in url.options
+        }
+
+    @abstractmethod
+    def _connect(self) -> ServerTx: ...
+
+    @abstractmethod
+    def _is_open(self, tx: ServerTx) -> bool: ...
+
+    @abstractmethod
+    def _begin_writing(self, tx: ServerTx) -> None:
+        """Take the write lock, and then begin a transaction that sees all that was committed before."""
+
+    @abstractmethod
+    def _end_writing(self, tx: ServerTx) -> None:
+        """Give up the write lock, once the transaction has ended."""
+
+    @abstractmethod
+    def _make_lock(self, tx: ServerTx) -> None: ...
+
+    @abstractmethod
+    def _present(self, tx: ServerTx) -> set[str]:
+        """Return the names of all tables, as the server has them."""
+
+    @abstractmethod
+    def _stream(self, tx: ServerTx, query: str) -> Iterator[Sequence[Any]]:
+        """Yield the rows without holding them all in memory."""
+
+    @abstractmethod
+    def _rebuild(self, tx: ServerTx, stage: Tx, old: list[str]) -> None:
+        """Replace the old tables by a copy of the stage, in one step. The caller holds the write lock."""
+
+    @abstractmethod
+    def _drop(self, tx: ServerTx, tables: Iterable[str]) -> None: ...
+
+    @abstractmethod
+    def _explained(self, error: Exception) -> StoreError: ...
+
+    def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
+        with self._failing_closed():
+            return self._first(lambda tx: query(tx, *arguments))[1]
+
+    @contextmanager
+    def read(self) -> Iterator[ServerTx]:
+        with self._failing_closed():
+            tx = self._first(lambda tx: tx.execute(self._begin_reading))[0]
+            try:
+                yield tx
+            finally:
+                self._tidy(tx, _roll_back)
+
+    @contextmanager
+    def write(self, *, routine: bool = False) -> Iterator[Tx]:
+        with self._failing_closed(), self._committing(self._first(self._begin_writing)[0]) as tx:
+            self._known_version(tx)  # a newer FaviDiD may have migrated it since it was opened
+            yield tx
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Tx]:
+        with ExitStack() as stack:
+            with self.read() as tx:
+                stage = self._stage(stack, tx)
+            yield stage
+
+    def create(self, stage: Tx) -> None:
+        with self._unprepared() as tx:
+            self._require_no_tables(tx)
+            self._make_lock(tx)
+            self._begin_writing(tx)
+            with self._committing(tx):
+                self._require_no_tables(tx)  # again under the lock: of two runs at once, one goes on
+                self._rebuild(tx, stage, [])
+
+    def destroy(self) -> None:
+        self.close()
+        with suppress(StoreError), self._unprepared() as tx:
+            self._drop(tx, [LOCK_TABLE, *self._ours(tx)])
+
+    def set_aside(self, stamp: str) -> None:
+        self.close()
+        with self._unprepared() as tx:
+            if remains := self._ours(tx):
+                raise InputError(
+                    f"The database {self.name} is damaged, and still has {', '.join(remains)}. Nothing was changed. "
+                    "Drop or rename those tables, or name an empty database, and restore again."
+                )
+
+    def _ours(self, tx: ServerTx) -> list[str]:
+        return sorted(self._present(tx) & {PREFIX + table for table in table_names()})
+
+    def _require_no_tables(self, tx: ServerTx) -> None:
+        if self._ours(tx):
+            raise InputError(
+                f"The database {self.name} holds a Planet already, and is never overwritten. "
+                "To add a node to that Planet, copy its home; otherwise name another database."
+            )
+
+    def _stage(self, stack: ExitStack, tx: ServerTx) -> Tx:
+        """Copy every row to a scratch SQLite database, and migrate that."""
+        version = self._known_version(tx)
+        try:
+            with dump.staged((), version, version) as empty:
+                tables = {table: dump.columns(empty, table) for table in dump.tables(empty)}
+            rows = (
+                (table, dict(zip(names, as_text(values))))
+                for table, names in tables.items()
+                for values in self._stream(tx, tx.translated(dump.select_all(table, names)))
+            )
+            return stack.enter_context(dump.staged(rows, version))
+        except ValueError as error:
+            tx.close()  # it may be halfway through a table
+            raise self._damaged(error) from error
+
+    def _first(self, step: Callable[[ServerTx], Answer]) -> tuple[ServerTx, Answer]:
+        """Take a transaction's first step. Servers drop idle connections, so on a kept one it gets a second try."""
+        link: Link | None = getattr(self._local, "link", None)
+        if link and link.pid == os.getpid():
+            try:
+                return link.connection, step(link.connection)
+            except self._errors:
+                if self._is_open(link.connection):
+                    raise
+        link = self._local.link = None
+        link = Link(self._connect())
+        tx: ServerTx = link.connection
+        if self._known_version(tx) < len(MIGRATIONS):
+            self._migrate(tx)
+        self._local.link = link
+        return tx, step(tx)
+
+    def _migrate(self, tx: ServerTx) -> None:
+        self._begin_writing(tx)
+        with self._committing(tx), ExitStack() as stack:
+            if self._known_version(tx) < len(MIGRATIONS):  # another process may have migrated meanwhile
+                self._rebuild(tx, self._stage(stack, tx), self._ours(tx))
+
+    @contextmanager
+    def _committing(self, tx: ServerTx) -> Iterator[ServerTx]:
+        try:
+            yield tx
+            tx.execute("COMMIT")
+        except BaseException:
+            self._tidy(tx, _roll_back)
+            raise
+        finally:
+            self._tidy(tx, self._end_writing)
+
+    def _tidy(self, tx: ServerTx, step: Callable[[ServerTx], object]) -> None:
+        """The outcome is settled by now, so a failure here only costs the connection, and that frees the lock."""
+        try:
+            step(tx)
+        except self._errors:
+            tx.close()
+
+    @contextmanager
+    def _unprepared(self) -> Iterator[ServerTx]:
+        """Yield a connection of its own, which does not expect the tables to be there."""
+        with self._failing_closed():
+            link = Link(self._connect())
+            yield link.connection
+
+    @contextmanager
+    def _failing_closed(self) -> Iterator[None]:
+        try:
+            yield
+        except self._errors as error:
+            self.close()
+            raise self._explained(error) from error

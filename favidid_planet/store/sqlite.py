@@ -1,0 +1,148 @@
+"""The database as a SQLite file."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from urllib.parse import quote
+
+from ..errors import StoreError
+from .database import LOCK_WAIT, Answer, Database, Link, Tx
+from .schema import MIGRATIONS, migrate
+
+
+class _FileLink(Link):
+    connection: sqlite3.Connection
+    file: tuple[int, int]
+    is_wal = False
+    waits_for_disk = True
+
+
+class SQLite(Database):
+    _if_damaged = "Put the file back"
+
+    def __init__(self, path: str, journal: str) -> None:
+        super().__init__(path)
+        self.files = [path + suffix for suffix in ("-journal", "-wal", "-shm", "")]  # in the order to move them in
+        self._journal = {"rollback": "delete", "wal": "wal"}[journal]
+
+    def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
+        try:
+            return query(self._link().connection, *arguments)
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
+
+    def read(self) -> AbstractContextManager[sqlite3.Connection]:
+        return self._transaction(writes=False)
+
+    def write(self, *, routine: bool = False) -> AbstractContextManager[Tx]:
+        return self._transaction(writes=True, routine=routine)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Tx]:
+        try:
+            with closing(sqlite3.connect("")) as copy:
+                with self.read() as tx:
+                    self._known_version(tx)  # takes the read lock within the usual wait; backup() would wait for ever
+                    tx.backup(copy)
+                yield copy
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
+
+    def create(self, stage: Tx) -> None:
+        from .dump import copy_all  # here, since signing in has no use for it
+
+        os.close(os.open(self.name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+        try:
+            with closing(self._connect()) as tx:
+                tx.execute("BEGIN IMMEDIATE")
+                migrate(tx, 0, len(MIGRATIONS))
+                tx.execute("DELETE FROM meta")
+                copy_all(stage, tx)
+                tx.commit()
+        except sqlite3.Error as error:
+            self.destroy()
+            raise self._explained(error) from error
+
+    def destroy(self) -> None:
+        self.close()
+        for file in self.files:
+            with suppress(OSError):
+                os.unlink(file)
+
+    def set_aside(self, stamp: str) -> str | None:
+        self.close()
+        aside = f"{self.name}.damaged-{stamp}"
+        for file in filter(os.path.exists, self.files):
+            os.rename(file, aside + file.removeprefix(self.name))
+        return aside if os.path.exists(aside) else None
+
+    @contextmanager
+    def _transaction(self, *, writes: bool, routine: bool = False) -> Iterator[sqlite3.Connection]:
+        try:
+            link = self._link()
+            tx = link.connection
+            # Only a write-ahead log stays sound through a power cut without the wait.
+            if writes and link.is_wal and link.waits_for_disk == routine:
+                tx.execute(f"PRAGMA synchronous = {'NORMAL' if routine else 'FULL'}")
+                link.waits_for_disk = not routine
+            tx.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+            try:
+                if writes:
+                    self._known_version(tx)  # a newer FaviDiD may have migrated the file since it was opened
+                yield tx
+                tx.commit()
+            finally:
+                tx.rollback()
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
+
+    def _explained(self, error: sqlite3.Error) -> StoreError:
+        self.close()
+        if type(error) is sqlite3.DatabaseError or "no such table" in str(error):
+            return self._damaged(error)
+        is_locked = "locked" in str(error)
+        return self._failure(
+            error, "Try again" if is_locked else "Check the free space, and the permissions of its folder"
+        )
+
+    def _link(self) -> _FileLink:
+        # Looked at every time: a connection to a file that was replaced would never see another revocation.
+        try:
+            status = os.stat(self.name)
+        except FileNotFoundError:
+            raise self._damaged("it is missing") from None
+        except OSError as error:
+            raise self._failure(error.strerror, "Check its folder") from None
+        file = (status.st_dev, status.st_ino)
+        link: _FileLink | None = getattr(self._local, "link", None)
+        if link is None or link.file != file or link.pid != os.getpid():
+            link = self._local.link = None
+            link = _FileLink(self._connect())
+            link.file, link.is_wal = file, self._prepare(link.connection) == "wal"
+            self._local.link = link
+        return link
+
+    def _connect(self) -> sqlite3.Connection:
+        uri = f"file:{quote(os.fsencode(self.name))}?mode=rw"
+        connection = sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT, isolation_level=None, check_same_thread=False)
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def _prepare(self, tx: sqlite3.Connection) -> str | None:
+        """Return the journal mode, if it could be set."""
+        tx.execute("PRAGMA synchronous = FULL")  # some builds have less as their default
+        if self._known_version(tx) < len(MIGRATIONS):
+            with tx:
+                tx.execute("BEGIN IMMEDIATE")
+                # Read again under the lock: another process may have migrated meanwhile.
+                migrate(tx, self._known_version(tx), len(MIGRATIONS))
+        try:
+            return str(tx.execute(f"PRAGMA journal_mode = {self._journal}").fetchall()[0][0])
+        except sqlite3.OperationalError as error:
+            # The mode cannot change while others have the file open. Both modes are safe; a later start changes it.
+            if "locked" not in str(error):
+                raise
+            return None
