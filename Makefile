@@ -21,7 +21,7 @@ bench: $(TEST_VENV)/installed .wheels/fetched
 # The tests build zips, and fetch nothing themselves.
 .wheels/fetched: favidid_planet/hosting/wheels.txt | $(TEST_VENV)/installed
 	mkdir -p .wheels
-	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/x86_64.zip >/dev/null
+	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/x86_64.zip --with all >/dev/null
 	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/aarch64.zip --arch aarch64 >/dev/null
 	touch $@
 

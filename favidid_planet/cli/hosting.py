@@ -15,7 +15,7 @@ from ..hosting import doctor as doctors
 from ..hosting import protecting, weaknesses
 from ..hosting.asking import NoAnswer
 from ..hosting.gates import Gates
-from ..hosting.wheels import ARCHITECTURES
+from ..hosting.wheels import ARCHITECTURES, EXTRAS
 from .output import advice, changing, json_option, open_planet, print_json
 
 
@@ -25,15 +25,16 @@ from .output import advice, changing, json_option, open_planet, print_json
               help="passenger is for cPanel's Setup Python App.")  # fmt: skip
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
 @click.option("--arch", type=click.Choice(ARCHITECTURES), default="x86_64", show_default=True, help="The host's CPU.")
+@click.option("--with", "extras", type=click.Choice(EXTRAS), multiple=True, help="Add a database's driver. Repeatable.")
 @click.option(
     "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"
 )
-def bundle(output: str, mode: str, docroot: str, arch: str, wheels: str | None) -> None:
+def bundle(output: str, mode: str, docroot: str, arch: str, extras: tuple[str, ...], wheels: str | None) -> None:
     """Build the zip for cPanel and other shared hosting."""
     import platformdirs  # here, since the zip itself has none
 
     cache = Path(wheels) if wheels else platformdirs.user_cache_path("favidid", appauthor=False) / "wheels"
-    bundles.write(output, mode=mode, docroot=docroot, arch=arch, cache=cache)
+    bundles.write(output, mode=mode, docroot=docroot, arch=arch, extras=extras, cache=cache)
     click.echo(f"Wrote {output} ({os.path.getsize(output) / 1e6:.1f} MB). Extract it in the account's top folder.")
     if mode == "passenger":
         click.echo("In Setup Python App, give the root favidid, the URL Favicond_ and the startup file wsgi.py.")

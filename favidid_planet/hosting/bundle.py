@@ -9,7 +9,7 @@ import re
 import stat
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from importlib import metadata
 from pathlib import Path
 
@@ -34,7 +34,7 @@ _YEAR_2020 = 1577836800
 Files = Iterator[tuple[str, bytes]]
 
 
-def write(path: str, *, mode: str, docroot: str, arch: str, cache: Path) -> None:
+def write(path: str, *, mode: str, docroot: str, arch: str, extras: Collection[str], cache: Path) -> None:
     public = f"{_checked(docroot)}{PREFIX}".removeprefix("./")
     if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"Cannot write the zip to {path}. Name a file in a folder that exists, like favidid.zip")
@@ -42,7 +42,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str, cache: Path) -> None
         raise InputError(f"{path} exists and is not a zip, so it is not overwritten. Choose another name.")
     version = metadata.version("favidid")
     facts = {"version": version, "mode": mode, "docroot": _checked(docroot), "arch": arch}
-    private = {**dict(_libraries(arch, cache)), **dict(_product(version)), **dict(_starters(mode))}
+    private = {**dict(_libraries(arch, extras, cache)), **dict(_product(version)), **dict(_starters(mode))}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
@@ -62,9 +62,9 @@ def _checked(docroot: str) -> str:
     return name
 
 
-def _libraries(arch: str, cache: Path) -> Files:
+def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
     """No name holds a version, so that an upgrade leaves no stale twin."""
-    for wheel in wheels.fetch(arch, cache):
+    for wheel in wheels.fetch(arch, extras, cache):
         with zipfile.ZipFile(cache / wheel.file) as archive:
             for name in archive.namelist():
                 top, file = name.partition("/")[0], name.rpartition("/")[2]

@@ -7,17 +7,20 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
 
 ARCHITECTURES = ("x86_64", "aarch64")
+EXTRAS = ("mysql", "postgres", "all")
 
 
 class Wheel(NamedTuple):
     digest: str
     file: str
+    extra: str = ""
 
     @property
     def name(self) -> str:
@@ -37,15 +40,16 @@ class Wheel(NamedTuple):
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.digest
 
 
-def pinned(arch: str) -> list[Wheel]:
+def pinned(arch: str, extras: Collection[str]) -> list[Wheel]:
     lines = Path(__file__).with_name("wheels.txt").read_text(encoding="ascii").splitlines()
     wheels = [Wheel(*line.split()) for line in lines if not line.startswith("#")]
-    return [wheel for wheel in wheels if wheel.file.endswith(("-any.whl", f"_{arch}.whl"))]
+    wanted = [wheel for wheel in wheels if wheel.extra in ("", *extras) or "all" in extras]
+    return [wheel for wheel in wanted if wheel.file.endswith(("-any.whl", f"_{arch}.whl"))]
 
 
-def fetch(arch: str, folder: Path) -> list[Wheel]:
+def fetch(arch: str, extras: Collection[str], folder: Path) -> list[Wheel]:
     """See that the folder holds each pinned wheel. Those that it has already need no network."""
-    wheels, missing = pinned(arch), defaultdict(list)
+    wheels, missing = pinned(arch, extras), defaultdict(list)
     for wheel in wheels:
         if not wheel.is_in(folder):
             missing[wheel.python].append(wheel)

@@ -26,6 +26,27 @@ def set_up(olga, site, look=lambda *_: None):
     olga.sees("No folder has a gate.")
 
 
+def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
+    site, database = host(zip_options=("--with", "mysql")), new_database("mysql")
+    olga = newcomer(site)
+    olga.open("setup")
+    olga.fill("Setup code", site.setup_code)
+    olga.page.get_by_text("Use a MySQL database").click()
+    for label, value in zip(
+        ("Database", "Database user", "Database password", "Database host"), database.form.values()
+    ):
+        olga.fill(label, value + "x" * (label == "Database password"))
+    olga.press("Set up")
+    look(olga, "setup-mysql", "Access denied")
+    olga.fill("Database password", database.form["db_password"])
+    olga.press("Set up")
+    olga.fill("Your name", "Olga")
+    olga.press("Accept")
+    olga.press("Continue")
+    olga.sees("No folder has a gate.")
+    assert database.sql("SELECT name FROM members") == [("Olga",)]
+
+
 def protect(olga, path, group=""):
     olga.fill("Folder", path)
     olga.fill("Group (optional)", group)

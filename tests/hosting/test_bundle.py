@@ -38,7 +38,7 @@ def test_zip_is_the_same_whenever_and_wherever_it_is_built(zips):
 
 
 def test_every_library_comes_with_its_licence(zips):
-    names = modes(zips())
+    names = modes(zips("cgi", "--with", "all"))
     pinned = set(re.findall(r"(?m)^\w{64}  (\w+)-", (ROOT / "favidid_planet/hosting/wheels.txt").read_text()))
     assert {name.split("/")[2] for name in names if re.fullmatch("favidid/licences/.+/.+", name)} == {
         *pinned,
@@ -75,6 +75,20 @@ def test_zip_signs_a_member_in_on_each_python_here(zips, tmp_path):
         subprocess.run([python, "-IS", "-c", script], check=True)
         listed = subprocess.check_output([python, "-IS", "favidid/manage.py", "members", "list", "--json"])
     assert len(json.loads(listed)) == len(fit)
+
+
+@pytest.mark.engines("mysql", "postgres")
+def test_zip_has_a_driver_only_if_asked_and_it_runs_on_each_python_here(zips, engine, database):
+    manage = ["-IS", "favidid/manage.py"]
+    init = [sys.executable, *manage, "init", "--domain", "example.com", "--database", database.url]
+    zipfile.ZipFile(zips()).extractall()
+    assert f"bundle --with {engine}" in subprocess.run(init, capture_output=True, text=True).stderr
+    zipfile.ZipFile(zips("cgi", "--with", engine)).extractall()
+    subprocess.run(init, check=True)
+    fit = [python for minor, python in pythons().items() if 9 <= minor <= 14]
+    for python in fit:
+        subprocess.run([python, *manage, "invite"], check=True)
+    assert database.sql("SELECT count(*) FROM invites") == [(1 + len(fit),)]
 
 
 @pytest.mark.parametrize("docroot", ["../x", "/var/www", "", "a\nb", "favidid", "a/../b", 'a"'])

@@ -59,6 +59,19 @@ def test_first_visit_writes_a_private_code_and_does_not_show_it(new):
     assert new.stored() == {"setup-code.txt": code.encode()}
 
 
+@pytest.mark.engines("mysql")
+def test_mysql_fields_are_tried_and_a_slip_in_them_loses_nothing(new, database):
+    new.visit()
+    before = new.stored()
+    for slip, said in (({"db_password": "wrong"}, "Access denied"), ({"db_user": ""}, "fill in the database")):
+        page = new.send(**{**database.form, **slip})
+        assert (page.status_code, said in text_of(page), f'value="{database.name}"' in page.text) == (400, True, True)
+        assert (new.stored(), "w:rd" in page.text) == (before, False)
+    assert "setup code" in text_of(new.send("wrong", **{**database.form, "db_password": "wrong"}))
+    new.sign_in(Key(), new.send(**database.form).location.partition("#invite=")[2], {"F-Name": "Olga"})
+    assert (database.sql("SELECT name FROM members"), "planet.db" in new.stored()) == ([("Olga",)], False)
+
+
 def test_code_makes_the_planet_and_its_owner_and_closes_the_page(new):
     new.visit()
     code = new.code

@@ -1,20 +1,17 @@
-"""Debian's WordPress with MariaDB, behind a gate on the whole site."""
+"""Debian's WordPress behind a gate on the whole site, in one MariaDB database with the Planet."""
 
-import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 import requests
 
-from tests.rig import apache
+from tests.rig.databases import PASSWORD
 from tests.rig.hosting import wordpress_rules
 
 WORDPRESS = Path("/usr/share/wordpress")
-MARIADB = "/usr/sbin/mariadbd"
 CONFIG = """<?php
-define('DB_NAME', 'test'); define('DB_USER', 'root'); define('DB_PASSWORD', ''); define('DB_HOST', 'localhost:SOCKET');
+define('DB_NAME', '{}'); define('DB_USER', 'planet'); define('DB_PASSWORD', '{}'); define('DB_HOST', '127.0.0.1:{}');
 define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);
 $table_prefix = 'wp_';
 if (!defined('ABSPATH')) define('ABSPATH', __DIR__ . '/');
@@ -24,25 +21,16 @@ QUIET = "<?php add_filter('pre_wp_mail', '__return_true'); add_filter('pre_http_
 
 
 @pytest.fixture
-def site(host, stack):
-    if not (WORDPRESS.exists() and shutil.which(MARIADB)):
-        pytest.skip("WordPress or MariaDB is not installed")
-    site = host(php=True)
-    data, socket = site.run_folder / "data", site.run_folder / "mariadb.sock"
-    options = ["--no-defaults", f"--datadir={data}", "--innodb-log-file-size=4M", "--innodb-flush-method=nosync"]
-    site.call("mariadb-install-db", *options, "--auth-root-authentication-method=normal", check=True)
-    command = [MARIADB, *options, f"--socket={socket}", "--skip-networking"]
-    server = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **apache.UNPRIVILEGED))
-    stack.callback(server.terminate)
+def site(host, new_database):
+    if not WORDPRESS.exists():
+        pytest.skip("WordPress is not installed")
+    site = host(php=True, zip_options=("--with", "mysql"))
+    site.database = new_database("mysql")
     subprocess.run(["cp", "-rL", f"{WORDPRESS}/.", site.site], check=False)  # a few of its links lead nowhere
     site.claim()
-    site.put("wp-config.php", CONFIG.replace("SOCKET", str(socket)))
+    site.put("wp-config.php", CONFIG.format(site.database.name, PASSWORD, site.database.server.port))
     site.put("wp-content/mu-plugins/quiet.php", QUIET)
     site.put(".htaccess", wordpress_rules("/"))
-    for _ in range(600):
-        if socket.exists():
-            break
-        time.sleep(0.05)
     form = {"weblog_title": "Club", "user_name": "olga", "admin_email": "olga@example.com", "pw_weak": "on"}
     form.update(admin_password="secret", admin_password2="secret")
     assert "Success!" in site.request("POST", "/wp-admin/install.php?step=2", data=form).text, site.error_log

@@ -153,7 +153,8 @@ class Account(Home):
 
     def set_up(self):
         assert self.get(BASE + "setup").status_code == 200, self.error_log
-        answer = self.request("POST", BASE + "setup", data={"code": self.setup_code, "domains": self.url})
+        form = {"code": self.setup_code, "domains": self.url, **(self.database.form if self.database else {})}
+        answer = self.request("POST", BASE + "setup", data=form)
         self.owner_token = answer.headers["Location"].partition("#invite=")[2]
         return self
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import re
+from importlib.util import find_spec
+from urllib.parse import quote
 
 from favidid_core.origin import BadAddress, Origin, is_loopback
 from favidid_core.text import one_line
@@ -16,6 +18,7 @@ from ...errors import InputError, SettingsError, StoreError
 from ...home import bundled_docroot, is_bundled
 from ...phrase import Phrase
 from ...settings import read_value
+from ...store.engines import DRIVERS
 from ...store.members import active_in
 from ..addresses import with_query
 from ..auth import Notify
@@ -26,6 +29,7 @@ from . import looks
 from .rendering import BASE, render, render_bare
 
 _LINK_LIFETIME = 3600
+_NO_DATABASE = {"db_name": "", "db_user": "", "db_host": "localhost"}
 
 
 def before_setup(home: str, docroot: str, request: Request) -> Response:
@@ -46,7 +50,7 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         return render_bare(request, "refusal.html", 403, cause="https") if request.wants_page else https_required()
     if (request.body_length or 0) > MAX_BODY:
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
-    problem, typed = None, {"domains": _with_twin(here), "realm": "", "code": ""}
+    problem, typed = None, {"domains": _with_twin(here), "realm": "", "code": "", **_NO_DATABASE}
     try:
         if request.method == "POST":
             typed = {name: one_line(request.form_field(name)) for name in typed}
@@ -56,7 +60,8 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
     except InputError as error:
         problem = error
     setup.offer_code(home, request.now)
-    values = {"step": "found", "file": _code_file(home), "problem": problem, "typed": typed}
+    offers_mysql = find_spec(DRIVERS["mysql"]) is not None
+    values = {"step": "found", "file": _code_file(home), "problem": problem, "typed": typed, "mysql": offers_mysql}
     return render_bare(request, "setup.html", 400 if problem else 200, **values)
 
 
@@ -82,11 +87,22 @@ def _found(home: str, docroot: str, request: Request, here: Origin, typed: dict[
             folder = (
                 os.path.relpath(os.path.realpath(docroot), os.path.realpath(home)) if docroot else bundled_docroot(home)
             )
-            text = founding.settings_text([typed["domains"]], typed["realm"], "invite", "", folder)
-        except SettingsError as error:
-            raise InputError(str(error).replace("--realm: ", "")) from error
-        link = founding.found(home, text, now=request.now, source=request.address)
+            database = _mysql_url(typed, request.form_field("db_password"))
+            text = founding.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
+            link = founding.found(home, text, now=request.now, source=request.address)
+        except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
+            raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
     return redirect(_to_join(link, "admin/folders"))
+
+
+def _mysql_url(typed: dict[str, str], password: str) -> str:
+    name, user, host = typed["db_name"], typed["db_user"], typed["db_host"] or "localhost"
+    if not (name or user or password):
+        return ""
+    if not (name and user and re.fullmatch(r"[\w.:\[\]-]+", host)):
+        raise InputError(Phrase("For MySQL, fill in the database, its user and its host. Or leave those fields empty."))
+    name, user, password = (quote(each, safe="", errors="replace") for each in (name, user, password))
+    return f"mysql://{user}:{password}@{host}/{name}"
 
 
 def again(planet: Planet, request: Request, notify: Notify) -> Response:
