@@ -1,0 +1,1 @@
+"""Fuzz targets for every parser of ours. Run them with: python -m fuzz"""

@@ -1,0 +1,215 @@
+"""The files that a Planet reads."""
+
+from __future__ import annotations
+
+import functools
+import gzip
+import io
+import json
+import re
+from contextlib import closing
+from pathlib import Path
+
+from favidid_planet import FaviDiDError
+from favidid_planet.accounts import backup as backups
+from favidid_planet.accounts import enrolment, importing, member_list
+from favidid_planet.accounts.planet import Planet
+from favidid_planet.errors import InputError, SettingsError
+from favidid_planet.hosting import blocks, folders
+from favidid_planet.hosting.gates import LIST_FILE, Gates
+from favidid_planet.settings import ENROLMENTS, Settings, parse_settings
+from favidid_planet.store.members import everyone
+
+from .core import JSON_WORDS, KEY, NOW, TEXT_WORDS, is_one_line
+from .site import BASE, MEMBER, OWNER, Site, emptied, new_site
+from .target import as_text, target
+
+_INI = """Our club
+[planet]
+domains = example.com,
+  http://localhost:8000  # for tests
+realm = "Zoë #1"
+enrolment: open
+session_days = 0,5
+database = other.db
+trusted_proxies = 10.0.0.0/8, ::1
+failure_limit = 0
+accent = #369
+logo = a.png
+"""
+_INI_WORDS = (*(f"\n{name} = " for name in Settings._fields), "[planet]", " # ", " ; ", '"', "“", "”", *TEXT_WORDS)
+_CSV = f'Title\nname,did,groups,status\nZoë,{KEY.did},"board, choir",\n# gone\n\'=Bo,,choir,pending\n'
+_IF = blocks.Block(blocks.if_lines("/home/gate", "all", root=False))
+_REWRITE = blocks.Block(blocks.rewrite_lines("/home/gate", ["plain-all"]), is_copy=True)
+_GATE = {"path": "/a", "group": "board", "kind": "if", "is_proven": True}
+_TRIAL = {
+    "gate": ["/b", None, "if", True],
+    "token": "ab",
+    "borrower": "x1",
+    "scratch": None,
+    "earlier": {},
+    "asked": [],
+}
+_BACKUP = [
+    {"format": "favidid-backup", "version": 1, "schema": 1, "made": NOW, "settings": "domains = example.com"},
+    ["meta", {"name": "schema", "value": "1"}],
+    ["meta", {"name": "planet", "value": "p"}],
+    ["members", {"id": "x1", "name": "A", "folded_name": "a", "status": "active", "created": NOW}],
+    ["member_groups", {"member_id": "x1", "name": "owner"}],
+    ["member_keys", {"did": KEY.did, "member_id": "x1", "created": NOW, "last_used": NOW}],
+    ["log", {"created": NOW, "event": "renamed", "member_id": "x1", "source": "s", "detail": "d"}],
+]
+
+
+@target(*(_INI.encode(encoding) for encoding in ("utf-8", "utf-16", "cp1252")), words=_INI_WORDS)
+def settings(data: bytes, scratch: Path) -> bool:
+    """Settings are in range, and the admin page changes who may join and nothing else, or leaves the file alone."""
+    try:
+        read = parse_settings(data, "favidid.ini", {})
+    except SettingsError:
+        return False
+    assert read.domains
+    assert read.enrolment in ENROLMENTS
+    assert 0 < read.session_days <= 3650
+    assert is_one_line(read.realm)
+    planet = _open(scratch)
+    (file := Path(planet.home.file("favidid.ini"))).write_bytes(data)
+    try:
+        with planet.change(NOW, "fuzz") as change:
+            enrolment.choose(change, planet.home, "approval")
+    except InputError:
+        assert file.read_bytes() == data
+    else:
+        assert parse_settings(file.read_bytes(), "favidid.ini", {}) == read._replace(enrolment="approval")
+    return True
+
+
+@functools.cache
+def _open(scratch: Path) -> Planet:
+    return Planet(new_site(scratch).home)
+
+
+@target(
+    *(_CSV.encode(encoding) for encoding in ("utf-8", "utf-16", "cp1252")),
+    "sep=;\r\n" + _CSV.replace(",", ";"),
+    f"Keys\n{KEY.did_key}\n",
+    words=("name", "did", "groups", "status", "blocked", "sep=", '"', "\t", "|", "'", "=", "did:key:", *TEXT_WORDS),
+)
+def members(data: bytes, scratch: Path) -> bool:
+    """A second import changes nothing, and what was imported comes back the same from an export."""
+    planet = _open(scratch)
+    try:
+        rows = member_list.read(data)[0]
+        with planet.change(NOW, "fuzz") as change:
+            importing.import_rows(change, planet.settings, rows)
+            stored = everyone(change.tx)
+            again = importing.import_rows(change, planet.settings, rows)
+            raise _Undo
+    except InputError:
+        return False
+    except _Undo:
+        assert all(outcome.result == "unchanged" for outcome in again)
+        exported = member_list.read(member_list.write(stored))[0]
+        assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status) for m in stored]
+        return True
+
+
+class _Undo(Exception):
+    pass
+
+
+@target("\n".join(map(json.dumps, _BACKUP)), words=(*JSON_WORDS, '"sessions"', '"invites"', '"id":', '"rowid":'))
+def backup(data: bytes, scratch: Path) -> bool:
+    """A backup is refused with nothing changed, or gives a Planet that works and can be backed up again."""
+    (file := scratch / "backup").write_bytes(gzip.compress(data, 1))
+    site = new_site(scratch)
+    try:
+        backups.restore(str(site.home), str(file), now=NOW, source="fuzz")
+    except FaviDiDError:
+        assert site.sign_in(MEMBER)
+        return False
+    site = Site(site.home)
+    if code := site.sign_in(KEY):
+        for page in ("check", "account", "admin", "admin/log"):
+            site.ask("GET", BASE + page, HTTP_COOKIE=f"PlanetaryCode={code}")
+    planet = Planet(site.home)
+    with closing(planet.database):
+        backups.write_to(planet, io.BytesIO(), NOW)
+    return True
+
+
+@target("[planet]\ndomains = example.com\ndatabase = other.db\n", words=_INI_WORDS)
+def backup_settings(data: bytes, scratch: Path) -> bool:
+    """A new home that is made from a backup has its own database, whichever the old one named."""
+    # With no slash, a database that does get through lies in the scratch folder.
+    header = {**_BACKUP[0], "settings": data.replace(b"/", b"").decode(errors="replace")}
+    (file := scratch / "backup").write_bytes(gzip.compress("\n".join(map(json.dumps, [header, *_BACKUP[1:]])).encode()))
+    home = emptied(scratch / "new")
+    try:
+        backups.restore(str(home), str(file), now=NOW, source="fuzz")
+    except FaviDiDError:
+        assert not home.exists()
+        return False
+    assert Planet(home).settings.database == "planet.db"
+    return True
+
+
+@target(
+    b"\xef\xbb\xbfRewriteEngine Off\r\n<If x>\r\nRequire all granted\r\n</If>",
+    b"own\n# BEGIN FaviDiD\nRewriteRule . x\n# END FaviDiD\nRewriteRule . y\n",
+    blocks.join(b"\xef\xbb\xbfown", blocks.Block((b"Require all denied",))) or b"",
+    blocks.join(None, blocks.Block((b"Require all denied",))) or b"",
+    words=("# BEGIN FaviDiD\n", "# END FaviDiD\n", "RewriteRule ", "RewriteEngine off", "\\\n", *TEXT_WORDS),
+)
+def htaccess(data: bytes, scratch: Path) -> bool:
+    """Whatever else a file holds, a block goes in and comes out again with every other byte kept."""
+    try:
+        rest = blocks.split(data)[0]
+    except ValueError:
+        return False
+    assert blocks.grant_depth(rest) >= 0
+    for block in (_IF, _REWRITE):
+        back, found = blocks.split(blocks.join(rest, block))
+        assert back == rest
+        assert found
+        assert found[:2] == block[:2]
+    return True
+
+
+@target("/a", "a//./", "/%61", words=("..", "%2e", "%2f", "%00", "/Favicond_", "/link", *TEXT_WORDS), longest=1100)
+def folder(data: bytes, scratch: Path) -> bool:
+    """The folder that an owner names is a real one inside the site, in its one spelling."""
+    docroot = folders.Docroot(_open(scratch).home)
+    try:
+        path = docroot.choose(as_text(data))
+    except InputError:
+        return False
+    assert path in ("/", "/a")
+    return True
+
+
+@target(
+    json.dumps({"version": 1, "gates": [_GATE, {"path": "/", "group": None, "kind": "rewrite"}], "trial": None}),
+    json.dumps({"version": 1, "gates": [], "trial": _TRIAL}),
+    words=(*JSON_WORDS, "/..", "rewrite"),
+)
+def gates(data: bytes, scratch: Path) -> bool:
+    """The list is refused, or names only folders inside the site and areas that are plain file names."""
+    planet = _open(scratch)
+    Path(planet.home.file(LIST_FILE)).write_bytes(data)
+    try:
+        listed = Gates(planet, lambda: planet.change(NOW, "fuzz")).listed()
+    except InputError:
+        listed = None
+    for gate in listed or ():
+        assert folders.tidy(gate.path) == gate.path
+        assert re.fullmatch(r"[a-z0-9_-]+", gate.area)
+    site, code = _owner_at(planet.home.path)
+    assert site.ask("GET", BASE + "admin/folders", HTTP_COOKIE=f"PlanetaryCode={code}").status == 200
+    return listed is not None
+
+
+@functools.cache
+def _owner_at(home: str) -> tuple[Site, str]:
+    site = Site(Path(home))
+    return site, site.sign_in(OWNER)
