@@ -8,6 +8,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from .errors import FaviDiDError
+from .text import one_line
 
 _HOST = re.compile(r"(?:[a-z0-9_][a-z0-9_-]{0,62}\.)*[a-z0-9_][a-z0-9_-]{0,62}")
 _HAS_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
@@ -51,7 +52,7 @@ class Origin(NamedTuple):
         except ValueError as error:
             raise BadAddress(
                 # The fragment may hold an invite.
-                f"{address.partition('#')[0][:100]!r} is not a web address: {error}. "
+                f"{address.partition('#')[0][:100]!r} is not a web address: {one_line(str(error))}. "
                 "Write it like example.com or https://example.com:8443"
             ) from error
         if is_loopback(host):

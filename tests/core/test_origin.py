@@ -41,3 +41,9 @@ def test_any_text_is_refused_or_reads_back_the_same(text):
     except BadAddress:
         return
     assert Origin.parse(str(origin)) == origin
+
+
+def test_refusal_repeats_no_control_character():
+    with pytest.raises(BadAddress) as refused:
+        Origin.parse("a\uff0f\x1bc\x9f")
+    assert str(refused.value).isprintable()
