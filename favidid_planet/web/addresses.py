@@ -14,7 +14,8 @@ def local_path(text: str) -> str | None:
     # Browsers drop tabs and line breaks, read \ as /, and resolve dots: each can turn a path into //host.
     if not re.match("/(?!/)", path) or re.search(r"(?i)[\x00-\x20\\]|/(\.|%2e){1,2}(/|$)", path):
         return None
-    address = quote(text, safe="!#$%&'()*+,/:;=?@[]~", errors="replace")
+    # Not errors="replace", whose ? would start a query.
+    address = quote(re.sub("[\ud800-\udfff]", "\ufffd", text), safe="!#$%&'()*+,/:;=?@[]~")
     return address if len(address) <= _LONGEST else None
 
 

@@ -2,6 +2,7 @@ import time
 
 import pytest
 
+from favidid_planet.web.addresses import local_path
 from tests.rig.planet import SECRET_PAGE
 from tests.rig.signer import Key
 
@@ -153,3 +154,7 @@ def test_empty_authorization_does_not_excuse_a_cookie_from_csrf(planet):
     code = planet.sign_in(planet.member())
     planet.request("POST", LOGOUT, {"Cookie": f"PlanetaryCode={code}", "Authorization": "PlanetaryCode"})
     assert planet.get("/", code).status_code == 200
+
+
+def test_byte_that_is_no_text_does_not_end_a_path_at_its_dots():
+    assert local_path("/..\udcc4/a") == "/..%EF%BF%BD/a"
