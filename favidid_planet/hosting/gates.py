@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 from ..accounts.founding import private_file
 from ..accounts.markers import PASSABLE, area_of
+from ..accounts.members import clean_group
 from ..accounts.planet import Change, Planet
 from ..errors import InputError
 from ..home import SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
 from . import blocks
 from .blocks import Block
-from .folders import Docroot, covers
+from .folders import SCRATCH, Docroot, covers, tidy
 
 LIST_FILE = "gates.json"
 IF, REWRITE = "if", "rewrite"
@@ -39,6 +40,25 @@ class Gate(NamedTuple):
     @property
     def area(self) -> str:
         return area_of(self.group, plain=self.kind == REWRITE)
+
+
+def _checked(gate: Gate) -> Gate:
+    """Its path and its group become file names."""
+    group = None if gate.group is None else clean_group(gate.group)
+    if (gate.path, gate.group) != (tidy(gate.path), group) or gate.kind not in (IF, REWRITE):
+        raise ValueError("a gate is damaged")
+    return gate
+
+
+def _check_trial(
+    gate: list[Any], token: str, borrower: str, scratch: str | None, earlier: dict[str, Any], asked: list[Any]
+) -> None:
+    """Clearing up after a trial deletes the scratch folder that it names, with all that is in it."""
+    _checked(Gate(*gate))
+    is_ours = scratch is None or (scratch.endswith(f"/{SCRATCH}{token}") and "/../" not in f"/{scratch}")
+    is_whole = isinstance(earlier, dict) and all(len(question) == 3 for question in asked)
+    if not (token.isalnum() and borrower.isalnum() and is_ours and is_whole):
+        raise ValueError("its trial is damaged")
 
 
 def with_gate(gates: Iterable[Gate], path: str, gate: Gate | None) -> list[Gate]:
@@ -67,10 +87,12 @@ class Gates:
                 stored = json.load(file)
             if stored["version"] > _FORMAT:
                 raise ValueError(f"format {stored['version']} needs a newer FaviDiD")
-            return [Gate(**each) for each in stored["gates"]], stored["trial"]
+            if stored["trial"]:
+                _check_trial(**stored["trial"])
+            return [_checked(Gate(**each)) for each in stored["gates"]], stored["trial"]
         except FileNotFoundError:
             return [], None
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, InputError) as error:
             raise InputError(
                 Phrase(
                     "Cannot read %(file)s (%(cause)s). Put it back, or delete it and protect each folder again.",

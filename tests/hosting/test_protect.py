@@ -353,3 +353,27 @@ def test_moved_folder_keeps_its_gate_and_its_copies_when_the_one_above_changes(p
 def test_newer_list_of_gates_is_refused_by_name(planet):
     (planet.home / "gates.json").write_text('{"version": 2}')
     assert "format 2 needs a newer FaviDiD" in planet.fails("unprotect", "/members")
+
+
+GATE = {"path": "/a", "group": None, "kind": "if"}
+TRIAL = {"gate": ["/a", None, "if"], "token": "ab", "borrower": "x1", "scratch": None, "earlier": {}, "asked": []}
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        *({"gates": [{**GATE, **slip}]} for slip in ({"path": 1}, {"path": "/.."}, {"group": "../a"}, {"kind": "iff"})),
+        *({"trial": {**TRIAL, **slip}} for slip in ({"other": 1}, {"gate": []}, {"asked": [[]]}, {"scratch": "/a"})),
+        {"gates": "deep"},
+    ],
+    ids=range(9),
+)
+def test_damaged_list_of_gates_is_named_and_deletes_nothing(planet, tmp_path, stored):
+    (tmp_path / "site/a").mkdir(parents=True)
+    planet.configure(docroot="../site")
+    text = json.dumps({"version": 1, "gates": [], "trial": None, **stored})
+    (planet.home / "gates.json").write_text(text.replace('"deep"', "[" * 100_000))
+    message = planet.fails("unprotect", "/a")
+    assert (tmp_path / "site/a").is_dir()
+    assert "Cannot read" in message
+    assert "Cannot read" in text_of(Tab(planet, planet.member("Olga", "owner")).get("admin/folders"))
