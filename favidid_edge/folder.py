@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import re
 import tempfile
@@ -17,6 +18,16 @@ from .errors import BadKey
 from .handshake import Grant
 
 _SESSION_FORMAT = 1
+_UNREADABLE = (
+    FileNotFoundError,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+    BadAddress,
+)
 
 
 def write_private(path: Path, data: bytes, *, replace: bool = False) -> None:
@@ -61,8 +72,9 @@ class Folder:
                 saved = json.loads(self._grant_path(did, origin).read_bytes())
             if saved["version"] != _SESSION_FORMAT or not re.fullmatch(r"[!-:<-~]+", saved["code"]):
                 return None
-            return Grant(origin, saved["code"], None if saved["expires"] is None else float(saved["expires"]))
-        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, BadAddress):
+            expires = None if saved["expires"] is None else float(saved["expires"])
+            return Grant(origin, saved["code"], expires) if expires is None or math.isfinite(expires) else None
+        except _UNREADABLE:
             return None
 
     def save_grant(self, did: str, grant: Grant, *, asked: Origin) -> None:

@@ -121,3 +121,12 @@ def test_open_names_a_site_that_hands_nothing_on(other, answer):
     server = other(planet_that(page=lambda request: answer))
     invoke(main, "login", server.url, "--yes")
     assert "did not hand the sign-in on" in error_line(invoke(main, "open", server.url, "--print"))
+
+
+@pytest.mark.parametrize("expires", ["9" * 400, "NaN", "[" * 100_000], ids=len)
+def test_damaged_saved_code_only_means_signing_in_again(other, expires):
+    server = other(planet_that())
+    invoke(main, "login", server.url, "--yes")
+    (saved,) = Path("edge/sessions").iterdir()
+    saved.write_text(f'{{"version": 1, "code": "c1", "expires": {expires}}}')
+    assert "not signed in" in error_line(invoke(main, "get", server.url))
