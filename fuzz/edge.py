@@ -10,6 +10,7 @@ import json
 import math
 import os
 import re
+import unicodedata
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -82,14 +83,16 @@ def key_format(data: bytes, scratch: Path) -> bool:
     longest=512,
 )
 def recovery_key(data: bytes, scratch: Path) -> bool:
-    """Any seed comes back, and a damaged key gives no other. One typo in 2**24 does pass the checksum."""
+    """Any seed comes back, and a text gives a seed only if it spells out all of its key, checksum too."""
     seed = data[:32].ljust(32)
     assert recovery.decode(recovery.encode(seed)) == seed
     try:
         found = recovery.decode(as_text(data))
     except BadKey:
         return False
-    assert found in (None, KEY.seed)
+    if found is not None:
+        spelled = re.sub("[^0-9A-Z]", "", unicodedata.normalize("NFKC", as_text(data)).upper())
+        assert recovery.encode(found).replace("-", "") in re.sub("[IL]", "1", spelled.replace("O", "0"))
     return found is not None
 
 
@@ -165,7 +168,7 @@ def _received(raw: bytes) -> urllib3.HTTPResponse:
     """As urllib3 reads it from a socket."""
     connection: Any = SimpleNamespace(makefile=lambda mode: io.BufferedReader(io.BytesIO(raw)))
     try:
-        (read := http.client.HTTPResponse(connection)).begin()
+        (read := http.client.HTTPResponse(connection, method="POST")).begin()
         return urllib3.HTTPResponse(
             read, read.getheaders(), read.status, preload_content=False, decode_content=False, original_response=read
         )
