@@ -74,9 +74,9 @@ class KeyFile:
             else:
                 self._secret = bytes.fromhex(content["seed"])
                 self._matching(self._secret)
+            self.data = json.dumps(content, indent=2).encode() + b"\n"
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, Refusal) as error:
             raise self._damaged() from error
-        self.data = json.dumps(content, indent=2).encode() + b"\n"
 
     @cached_property
     def identity(self) -> Identity:

@@ -141,3 +141,9 @@ def test_key_with_a_stray_byte_is_refused_or_unchanged(text, at, junk):
     except BadKey:
         return
     assert identity.did == KEY.did
+
+
+def test_key_file_with_deep_nesting_is_read_or_named():
+    """Python 3.12 reads JSON that is nested deeper than it can write."""
+    result = favidid("import", "-", input=f'{OWN[:-1]}, "note": {"[" * 1200}{"]" * 1200}}}')
+    assert result.exit_code == 0 or "not a whole FaviDiD key file" in error_line(result)
