@@ -78,7 +78,7 @@ def _jwk(text: str) -> tuple[bytes, bytes]:
 
 
 def _plain(text: str) -> tuple[bytes, bytes]:
-    digits = re.sub(r"""(?m)^\s*#.*|[\s:"']""", "", text).lower().removeprefix("0x")
+    digits = re.sub(r"""(?m)^[^\S\n]*#.*|[\s:"']""", "", text).lower().removeprefix("0x")
     # libsodium's secret key is the seed followed by the public key.
     if not re.fullmatch(r"([0-9a-f]{64}){1,2}", digits):
         if seed := recovery.decode(text):

@@ -72,8 +72,9 @@ def split(data: bytes | None) -> tuple[bytes | None, Block | None]:
         raise ValueError(Phrase("it is UTF-16, or not text. Save it as UTF-8"))
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
     text = data[len(mark) :]
-    found = _BLOCK.search(text)
-    if len(re.findall(rb"(?m)^[ \t]*(?:%b|%b)[ \t]*\r?$" % (_BEGIN, _END), text)) != (2 if found else 0):
+    ends = len(re.findall(rb"(?m)^[ \t]*(?:%b|%b)[ \t]*\r?$" % (_BEGIN, _END), text))
+    found = _BLOCK.search(text) if ends == 2 else None  # it would read to the file's end from each stray BEGIN
+    if ends and not found:
         raise ValueError(
             Phrase("its lines BEGIN FaviDiD and END FaviDiD are not one pair. Delete those blocks by hand")
         )
@@ -104,11 +105,12 @@ def join(rest: bytes | None, block: Block | None) -> bytes | None:
 
 
 def has_rule(text: bytes) -> bool:
-    return bool(re.search(rb"(?im)^\s*RewriteRule\s", text))
+    # Not ^\s*, here and below, which takes quadratic time on blank lines.
+    return bool(re.search(rb"(?im)^[^\S\n]*RewriteRule\s", text))
 
 
 def _ends_off(text: bytes) -> bool:
-    return re.findall(rb"(?m)^\s*rewriteengine\s+\"?(\w+)", text.lower())[-1:] == [b"off"]
+    return re.findall(rb"(?m)^[^\S\n]*rewriteengine\s+\"?(\w+)", text.lower())[-1:] == [b"off"]
 
 
 def rewrites(rest: bytes | None) -> bool:
@@ -122,6 +124,6 @@ def grant_depth(rest: bytes | None) -> int:
     for line in (rest or b"").replace(b"\\\r\n", b"").replace(b"\\\n", b"").lower().splitlines():
         if section := re.match(rb"\s*<(/?)(?:if|elseif|else)[\s>]", line):
             depth += -1 if section[1] else 1
-        elif re.match(rb"\s*(?:require\s+(?!\s*all\s+denied)|satisfy\s+any|authmerging\s+or)", line):
+        elif re.match(rb"\s*(?:require\s(?!\s*all\s+denied)|satisfy\s+any|authmerging\s+or)", line):
             deepest = max(deepest, depth)
     return deepest
