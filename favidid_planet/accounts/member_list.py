@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
+from favidid_core.wire import MAX_NAME
 
 from .. import codepage
 from ..errors import InputError
@@ -29,6 +30,9 @@ _COLUMNS = {
 _DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 # What makes a spreadsheet run a cell as a formula, and the apostrophe that prevents it.
 _FORMULA = "[=+@'\uff1d\uff0b\uff0d\uff20-]"
+_MOST_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
+_LONGEST_LINE = 2**17  # the csv module's limit for one cell
+_MOST_NOTES = 100
 
 
 class Row(NamedTuple):
@@ -67,11 +71,12 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
 def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[Phrase]]:
     """Return the rows, and a note on each thing that was passed over or assumed."""
     text, guessed = _decode(data, encoding)
-    lines, notes = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0")), []
+    lines, notes = _lines(text), list[Phrase]()
     for index, line in enumerate(lines):
         if line.lstrip().startswith("#"):
-            notes.append(Phrase("line %(line)s starts with #, and was passed over.", line=index + 1))
-        if line.lstrip().startswith("#") or re.fullmatch(r'(?i)"?sep=.?"?[,;\s]*', line):
+            _note(notes, Phrase("line %(line)s starts with #, and was passed over.", line=index + 1))
+            lines[index] = ""
+        elif "=" in line and re.fullmatch(r'(?i)"?sep=.?"?[,;\s]*', line):
             lines[index] = ""
     header = _find_header(lines)
     rows = list(_table(lines, *header, notes) if header else _plain_list(lines, notes))
@@ -115,8 +120,24 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     return text, guessed
 
 
+def _lines(text: str) -> list[str]:
+    lines = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n", _MOST_LINES)
+    if len(lines) > _MOST_LINES:
+        raise InputError(f"it has {_MOST_LINES} lines or more. Delete the empty ones, or split the file.")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        problem = f"it is longer than {_LONGEST_LINE} characters. Give each member a line of their own."
+        raise BadRow(lines.index(longest) + 1, problem)
+    return lines
+
+
+def _note(notes: list[Phrase], note: Phrase) -> None:
+    if len(notes) < _MOST_NOTES:
+        notes.append(note)
+
+
 def _heading(cell: str) -> str:
-    return one_line(unicodedata.normalize("NFKC", cell).replace("_", " ")).strip("\"':* ").casefold()
+    # Cut short, because normalising a run of accents takes quadratic time.
+    return one_line(unicodedata.normalize("NFKC", cell.strip()[:MAX_NAME]).replace("_", " ")).strip("\"':* ").casefold()
 
 
 def _find_header(lines: list[str]) -> tuple[int, str] | None:
@@ -126,7 +147,7 @@ def _find_header(lines: list[str]) -> tuple[int, str] | None:
         if _DID.search(line):
             break
         for delimiter in "\t,;|":
-            named = {_COLUMNS.get(_heading(cell)) for cell in line.split(delimiter)} - {None}
+            named = {_COLUMNS.get(_heading(cell)) for cell in set(line.split(delimiter))} - {None}
             if named & {"name", "did"} and len(named) > most:
                 best, most = (index, delimiter), len(named)
     return best
@@ -139,7 +160,7 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
     number = start + 1
     try:
         for cells in reader:
-            if any(map(one_line, cells)):
+            if one_line("".join(cells)):
                 yield number, cells
             number = start + reader.line_num + 1
     except csv.Error as error:
@@ -152,11 +173,12 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
     headings = [_heading(cell) for cell in next(records)[1]]
     columns = [_COLUMNS.get(heading, "") for heading in headings]
     notes += [_title(n + 1) for n, line in enumerate(lines[:start]) if line.strip(",; \t")]
+    missing = {"name", "did", "groups", "status"} - set(columns)
     for heading, column in zip(headings, columns):
         if column and columns.count(column) > 1:
             raise BadRow(start + 1, Phrase("two columns could be %(name)s. Rename or delete one.", name=repr(column)))
         if heading and not column:
-            meant = nearest(heading, {"name", "did", "groups", "status"} - set(columns), cutoff=0.7)
+            meant = nearest(heading, missing, cutoff=0.7)
             if meant:
                 problem = Phrase(
                     "there is no column %(name)s. Did you mean %(meant)s? If not, delete it.",
@@ -164,7 +186,7 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
                     meant=meant,
                 )
                 raise BadRow(start + 1, problem)
-            notes.append(Phrase("the column %(name)s was passed over.", name=repr(heading)))
+            _note(notes, Phrase("the column %(name)s was passed over.", name=repr(heading)))
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for number, cells in records:
         if [_heading(cell) for cell in cells] == headings:
@@ -192,15 +214,16 @@ def _title(number: int) -> Phrase:
 def _plain_list(lines: list[str], notes: list[Phrase]) -> Iterator[Row]:
     begun = False
     for number, line in enumerate(lines, 1):
-        text = one_line(line).strip("\"',;| ")
+        if not (text := line and one_line(line).strip("\"',;| ")):
+            continue
         begun = begun or bool(_DID.search(text) or re.search(r"[0-9A-Za-z]{30}", text))
-        if text and not begun:
-            notes.append(_title(number))
+        if not begun:
+            _note(notes, _title(number))
         elif re.search(r"[ ,;|]", text):
             raise BadRow(
                 number, Phrase("it is not one DID. For more than DIDs, start the file with a row: name,did,groups")
             )
-        elif text:
+        else:
             yield _row(number, {"did": text})
 
 

@@ -210,3 +210,8 @@ def test_export_with_a_keyless_namesake_imports_unchanged(planet):
     planet.run("members", "remove-key", planet.member().did)
     planet.member()
     assert "0 added, 0 changed, 2 unchanged" in bring(planet, planet.run("members", "export")).stdout
+
+
+def test_notes_on_lines_that_were_passed_over_end_at_100(planet):
+    result = bring(planet, CSV + "# gone\n" * 1000)
+    assert (result.exit_code, len(result.stderr.splitlines())) == (0, 100)
