@@ -3,7 +3,7 @@ DEMO_VENV ?= .venv-demo
 TEST_VENV ?= .venv-test
 FILES = favidid_planet/hosting/files
 
-.PHONY: demo bundle test bench lint catalogues
+.PHONY: demo bundle test bench fuzz lint catalogues
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python examples/demo.py
@@ -16,7 +16,12 @@ test: $(TEST_VENV)/installed .wheels/fetched
 	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: $(TEST_VENV)/installed .wheels/fetched
-	$(TEST_VENV)/bin/python -m benchmarks.hosting
+	$(TEST_VENV)/bin/python -m pip install -q --no-compile -e ".[bench]"
+	$(TEST_VENV)/bin/python -m benchmarks $(OPTIONS)
+
+fuzz: $(TEST_VENV)/installed
+	$(TEST_VENV)/bin/python -m pip install -q --no-compile -e ".[fuzz]"
+	$(TEST_VENV)/bin/python -m fuzz $(OPTIONS)
 
 # The tests build zips, and fetch nothing themselves.
 .wheels/fetched: favidid_planet/hosting/wheels.txt | $(TEST_VENV)/installed

@@ -12,6 +12,7 @@ _OPTIONS = {
     "postgres": ("host", "sslmode", "sslrootcert", "sslcert", "sslkey"),
 }
 _PORTS = {"mysql": 3306, "postgres": 5432}
+_DRIVER = r"(?:\+\w{1,30})?"  # as in SQLAlchemy's mysql+pymysql://
 _PLACE = r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]*))(?::([0-9]{1,5}))?/([^/?#]+)(?:\?(.*))?"
 
 
@@ -28,7 +29,7 @@ class ServerUrl(NamedTuple):
     def parse(cls, text: str) -> ServerUrl:
         """Raise ValueError, with none of the text in it: a mistyped password can end up in any part."""
         scheme, _, rest = text.partition("://")
-        if not (engine := _ENGINES.get(scheme.lower().partition("+")[0])):
+        if not (engine := _ENGINES.get(re.sub(_DRIVER + r"\Z", "", scheme).lower())):
             raise ValueError("Start it with mysql://, postgresql:// or sqlite:///")
         # At the last @, so that a password may hold one, or any of / ? # :, as those that cPanel makes do.
         login, _, place = rest.rpartition("@")
@@ -51,7 +52,7 @@ class ServerUrl(NamedTuple):
 
 def without_passwords(text: str) -> str:
     """Return a settings file without its database URLs' logins, also those in comments."""
-    return re.sub(rf"(?i)\b((?:{'|'.join(_ENGINES)})(?:\+\w{{1,30}})?://)[^\r\n]*@", r"\1USER:PASSWORD@", text)
+    return re.sub(rf"(?i)\b((?:{'|'.join(_ENGINES)}){_DRIVER}://)[^\r\n]*@", r"\1USER:PASSWORD@", text)
 
 
 def _decoded(part: str) -> str:

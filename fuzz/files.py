@@ -14,6 +14,7 @@ from favidid_planet import FaviDiDError
 from favidid_planet.accounts import backup as backups
 from favidid_planet.accounts import enrolment, importing, member_list
 from favidid_planet.accounts.planet import Planet
+from favidid_planet.database_url import ServerUrl, without_passwords
 from favidid_planet.errors import InputError, SettingsError
 from favidid_planet.hosting import blocks, folders
 from favidid_planet.hosting.gates import LIST_FILE, Gates
@@ -81,6 +82,25 @@ def settings(data: bytes, scratch: Path) -> bool:
         assert file.read_bytes() == data
     else:
         assert parse_settings(file.read_bytes(), "favidid.ini", {}) == read._replace(enrolment="approval")
+    return True
+
+
+@target(
+    "mysql://club:p%40ss@localhost/club_db?unix_socket=/run/m.sock",
+    "postgresql+psycopg://club:a@b/c#d@[::1]:5433/db?sslmode=require",
+    words=("://", "@", ":", "/", "?", "&", "=", "%", "[", "]", "ssl_ca", "host", *TEXT_WORDS),
+)
+def database_url(data: bytes, scratch: Path) -> bool:
+    """The parts are fit for a driver, and neither a message nor a backup depends on the password."""
+    text = as_text(data)
+    try:
+        url = ServerUrl.parse(text)
+    except ValueError:
+        return False
+    assert 0 < url.port < 65536
+    assert all(part.isprintable() for part in (url.user, url.password, url.host, url.name))
+    assert str(url) == str(url._replace(password=""))
+    assert without_passwords(text).partition("://")[2] == "USER:PASSWORD@" + text.rpartition("@")[2]
     return True
 
 

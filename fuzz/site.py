@@ -17,6 +17,7 @@ from favidid_core.wire import AUTH_PATH
 from favidid_edge import Identity
 from favidid_planet import protect
 from favidid_planet.accounts import founding, members
+from favidid_planet.accounts.planet import Planet
 
 BASE = "/Favicond_/favidid/"
 OWNER, MEMBER = Identity.from_seed(b"o" * 32), Identity.from_seed(b"m" * 32)
@@ -47,7 +48,8 @@ def new_site(scratch: Path) -> Site:
         for name in ("a", "Favicond_"):
             (scratch / "site" / name).mkdir(parents=True)
         (scratch / "site/link").symlink_to(first)
-        with founding.new_home(str(first), _SETTINGS) as planet, planet.change(time.time(), "fuzz") as change:
+        founding.found(str(first), _SETTINGS, now=time.time(), source="fuzz")
+        with (planet := Planet(first)).change(time.time(), "fuzz") as change:
             members.add_key(change, members.create(change, "Olive", ["owner"]), OWNER.did)
             members.add_key(change, members.create(change, "Max"), MEMBER.did)
         planet.database.close()

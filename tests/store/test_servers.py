@@ -26,6 +26,12 @@ def test_url_gives_back_its_parts_and_never_shows_the_password(user, password, n
     assert "zqz" not in f"{url} {url!r} {without_passwords(f'# database = {text}')}"
 
 
+@pytest.mark.parametrize("scheme", ["mysql+my-driver", "mysql+", "postgresql+a+b", "mysql+" + "x" * 31])
+def test_url_whose_password_a_backup_would_keep_is_refused(scheme):
+    with pytest.raises(ValueError, match="Start it with"):
+        ServerUrl.parse(f"{scheme}://club:secret@localhost/club")
+
+
 def test_password_may_be_pasted_as_it_is(database, tmp_path):
     home = Home(tmp_path / "planet")
     home.run("init", "--domain", "example.com", "--database", database.url.replace(SPELT, PASSWORD))
