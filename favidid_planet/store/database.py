@@ -51,11 +51,12 @@ class Link:
     def __init__(self, connection: Any) -> None:
         self.connection, self.pid = connection, os.getpid()
 
-    def __del__(self) -> None:
-        if self.pid == os.getpid():
+    # As arguments, since this may run while Python ends and has emptied the modules.
+    def __del__(self, getpid: Callable[[], int] = os.getpid, inherited: list[object] = _inherited) -> None:
+        if self.pid == getpid():
             self.connection.close()
         else:
-            _inherited.append(self.connection)
+            inherited.append(self.connection)
 
 
 class Database(ABC):

@@ -14,7 +14,7 @@ from favidid_core.origin import is_loopback
 from ..errors import StoreError
 from . import dump, mirror
 from .database import LOCK_WAIT, Tx
-from .server import CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
+from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
 
 _DIALECT = (
     (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON DUPLICATE KEY UPDATE id = id"),
@@ -118,4 +118,4 @@ class MySQL(Server):
         code, cause = error.args if len(error.args) == 2 else (0, error)
         if code == ER.NO_SUCH_TABLE:
             return self._damaged(cause)
-        return self._failure(cause or "the connection was lost", "Check that its server runs, and the setting database")
+        return self._failure(cause or "the connection was lost", CHECK_SERVER)

@@ -10,7 +10,7 @@ import psycopg
 from ..errors import StoreError
 from . import dump, mirror
 from .database import LOCK_WAIT, Tx
-from .server import CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
+from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
 
 _DIALECT = (
     (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON CONFLICT DO NOTHING"),
@@ -84,4 +84,4 @@ class Postgres(Server):
             return self._damaged(cause)
         if isinstance(error, psycopg.errors.LockNotAvailable):
             return self._failure("it is locked", "Try again")
-        return self._failure(cause, "Check that its server runs, and the setting database")
+        return self._failure(cause, CHECK_SERVER)

@@ -21,6 +21,7 @@ LOCK_TABLE = PREFIX + "lock"
 CONNECT_WAIT = 5  # seconds
 # After this many seconds of silence the other side counts as gone, so a node that dies does not keep the write lock.
 SILENCE = 60
+CHECK_SERVER = "Check that the server runs and has room, and the name, the user and the password"
 
 Dialect = tuple[tuple[str, str], ...]  # patterns, and what replaces each
 
