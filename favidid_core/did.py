@@ -20,7 +20,11 @@ _BASE58 = re.compile(r"[1-9A-HJ-NP-Za-km-z]{1,100}")
 
 def decode_base58(text: str) -> bytes:
     """Return the bytes of a short base58 text, or none if it is anything else."""
-    return base58.b58decode(text) if _BASE58.fullmatch(text) else b""
+    if not _BASE58.fullmatch(text):
+        return b""
+    # b58decode gives the same, but takes the number apart byte by byte, in three times the time.
+    number, zeros = base58.b58decode_int(text), len(text) - len(text.lstrip("1"))
+    return number.to_bytes(zeros + (number.bit_length() + 7) // 8, "big")
 
 
 def encode_base58(data: bytes) -> str:

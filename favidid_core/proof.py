@@ -45,7 +45,7 @@ def verify_proof(token: str, *, hosts: Collection[str], now: float) -> Proof:
     if jws.header.get("proto") != PROTO:
         raise Refusal(Reason.BAD_PROOF)
     did = Did.parse(_text(claims.get("iss")))
-    if Did.parse(_text(claims.get("sub"))) != did:
+    if claims.get("sub") != claims["iss"] and Did.parse(_text(claims.get("sub"))) != did:
         raise Refusal(Reason.BAD_PROOF)
     jws.verify(did.public_key)
     if _audience(claims.get("aud")) not in hosts:

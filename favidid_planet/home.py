@@ -15,6 +15,7 @@ SETTINGS_FILE = "favidid.ini"
 SECRET_FILE = "secret"
 FORMAT_FILE = "format"
 BUNDLE_FILE = "bundle.json"  # beside the home and `lib`, where the zip was extracted
+_SECRET = re.compile(rb"[0-9a-f]{64}")
 
 
 def locate(home: str | os.PathLike[str] | None) -> str:
@@ -99,7 +100,7 @@ class Home:
         except OSError as error:
             problem = str(error.strerror)
         else:
-            if re.fullmatch(rb"[0-9a-f]{64}", text):
+            if _SECRET.fullmatch(text):
                 return bytes.fromhex(text.decode())
             problem = "it is not 64 hex digits"
         raise StoreError(
@@ -108,7 +109,7 @@ class Home:
         )
 
     def _read(self, name: str) -> bytes:
-        with open(self.file(name), "rb") as file:
+        with open(self.file(name), "rb", buffering=0) as file:
             return file.read()
 
     def _check_format(self) -> None:

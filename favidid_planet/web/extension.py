@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +13,7 @@ import flask
 from blinker import Namespace
 from werkzeug.local import LocalProxy
 
-from favidid_core.wire import SETUP_PATH
+from favidid_core.wire import PREFIX, SETUP_PATH
 
 from ..accounts.members import clean_group
 from ..accounts.planet import Planet
@@ -22,7 +23,7 @@ from ..home import awaits_setup, is_bundled, locate
 from . import csrf, guard, routes
 from .hosted import NO_SETTINGS, HostedPlanet
 from .request import Request
-from .response import Response, keep_private, unavailable
+from .response import Response, privacy_changes, unavailable
 
 if TYPE_CHECKING:
     from .request import Form
@@ -74,9 +75,14 @@ class _FlaskRequest(Request):
         return flask.request.form, flask.request.files  # the app may have read the body already
 
 
+# Each use of one of Flask's proxies costs more than a plain call, and some of this runs on every request of the site.
+_app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object
+_request = cast("LocalProxy[flask.Request]", flask.request)._get_current_object
+
+
 def _current() -> tuple[Planet, Request]:
-    planet = planet_of(flask.current_app)
-    return planet, _FlaskRequest(flask.request.environ, planet.settings)
+    planet = planet_of(_app())
+    return planet, _FlaskRequest(_request().environ, planet.settings)
 
 
 def _to_flask(response: Response) -> flask.Response:
@@ -111,13 +117,16 @@ def login_required(view: Callable[..., Any] | None = None, /, *, group: str | No
     if not callable(view):
         raise SettingsError(f"Name the group by keyword: @login_required(group={view!r})")
 
+    is_async = inspect.iscoroutinefunction(view)
+
     @functools.wraps(view)
     def guarded(*args: Any, **kwargs: Any) -> Any:
-        member = guard.require(*_current(), groups, page=True)
+        planet, request = _current()
+        member = guard.require(planet, request, groups, page=True)
         if isinstance(member, Response):
             return _to_flask(member)
-        flask.request.environ[_MEMBER] = member
-        return flask.current_app.ensure_sync(view)(*args, **kwargs)
+        request.environ[_MEMBER] = member
+        return (_app().ensure_sync(view) if is_async else view)(*args, **kwargs)
 
     return guarded
 
@@ -134,13 +143,16 @@ def _add_hooks(state: flask.blueprints.BlueprintSetupState) -> None:
 
 
 def _answer_own_routes() -> flask.Response | None:
-    unsettled, held = _FlaskRequest(flask.request.environ, NO_SETTINGS), flask.current_app.extensions["favidid"]
+    environ = _request().environ
+    if PREFIX not in environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""):
+        return None
+    app, unsettled = _app(), _FlaskRequest(environ, NO_SETTINGS)
+    held = app.extensions["favidid"]
     if not routes.is_route(routes.own_path(unsettled) or ""):
         return None
     if isinstance(held, HostedPlanet) and awaits_setup(held.home):
         return _to_flask(held.before_setup(unsettled))
     planet, request = _current()
-    app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object()
 
     def notify(event: str, member: SignedIn) -> None:
         _signals[event].send(app, member=member, _async_wrapper=app.ensure_sync)
@@ -149,13 +161,15 @@ def _answer_own_routes() -> flask.Response | None:
 
 
 def _keep_private(response: flask.Response) -> flask.Response:
-    environ = flask.request.environ
+    environ, headers = _request().environ, response.headers
     if environ.get(_OUR_ANSWER):
-        response.headers["Cache-Control"] = "no-store"
+        headers["Cache-Control"] = "no-store"
     if environ.get(_OUR_ANSWER) or environ.get(_MEMBER):
-        headers = keep_private(response.headers)
-        response.headers.clear()
-        response.headers.extend(headers)
+        dropped, added = privacy_changes(list(headers))
+        for name in dropped:
+            headers.remove(name)
+        for name, value in added:
+            headers.add(name, value)
     return response
 
 

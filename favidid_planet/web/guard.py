@@ -46,7 +46,7 @@ def _check(planet: Planet, request: Request, groups: Collection[str], page: bool
             return signed_out(planet, request, page and request.method in ("GET", "HEAD") and request.wants_page)
     except StoreError as error:
         return unavailable(request, error)
-    return member if all(group in member.groups for group in groups) else NOT_IN_GROUP
+    return member if not groups or set(groups) <= set(member.groups) else NOT_IN_GROUP
 
 
 def signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response:

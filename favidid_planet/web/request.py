@@ -8,6 +8,7 @@ import ipaddress
 import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -48,7 +49,7 @@ class Request:
 
     def header(self, name: str) -> str:
         """Return a header as WSGI gives it: each byte one Latin-1 character."""
-        return str(self.environ.get("HTTP_" + name.upper().replace("-", "_"), "")).strip(" \t")
+        return str(self.environ.get(_variable(name), "")).strip(" \t")
 
     @property
     def target(self) -> str:
@@ -70,13 +71,15 @@ class Request:
     @property
     def shift(self) -> int:
         """The seconds by which the web server's time zone is ahead of this process's. `.htaccess` passes its time."""
-        return shift_of(self.environ.get("FAVIDID_NOW", ""), self.now)
+        return shift_of(stamp, self.now) if (stamp := self.environ.get("FAVIDID_NOW")) else 0
 
     @property
     def authorization(self) -> tuple[str, str]:
         """The scheme in lower case, and the rest."""
         # Apache renames a variable on each internal redirect.
         value = self.header("Authorization") or self.environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
+        if not value:
+            return "", ""
         scheme, _, rest = value.replace("\t", " ").partition(" ")
         return scheme.lower(), rest.strip(" ")
 
@@ -170,10 +173,16 @@ class Request:
 
     def report(self, problem: object) -> None:
         """Write one line to the server's error log."""
-        self.environ["wsgi.errors"].write(f"FaviDiD: {one_line(str(problem))}\n")
+        with suppress(OSError):  # the log may be on the very disk that is full
+            self.environ["wsgi.errors"].write(f"FaviDiD: {one_line(str(problem))}\n")
 
     def _trusts(self, peer: ipaddress.IPv4Address | ipaddress.IPv6Address | None) -> bool:
         return peer is not None and any(peer in network for network in self.settings.trusted_proxies)
+
+
+@functools.cache
+def _variable(header: str) -> str:
+    return "HTTP_" + header.upper().replace("-", "_")
 
 
 @functools.lru_cache(maxsize=16)

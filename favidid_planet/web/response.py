@@ -21,6 +21,9 @@ Header = tuple[str, str]
 
 # LiteSpeed, which many shared hosts run, has a page cache that obeys only its own header.
 NO_SERVER_CACHE = ("X-LiteSpeed-Cache-Control", "no-cache")
+_PRIVATE = (("Cache-Control", "private, no-cache"), NO_SERVER_CACHE)
+# Besides Cache-Control, proxies and CDNs obey others, such as CDN-Cache-Control, and prefer them.
+_FOR_CACHES = ("cache-control", "surrogate-control", "x-accel-expires")
 
 
 class Response(NamedTuple):
@@ -86,14 +89,18 @@ def unavailable(request: Request, cause: Exception) -> Response:
     return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)), cause="down")
 
 
-def keep_private(headers: Iterable[Header]) -> list[Header]:
+def keep_private(headers: list[Header]) -> list[Header]:
     """Return an app's headers, changed so that no shared cache hands a member's page to someone else."""
-    headers = list(headers)
-    own = {word.strip() for name, value in headers if name.lower() == "cache-control" for word in value.split(",")}
-    keep_own = bool(own & {"private", "no-store"}) and "public" not in own
-    # Besides Cache-Control, proxies and CDNs obey these, and prefer them.
-    for_caches = ("-cache-control", "surrogate-control", "x-accel-expires", *(() if keep_own else ("cache-control",)))
-    headers = [(name, value) for name, value in headers if not name.lower().endswith(for_caches)]
-    if not keep_own:
-        headers.append(("Cache-Control", "private, no-cache"))
-    return [*headers, NO_SERVER_CACHE]
+    dropped, added = privacy_changes(headers)
+    return [*(header for header in headers if header[0] not in dropped), *added]
+
+
+def privacy_changes(headers: Iterable[Header]) -> tuple[list[str], tuple[Header, ...]]:
+    """Return the names that `keep_private` drops, and the headers that it adds."""
+    for_caches = [header for header in headers if header[0].lower().endswith(_FOR_CACHES)]
+    if not for_caches:
+        return [], _PRIVATE
+    own = {word.strip() for name, value in for_caches if name.lower() == "cache-control" for word in value.split(",")}
+    if own & {"private", "no-store"} and "public" not in own:
+        return [name for name, _ in for_caches if name.lower() != "cache-control"], (NO_SERVER_CACHE,)
+    return [name for name, _ in for_caches], _PRIVATE
