@@ -58,6 +58,7 @@ def hand_over(path: str) -> None:
 class Home:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = locate(path)
+        self._secret_file = self.file(SECRET_FILE)
         data = self.settings_data()
         self._check_format()
         self.settings: Settings = parse_settings(data, self.file(SETTINGS_FILE), os.environ)
@@ -96,7 +97,11 @@ class Home:
     def secret(self) -> bytes:
         """Read at each use, so that every process sees a new one at once. Only nonces and CSRF tokens rest on it."""
         try:
-            text = self._read(SECRET_FILE).strip()
+            descriptor = os.open(self._secret_file, os.O_RDONLY)  # open() would ask the system twice as often
+            try:
+                text = os.read(descriptor, 4096).strip()
+            finally:
+                os.close(descriptor)
         except OSError as error:
             problem = str(error.strerror)
         else:
@@ -104,12 +109,12 @@ class Home:
                 return bytes.fromhex(text.decode())
             problem = "it is not 64 hex digits"
         raise StoreError(
-            f"Cannot use the secret in {self.file(SECRET_FILE)}: {problem}. Put the file back, "
+            f"Cannot use the secret in {self._secret_file}: {problem}. Put the file back, "
             "or write 64 random hex digits into it (openssl rand -hex 32); no member or session is lost."
         )
 
     def _read(self, name: str) -> bytes:
-        with open(self.file(name), "rb", buffering=0) as file:
+        with open(self.file(name), "rb") as file:
             return file.read()
 
     def _check_format(self) -> None:

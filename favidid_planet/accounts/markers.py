@@ -36,8 +36,10 @@ class Markers:
         self.folder = os.path.join(os.path.realpath(home), "gate")
 
     def areas(self) -> list[str]:
-        with self._failing_closed():
+        try:
             return [name for name in _names(self.folder) if name.startswith(("all", "group-", "hashed-", PLAIN))]
+        except OSError as error:
+            raise self._failure(error) from error
 
     def everyone(self, tx: Tx, now: float) -> set[str]:
         """Return the ids that have a marker, or may be due one."""
@@ -107,10 +109,13 @@ class Markers:
         try:
             yield
         except OSError as error:
-            raise StoreError(
-                f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
-                "Check the free space, and that the folder and all in it belong to this user."
-            ) from error
+            raise self._failure(error) from error
+
+    def _failure(self, error: OSError) -> StoreError:
+        return StoreError(
+            f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
+            "Check the free space, and that the folder and all in it belong to this user."
+        )
 
 
 def _name(area: str, code: str) -> str:

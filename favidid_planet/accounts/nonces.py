@@ -28,7 +28,8 @@ def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
     body, mac = data[:21], data[21:]
     if not hmac.compare_digest(mac, _mac(secret, body, did)):
         raise Refusal(Reason.BAD_NONCE)
-    nonce = Nonce(body[:16].hex(), int.from_bytes(body[16:], "big"))
+    # The expiry leads, so that spending writes to the end of the index, however large that is.
+    nonce = Nonce((body[16:] + body[:16]).hex(), int.from_bytes(body[16:], "big"))
     if now >= nonce.expires:
         raise Refusal(Reason.BAD_NONCE)
     return nonce

@@ -16,7 +16,7 @@ from ..store.members import Member
 from ..store.sessions import Session
 from ..store.sessions import SignedIn as SignedIn
 from .planet import Change, Planet
-from .tokens import marker_name, new_id, token_hash
+from .tokens import marker_name, new_session_id, token_hash
 
 _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
 
@@ -38,14 +38,18 @@ def start(change: Change, member: Member, did: str, *, days: float, agent: str, 
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
     expires = round(change.now + days * 86400)
-    signed_in = SignedIn(member.id, member.name, did, member.groups, expires, new_id(), int(change.now))
+    signed_in = SignedIn(
+        member.id, member.name, did, member.groups, expires, new_session_id(change.now), int(change.now)
+    )
     return _open(change, signed_in, agent, shift)
 
 
 def hand_on(change: Change, parent: SignedIn, *, agent: str, shift: int) -> Ticket:
     """Only a handoff calls this."""
     change.log("handed-on", parent.id, f"session {parent.session_id}")
-    return _open(change, parent._replace(session_id=new_id(), proved=None), agent, shift, parent.session_id)
+    return _open(
+        change, parent._replace(session_id=new_session_id(change.now), proved=None), agent, shift, parent.session_id
+    )
 
 
 def new_code(member_id: str, expires: float, shift: int = 0) -> str:
@@ -92,12 +96,17 @@ def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
             _delete(change, old.session_id, old.id, "session-replaced")
 
 
-def resume(planet: Planet, code: str, now: float) -> Ticket | None:
+def holder(planet: Planet, code: str, now: float) -> SignedIn | None:
     """Ask the database every time, so that a revocation counts at once in every process."""
     if not _CODE.fullmatch(code):
         return None
-    member = planet.database.ask(sessions.signed_in, token_hash(code), now)
-    return Ticket(code, member) if member else None
+    member = planet.database.recall(sessions.signed_in, token_hash(code))
+    return member if member and now < member.expires else None
+
+
+def resume(planet: Planet, code: str, now: float) -> Ticket | None:
+    member = holder(planet, code, now)
+    return member and Ticket(code, member)
 
 
 def code_at_gate(cookies: str) -> str:
@@ -118,8 +127,8 @@ def mend_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: floa
 
 
 def has_key(planet: Planet, member_id: str, did: str) -> bool:
-    holder = planet.database.ask(members.by_key, did)
-    return holder is not None and holder.id == member_id
+    member = planet.database.ask(members.by_key, did)
+    return member is not None and member.id == member_id
 
 
 def end(change: Change, session_id: str, member_id: str, event: str = "session-revoked") -> None:

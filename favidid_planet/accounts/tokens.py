@@ -11,6 +11,11 @@ def new_id() -> str:
     return "x" + os.urandom(8).hex()[1:]
 
 
+def new_session_id(now: float) -> str:
+    """The time leads, so that a sign-in writes to the end of the index, however large that is."""
+    return f"x{int(now):09x}{os.urandom(6).hex()}"
+
+
 def new_token() -> str:
     return encode_base58(os.urandom(32))
 

@@ -73,6 +73,10 @@ class Database(ABC):
     def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
         """Run a query of one statement, which needs no transaction round it."""
 
+    def recall(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
+        """Like `ask`. An engine that can tell that nothing has changed since may give its last answer again."""
+        return self.ask(query, key)
+
     @abstractmethod
     def read(self) -> AbstractContextManager[Tx]:
         """See the database as of one moment."""

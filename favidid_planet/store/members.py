@@ -45,17 +45,22 @@ def everyone(tx: Tx) -> list[Member]:
 
 
 def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
-    """Find by a part of the name, or by the whole of an id, a group or a DID. An empty text or status is any."""
+    """Find by a part of the name, or by the whole of an id, a group or a DID. An empty text or status is any.
+
+    Only a DID is found without reading every name.
+    """
     clauses, arguments = ["1 = 1"], []
     if status:
         clauses.append("status = ?")
         arguments.append(status)
-    if text:
+    if key_is_known(tx, text):
+        clauses.append("id = (SELECT member_id FROM member_keys WHERE did = ?)")
+        arguments.append(text)
+    elif text:
         clauses.append(
-            """(instr(folded_name, ?) > 0 OR id = ? OR id IN (SELECT member_id FROM member_groups WHERE name = ?)
-            OR id IN (SELECT member_id FROM member_keys WHERE did = ?))"""
+            "(instr(folded_name, ?) > 0 OR id = ? OR id IN (SELECT member_id FROM member_groups WHERE name = ?))"
         )
-        arguments += [text.casefold(), text, text.lower(), text]
+        arguments += [text.casefold(), text, text.lower()]
     return _select(tx, f"WHERE {' AND '.join(clauses)} ORDER BY folded_name, id LIMIT ? OFFSET ?", *arguments, *window)
 
 

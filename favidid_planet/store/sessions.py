@@ -63,7 +63,8 @@ def holders(tx: Tx, now: float) -> set[str]:
     return {row[0] for row in tx.execute("SELECT DISTINCT member_id FROM sessions WHERE expires > ?", (int(now),))}
 
 
-def signed_in(tx: Tx, token_hash: str, now: float) -> SignedIn | None:
+def signed_in(tx: Tx, token_hash: str, now: float = 0) -> SignedIn | None:
+    """Without the time, it also finds a session that has expired."""
     return _signed_in(tx, _BY_TOKEN, token_hash, now)
 
 

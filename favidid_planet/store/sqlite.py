@@ -6,18 +6,28 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from typing import Any
 from urllib.parse import quote
 
 from ..errors import StoreError
 from .database import LOCK_WAIT, Answer, Database, Link, Tx
 from .schema import MIGRATIONS, migrate
 
+_MOST_ANSWERS = 500  # for each thread
+# A sign-in changes a few bytes in each of some 15 pages, and each is written whole.
+_PAGE_BYTES = 2048
+_LOG_PAGES = 4000  # after which the write-ahead log is moved into the file, with a wait for the disk
+
 
 class _FileLink(Link):
     connection: sqlite3.Connection
-    file: tuple[int, int]
-    is_wal = False
-    waits_for_disk = True
+
+    def __init__(self, connection: sqlite3.Connection, file: tuple[int, int]) -> None:
+        super().__init__(connection)
+        self.file, self.is_wal, self.waits_for_disk = file, False, True
+        self.cursor = connection.cursor()
+        self.version: list[object] = []
+        self.answers: dict[object, Any] = {}  # as of that version
 
 
 class SQLite(Database):
@@ -31,6 +41,23 @@ class SQLite(Database):
     def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
         try:
             return query(self._link().connection, *arguments)
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
+
+    def recall(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
+        try:
+            link = self._link()
+            # It takes the read lock, and changes with each commit of another connection: the very test by which SQLite
+            # trusts its own cache. Before 3.8.8 it gives nothing.
+            version = link.cursor.execute("PRAGMA data_version").fetchall()
+            if version != link.version or len(link.answers) >= _MOST_ANSWERS:
+                link.version, link.answers = version, {}
+            answer: Answer | None = link.answers.get((query, key))
+            if answer is None:
+                answer = query(link.connection, key)
+                if answer is not None and version and not link.connection.in_transaction:
+                    link.answers[query, key] = answer
+            return answer
         except sqlite3.Error as error:
             raise self._explained(error) from error
 
@@ -57,6 +84,7 @@ class SQLite(Database):
         os.close(os.open(self.name, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
         try:
             with closing(self._connect()) as tx:
+                tx.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
                 tx.execute("BEGIN IMMEDIATE")
                 migrate(tx, 0, len(MIGRATIONS))
                 tx.execute("DELETE FROM meta")
@@ -91,6 +119,7 @@ class SQLite(Database):
             tx.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             try:
                 if writes:
+                    link.answers.clear()  # a connection's own commits leave its data_version alone
                     self._known_version(tx)  # a newer FaviDiD may have migrated the file since it was opened
                 yield tx
                 tx.commit()
@@ -120,8 +149,8 @@ class SQLite(Database):
         link: _FileLink | None = getattr(self._local, "link", None)
         if link is None or link.file != file or link.pid != os.getpid():
             link = self._local.link = None
-            link = _FileLink(self._connect())
-            link.file, link.is_wal = file, self._prepare(link.connection) == "wal"
+            link = _FileLink(self._connect(), file)
+            link.is_wal = self._prepare(link.connection) == "wal"
             self._local.link = link
         return link
 
@@ -134,6 +163,7 @@ class SQLite(Database):
     def _prepare(self, tx: sqlite3.Connection) -> str | None:
         """Return the journal mode, if it could be set."""
         tx.execute("PRAGMA synchronous = FULL")  # some builds have less as their default
+        tx.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
         if self._known_version(tx) < len(MIGRATIONS):
             with tx:
                 tx.execute("BEGIN IMMEDIATE")

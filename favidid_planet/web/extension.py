@@ -162,10 +162,10 @@ def _answer_own_routes() -> flask.Response | None:
 
 def _keep_private(response: flask.Response) -> flask.Response:
     environ, headers = _request().environ, response.headers
-    if environ.get(_OUR_ANSWER):
+    if is_ours := environ.get(_OUR_ANSWER):
         headers["Cache-Control"] = "no-store"
-    if environ.get(_OUR_ANSWER) or environ.get(_MEMBER):
-        dropped, added = privacy_changes(list(headers))
+    if is_ours or environ.get(_MEMBER):
+        dropped, added = privacy_changes(headers)
         for name in dropped:
             headers.remove(name)
         for name, value in added:

@@ -38,7 +38,7 @@ def require_sender(planet: Planet, request: Request, groups: Collection[str] = (
 def _check(planet: Planet, request: Request, groups: Collection[str], page: bool) -> SignedIn | Response:
     if not request.domains:
         return https_required()
-    if max(len(request.header("Cookie")), len(request.header("Authorization"))) > MAX_HEADER:
+    if len(request.cookies) > MAX_HEADER or len(request.credentials) > MAX_HEADER:
         return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.", cause="header")
     try:
         member = _look_up(planet, request)
@@ -66,8 +66,8 @@ def identify(planet: Planet, request: Request) -> SignedIn | None:
 
 def _look_up(planet: Planet, request: Request) -> SignedIn | None:
     for code in request.codes:
-        if ticket := sessions.resume(planet, code, request.now):
-            return ticket.member
+        if member := sessions.holder(planet, code, request.now):
+            return member
     return None
 
 

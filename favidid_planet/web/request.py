@@ -44,12 +44,16 @@ class Request:
         self.method: str = environ.get("REQUEST_METHOD", "GET")
         self.app_path: str = environ.get("PATH_INFO", "")
         self.full_path: str = environ.get("SCRIPT_NAME", "") + self.app_path
+        self.cookies: str = environ.get("HTTP_COOKIE", "")
+        # Apache renames a variable on each internal redirect.
+        self.credentials: str = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
         self.refused: str | None = None  # the address that a gate refused, if this is its error document
         self._parsed: Form | None = None
 
     def header(self, name: str) -> str:
         """Return a header as WSGI gives it: each byte one Latin-1 character."""
-        return str(self.environ.get(_variable(name), "")).strip(" \t")
+        value: str = self.environ.get(_variable(name), "")
+        return value.strip(" \t")
 
     @property
     def target(self) -> str:
@@ -76,11 +80,7 @@ class Request:
     @property
     def authorization(self) -> tuple[str, str]:
         """The scheme in lower case, and the rest."""
-        # Apache renames a variable on each internal redirect.
-        value = self.header("Authorization") or self.environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
-        if not value:
-            return "", ""
-        scheme, _, rest = value.replace("\t", " ").partition(" ")
+        scheme, _, rest = self.credentials.replace("\t", " ").lstrip(" ").partition(" ")
         return scheme.lower(), rest.strip(" ")
 
     @property
@@ -91,14 +91,14 @@ class Request:
     @property
     def codes(self) -> list[str]:
         """A code in Authorization stands alone. Cookies may be several, since a sibling host can plant a dead one."""
-        code = self.header_code
-        return _COOKIE.findall(self.header("Cookie"))[:_MOST_COOKIES] if code is None else [code]
+        code = self.header_code if self.credentials else None
+        return _COOKIE.findall(self.cookies)[:_MOST_COOKIES] if code is None else [code]
 
     @property
     def body_length(self) -> int | None:
         """None if Content-Length is not a number."""
         length = str(self.environ.get("CONTENT_LENGTH") or "0")
-        return int(length) if re.fullmatch(r"[0-9]{1,30}", length) else None
+        return int(length) if length.isascii() and length.isdigit() and len(length) <= 30 else None
 
     def measure_body(self) -> int | None:
         """Like `body_length`, but a chunked POST is read, and lost, up to just past the limit."""
@@ -141,7 +141,10 @@ class Request:
     @property
     def address(self) -> str:
         """The client's address: the nearest hop that is not a trusted proxy."""
-        client = _address(self.environ.get("REMOTE_ADDR", ""))
+        peer: str = self.environ.get("REMOTE_ADDR", "")
+        if not self.settings.trusted_proxies and peer.isascii() and peer.replace(".", "").isdigit():
+            return peer  # IPv4, as the server wrote it
+        client = _address(peer)
         for hop in reversed(self.header("X-Forwarded-For").split(",")):
             forwarded = _address(hop) if self._trusts(client) else None
             if forwarded is None:
@@ -151,7 +154,7 @@ class Request:
 
     @property
     def secure(self) -> bool:
-        forwarded = self.header("X-Forwarded-Proto")
+        forwarded = self.header("X-Forwarded-Proto") if self.settings.trusted_proxies else ""
         if forwarded and self._trusts(_address(self.environ.get("REMOTE_ADDR", ""))):
             return forwarded.split(",")[0].strip().lower() == "https"
         return self.environ.get("wsgi.url_scheme") == "https" or self.environ.get("HTTPS") in ("on", "1")

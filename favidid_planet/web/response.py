@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 from collections.abc import Iterable
@@ -40,8 +41,13 @@ class Response(NamedTuple):
         return headers if self.status == 204 else [*headers, ("Content-Length", str(len(self.body)))]
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        start_response(f"{self.status} {HTTPStatus(self.status).phrase}", self.wire_headers)
+        start_response(_status_line(self.status), self.wire_headers)
         return [] if environ.get("REQUEST_METHOD") == "HEAD" else [self.body]
+
+
+@functools.cache
+def _status_line(status: int) -> str:
+    return f"{status} {HTTPStatus(status).phrase}"
 
 
 def as_json(status: int, value: object, *headers: Header) -> Response:

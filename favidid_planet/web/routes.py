@@ -23,7 +23,10 @@ _PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|setup|theme
 
 def own_path(request: Request) -> str | None:
     """Return the path if it is under /Favicond_/, whether the app is mounted at the root, above it or on it."""
-    return next((path for path in (request.full_path, request.app_path) if path.startswith(PREFIX)), None)
+    for path in (request.full_path, request.app_path):
+        if path.startswith(PREFIX):
+            return path
+    return None
 
 
 def is_route(path: str) -> bool:

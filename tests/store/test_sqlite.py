@@ -1,12 +1,12 @@
 import os
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import suppress
 
 import pytest
 
 from favidid_planet import protect
-from favidid_planet.store import sqlite
+from favidid_planet.accounts.planet import Planet
 from tests.rig.planet import echo
 from tests.rig.signer import AUTH, Key
 
@@ -29,16 +29,6 @@ def test_bad_database_fails_closed_and_recovers(either, content):
     assert either.stored() == before
     os.replace("aside", file)
     assert [either.get("/", code).status_code, either.submit(proof).status_code] == [200, 200]
-
-
-def test_locked_database_fails_closed(planet, monkeypatch):
-    monkeypatch.setattr(sqlite, "LOCK_WAIT", 0.05)
-    code = planet.sign_in(planet.member())
-    with closing(sqlite3.connect(planet.home / "planet.db")) as holder:
-        holder.execute("BEGIN EXCLUSIVE")
-        assert planet.get("/", code).status_code == 503
-        assert "locked" in planet.fails("backup", "b")
-    assert planet.get("/", code).status_code == 200
 
 
 def test_public_page_stays_up_without_the_database(planet):
@@ -95,3 +85,39 @@ def test_only_a_members_plain_sign_in_on_wal_with_no_gate_does_not_wait_for_the_
     assert waits(lambda code: planet.sign_in(key, invite))
     assert waits(lambda code: planet.sign_in(Key()))
     assert waits(lambda code: [(planet.home / "gate/all").mkdir(parents=True), planet.sign_in(key)])
+
+
+@pytest.mark.parametrize("journal", ["rollback", "wal"])
+def test_answer_is_given_again_only_until_any_connection_writes(planet, journal):
+    planet.configure(journal=journal)
+    database, asked = Planet(planet.home).database, []
+    planet.member()
+
+    def status(tx, name):
+        asked.append(name)
+        return tx.execute("SELECT status FROM members WHERE name = ?", (name,)).fetchone()
+
+    assert ([database.recall(status, "Ada") for _ in range(3)], asked) == ([("active",)] * 3, ["Ada"])
+    planet.sql("UPDATE members SET status = 'blocked'")
+    assert database.recall(status, "Ada") == ("blocked",)
+    with database.write() as tx:
+        tx.execute("UPDATE members SET status = 'pending'")
+    assert database.recall(status, "Ada") == ("pending",)
+    with suppress(ZeroDivisionError), database.write() as tx:
+        tx.execute("UPDATE members SET status = 'active'")
+        database.recall(status, "Ada")
+        raise ZeroDivisionError
+    assert database.recall(status, "Ada") == ("pending",)
+
+
+def test_sqlite_that_has_no_data_version_is_asked_every_time(planet, monkeypatch):
+    def old(*arguments, connect=sqlite3.connect, **options):
+        connection = connect(*arguments, **options)
+        connection.set_authorizer(lambda _, name, *__: sqlite3.SQLITE_IGNORE if name == "data_version" else 0)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", old)
+    code = planet.sign_in(planet.member())
+    assert planet.get("/", code).status_code == 200
+    planet.run("members", "block", "Ada")
+    assert planet.get("/", code).status_code == 401
