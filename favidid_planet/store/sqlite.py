@@ -22,7 +22,7 @@ _LOG_PAGES = 4000  # after which the write-ahead log is moved into the file, wit
 class _FileLink(Link):
     connection: sqlite3.Connection
 
-    def __init__(self, connection: sqlite3.Connection, file: tuple[int, int]) -> None:
+    def __init__(self, connection: sqlite3.Connection, file: tuple[int, ...]) -> None:
         super().__init__(connection)
         self.file, self.is_wal, self.waits_for_disk = file, False, True
         self.cursor = connection.cursor()
@@ -145,7 +145,7 @@ class SQLite(Database):
             raise self._damaged("it is missing") from None
         except OSError as error:
             raise self._failure(error.strerror, "Check its folder") from None
-        file = (status.st_dev, status.st_ino)
+        file = (status.st_dev, status.st_ino, status.st_mode)  # opened while read-only, it would stay so
         link: _FileLink | None = getattr(self._local, "link", None)
         if link is None or link.file != file or link.pid != os.getpid():
             link = self._local.link = None
