@@ -1,7 +1,4 @@
-"""The gate against htpasswd, and the CGI launcher against the least that any Python sign-in must load.
-
-Run it with `make bench`. It needs what the Apache tests need, and wrk, htpasswd and GNU time.
-"""
+"""The gate against htpasswd, and the CGI launcher against the least that any Python sign-in must load."""
 
 import base64
 import operator
@@ -9,15 +6,15 @@ import re
 import shutil
 import statistics
 import subprocess
-import sys
-import tempfile
 import time
-from pathlib import Path
+from contextlib import contextmanager
 
 import requests
 
 from tests.rig import apache, hosting
 from tests.rig.signer import AUTH, nonce_in
+
+from .measuring import report
 
 ROUNDS, SECONDS, STARTS = 7, 3, 100
 FILE = "x" * 2048
@@ -27,17 +24,6 @@ sys.path.insert(0, {lib!r})
 import sqlite3, json, hashlib, hmac, nacl.signing
 print("Content-Type: text/plain\\n")
 """
-misses = []
-
-
-def report(name, value, target=None, *, at_least=False, unit=""):
-    is_met = target is None or (value >= target if at_least else value <= target)
-    verdict = (
-        "" if target is None else f"{'at least' if at_least else 'at most'} {target}: {'met' if is_met else 'MISSED'}"
-    )
-    print(f"  {name:58}{value:9.2f} {unit:6}{verdict}")
-    if not is_met:
-        misses.append(name)
 
 
 def requests_a_second(site, path, header):
@@ -123,21 +109,26 @@ def cgi_requests(site, key):
         report(name, max(each), None if name == "lean floor" else 25, unit="MB")
 
 
-def main():
-    if lacking := apache.lacking() or ", ".join(each for each in ("wrk", "htpasswd", "time") if not shutil.which(each)):
-        sys.exit(f"Not installed: {lacking}")
-    with tempfile.TemporaryDirectory() as folder, hosting.account(hosting.build(Path(folder))) as account:
+def lacking():
+    return apache.lacking() or ", ".join(each for each in ("wrk", "htpasswd", "time") if not shutil.which(each))
+
+
+@contextmanager
+def hosted(folder):
+    with hosting.account(hosting.build(folder)) as account:
         for name in ("open", "gated", "apr1", "bcrypt"):
             account.put(f"{name}/file.txt", FILE)
         with account.served(more="MaxKeepAliveRequests 0\nStartServers 6\nMinSpareServers 6") as site:
             key = site.set_up().member()
             site.run("protect", "/gated")
-            if "cgi" not in sys.argv:
-                static_files(site, site.sign_in(key))
-            if "static" not in sys.argv:
-                cgi_requests(site, key)
-    sys.exit(f"Missed: {len(misses)}" if misses else 0)
+            yield site, key
 
 
-if __name__ == "__main__":
-    main()
+def run_gate(folder):
+    with hosted(folder) as (site, key):
+        static_files(site, site.sign_in(key))
+
+
+def run_cgi(folder):
+    with hosted(folder) as (site, key):
+        cgi_requests(site, key)
