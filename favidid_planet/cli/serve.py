@@ -99,6 +99,8 @@ def _listen(bind: str) -> tuple[socket.socket, str]:
         listener = socket.create_server((host, int(match[3])), family=family, backlog=1024)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"Cannot listen on {bind}: {error}. Stop what uses it, or choose another --bind.") from error
+    # gunicorn sets this too, but a connection made while it starts would wait 40 ms for each answer, for good.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"{f'[{host}]' if match[1] else host}:{listener.getsockname()[1]}"
 
 
