@@ -99,7 +99,7 @@ def test_failure_to_start_names_its_cause(launch, tmp_path):
     "line",
     [
         "database mysql://club:hunter2@localhost/club",
-        "database = mysql://club:hunter2@localhost/club",
+        "database = mysql://club:hunter2@localhost",
         "mysql://club:it's\"hunter2\\@localhost",
         "hunter2 = 1",
         "domains = https://club:hunter2@example.com",
