@@ -33,6 +33,8 @@ class ServerUrl(NamedTuple):
             raise ValueError("Start it with mysql://, postgresql:// or sqlite:///")
         # At the last @, so that a password may hold one, or any of / ? # :, as those that cPanel makes do.
         login, _, place = rest.rpartition("@")
+        if re.search(rf"[?&](?:{'|'.join(_OPTIONS[engine])})=", login):
+            raise ValueError("After the ? write an @ as %40")
         user, _, password = login.partition(":")
         parts = re.fullmatch(_PLACE, place)
         if not (parts and user and 0 < int(parts[3] or 1) < 65536):

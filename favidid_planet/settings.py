@@ -102,7 +102,7 @@ def _database(value: str) -> str | ServerUrl:
         not path
         or not path.isprintable()
         or path == ":memory:"
-        or re.search(r"(?i)^(mysql|mariadb|postgres\w*):", path)
+        or re.search(r"(?i)^(mysql|mariadb|postgres\w*):|^[^:]*:.*@|password\s?=", path)
     ):
         raise ValueError("Leave it out, or give sqlite:///FILE or a URL that starts with mysql:// or postgresql://")
     return path
@@ -213,17 +213,23 @@ def _entries(data: bytes, file: str) -> Iterator[tuple[str, str, str]]:
         elif entries and entries[-1][0] in _LISTS and not re.fullmatch(r"\[[^:]*\]", line):
             # A list goes on only after a comma or an empty start: a stray word must not become a domain.
             if entries[-1][1][-1:] not in ("", ","):
-                raise SettingsError(f"{where}: cannot read {line[:50]!r}. To go on with a list, end the line above "
+                raise SettingsError(f"{where}: cannot read {_quoted(line)}. To go on with a list, end the line above "
                                     "with a comma; otherwise write: name = value")  # fmt: skip
             entries[-1][1] += "," + _bare_value("", line)
         elif line[0] == "[":
-            raise SettingsError(f"{where}: there is no section {line[:50]!r}. Did you mean [planet]?")
+            raise SettingsError(f"{where}: there is no section {_quoted(line)}. Did you mean [planet]?")
         elif index > start:  # above [planet], it is a title
-            raise SettingsError(f"{where}: cannot read {line[:50]!r}. Write each setting as: name = value")
+            raise SettingsError(f"{where}: cannot read {_quoted(line)}. Write each setting as: name = value")
     for name, value, where in entries:
         if guessed and not codepage.looks_western(value):
             raise SettingsError(f"{where}: cannot tell which code page {name} is in. Save the file as UTF-8.")
         yield name, value, where
+
+
+def _quoted(line: str) -> str:
+    """Without what may be a database's login."""
+    login, _, place = line.rpartition("@")
+    return repr((f"{login.partition(':')[0]}:...@{place}" if ":" in login else line)[:50])
 
 
 def _bare_value(name: str, value: str) -> str:

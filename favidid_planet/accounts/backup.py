@@ -83,13 +83,16 @@ def _announce(planet: Planet, stage: Tx, kept: str | None, now: float, source: s
 def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> Restored:
     everyone, regained = members.everyone(stage), None
     with planet.change(now, source) as change:
+        # A database that was left behind in a move does not know which nonces were spent since.
+        if is_behind := dump.is_later(stage, change.tx):
+            write_secret(planet.home.path)
         if dump.same_planet(stage, change.tx):
             dump.drop_ended_tokens(stage, change.tx)
             current = {member.id: member for member in members.everyone(change.tx)}
             regained = [member for member in everyone if _gains(member, current.get(member.id))]
         dump.replace_all(change.tx, stage)
         _note_restored(planet, change)
-    return Restored(len(everyone), kept, regained)
+    return Restored(len(everyone), kept, regained, is_behind)
 
 
 def _note_restored(planet: Planet, change: Change) -> None:

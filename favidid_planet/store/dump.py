@@ -88,6 +88,11 @@ def same_planet(one: Tx, other: Tx) -> bool:
     return one.execute(query).fetchall() == other.execute(query).fetchall()
 
 
+def is_later(one: Tx, other: Tx) -> bool:
+    query = "SELECT coalesce(max(created), 0) FROM log"
+    return bool(one.execute(query).fetchone()[0] > other.execute(query).fetchone()[0])
+
+
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     """Keep only the sessions that the current database still has, and no use of an invite that it has spent."""
     query = "SELECT id FROM sessions"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import ssl
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from favidid_core.origin import is_loopback
 from ..errors import StoreError
 from . import dump, mirror
 from .database import LOCK_WAIT, Tx
+from .schema import table_names
 from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
 
 _DIALECT = (
@@ -27,7 +29,7 @@ _SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreig
     sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,
     completion_type = 0, lock_wait_timeout = {LOCK_WAIT}, innodb_lock_wait_timeout = {LOCK_WAIT},
     wait_timeout = least(@@wait_timeout, {SILENCE})"""
-_NEW, _OLD = PREFIX + "new_", PREFIX + "old_"
+_NEW, _OLD = PREFIX + "swap1_", PREFIX + "swap0_"  # such tables get dropped, so not names that an owner would choose
 
 
 class MySQL(Server):
@@ -35,9 +37,9 @@ class MySQL(Server):
     _begin_reading = "START TRANSACTION READ ONLY"
 
     def _connect(self) -> ServerTx:
-        url, options = self._url, dict[str, Any](self._options)
-        if any(name.startswith("ssl_") for name in options):
-            options.update(ssl_verify_cert=True, ssl_verify_identity=True)
+        url, options = self._url, dict[str, Any](unix_socket=self._options.get("unix_socket"))
+        if files := {name: path for name, path in self._options.items() if name.startswith("ssl_")}:
+            options.update(ssl=self._tls(files))
         elif is_loopback(url.host):
             options.update(ssl_disabled=True)  # preparing TLS takes longer than the rest of a sign-in
         try:
@@ -57,12 +59,24 @@ class MySQL(Server):
             )
         except pymysql.MySQLError:
             raise
-        # A missing certificate, a login that needs another library, or a server that speaks something else.
+        # A login that needs another library, or a server that speaks something else.
         except Exception as error:
             raise pymysql.OperationalError(0, str(error)) from error
         tx = ServerTx(connection, _DIALECT)
         tx.execute("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         return tx
+
+    def _tls(self, files: dict[str, str]) -> ssl.SSLContext:
+        """Our own, since PyMySQL's checks no name against the system's authorities."""
+        authority = files.get("ssl_ca", "system")
+        try:
+            context = ssl.create_default_context(cafile=None if authority == "system" else authority)
+            if "ssl_cert" in files:
+                context.load_cert_chain(files["ssl_cert"], files.get("ssl_key"), password="")
+        except OSError as error:
+            raise self._failure(error, f"Check {' and '.join(files.values())}") from error
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # the certificates that MySQL makes for itself fail it
+        return context
 
     def _is_open(self, tx: ServerTx) -> bool:
         return bool(tx.connection.open)
@@ -94,7 +108,8 @@ class MySQL(Server):
 
     def _rebuild(self, tx: ServerTx, stage: Tx, old: list[str]) -> None:
         """MySQL cannot roll a table's making back. So the new ones are made aside, and one RENAME swaps them all."""
-        self._drop(tx, [table for table in self._present(tx) if table.startswith((_NEW, _OLD))])  # of a killed run
+        leftovers = {prefix + table for prefix in (_NEW, _OLD) for table in table_names()}  # of a killed run
+        self._drop(tx, self._present(tx) & leftovers)
         aside, tables = ServerTx(tx.connection, _DIALECT, _NEW), dump.tables(stage)
         for table in tables:
             indexes = "".join(f", KEY {name} ({on})" for name, on in mirror.plain_indexes(stage, table).items())

@@ -185,6 +185,16 @@ def test_server_that_crashes_and_starts_again(planet, database):
 
 
 @pytest.mark.engines(*SERVERS)
+def test_revocation_outlasts_a_crash_of_the_server(planet, database):
+    code = planet.sign_in(planet.member())
+    database.server.administer(database.server.write_out)
+    assert planet.logout(code).status_code == 204
+    database.server.crash()
+    database.server.start()
+    assert planet.get("/", code).status_code == 401
+
+
+@pytest.mark.engines(*SERVERS)
 def test_server_whose_lock_another_node_keeps(planet, monkeypatch):
     monkeypatch.setattr(mysql, "LOCK_WAIT", 0)
     monkeypatch.setattr(postgres, "_SESSION", postgres._SESSION + "; SET lock_timeout = '500ms'")

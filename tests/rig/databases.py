@@ -106,7 +106,7 @@ class Server:
 
 class MariaDB(Server):
     program, scheme, sudden_end = shutil.which("mariadbd", path="/usr/sbin"), "mysql", signal.SIGKILL
-    list_tables = "SHOW TABLES"
+    list_tables, write_out = "SHOW TABLES", "FLUSH ENGINE LOGS"
     make_database = ("CREATE DATABASE {name}", "GRANT ALL ON {name}.* TO planet@'127.0.0.1'")
     empty_database = ("DROP DATABASE {name}", "CREATE DATABASE {name}")
 
@@ -140,6 +140,7 @@ class Postgres(Server):
     program = max(map(str, Path("/usr/lib/postgresql").glob("*/bin/postgres")), default=None)
     scheme, sudden_end = "postgresql", signal.SIGQUIT  # its children end too, and the next start recovers
     list_tables = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
+    write_out = "CHECKPOINT"
     make_database = ("CREATE DATABASE {name} OWNER planet",)
     empty_database = ("DROP SCHEMA public CASCADE", "CREATE SCHEMA public AUTHORIZATION planet")
 
@@ -148,12 +149,12 @@ class Postgres(Server):
         command += ["--auth-local=trust", "--auth-host=md5", "--locale-provider=icu", "--icu-locale=en"]
         subprocess.run(command, check=True, capture_output=True, **self.options)
         self.start()
-        self.administer(f"CREATE USER planet PASSWORD '{PASSWORD}'")
+        self.administer(f"CREATE USER planet PASSWORD '{PASSWORD}'", "ALTER USER planet SET synchronous_commit = off")
 
     def command(self):
         settings = {"listen_addresses": "127.0.0.1", "port": self.port, "unix_socket_directories": self.folder}
         settings.update(fsync="off", ssl="on", ssl_cert_file=self.ca, ssl_key_file=self.key, max_connections=200)
-        settings.update(default_transaction_isolation="serializable", password_encryption="md5")
+        settings.update(default_transaction_isolation="serializable", password_encryption="md5", wal_writer_delay="10s")
         return [self.program, "-D", self.data, *(f"--{name}={value}" for name, value in settings.items())]
 
     def connect(self, name="postgres"):

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import socket
 import sys
 from pathlib import Path
 from urllib.parse import quote
@@ -11,6 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from favidid_planet.database_url import ServerUrl, without_passwords
+from favidid_planet.errors import SettingsError
+from favidid_planet.settings import parse_settings
 from tests.rig.databases import PASSWORD, SERVERS
 from tests.rig.planet import Home, LocalPlanet, reason
 
@@ -30,6 +33,36 @@ def test_url_gives_back_its_parts_and_never_shows_the_password(user, password, n
 def test_url_whose_password_a_backup_would_keep_is_refused(scheme):
     with pytest.raises(ValueError, match="Start it with"):
         ServerUrl.parse(f"{scheme}://club:secret@localhost/club")
+
+
+def test_at_sign_in_an_option_never_names_the_host():
+    with pytest.raises(ValueError, match="%40"):
+        ServerUrl.parse("mysql://club:secret@localhost/club?unix_socket=/run/mysqld@two/mysql.sock")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "database =\nmysql://club:hunter2@localhost/club",
+        "database:mysql://club:hunter2@localhost/club",
+        "[mysql://club:hunter2@localhost/club]",
+        "domains = example.com\nmysql://club:hunter2" + "x" * 50 + "@localhost/club",
+        "database = mysql+pymysql:/club:hunter2@localhost/club",
+        "database = club:hunter2@localhost/club",
+        "database = host=localhost user=club password=hunter2 dbname=club",
+    ],
+)
+def test_slip_in_the_setting_is_refused_without_its_password(lines):
+    with pytest.raises(SettingsError, match=r"line [34]") as refusal:
+        parse_settings(f"[planet]\ndomains = example.com\n{lines}".encode(), "favidid.ini", {})
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_host_that_is_no_name_gives_one_line(planet, database):
+    planet.configure(database=database.url.replace("127.0.0.1", "localhost.."))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket, "getaddrinfo", lambda host, *_, **__: host.encode("idna"))  # as the real one begins
+        assert "Cannot use the database" in planet.fails("log")
 
 
 def test_password_may_be_pasted_as_it_is(database, tmp_path):
@@ -103,6 +136,30 @@ def test_restore_does_not_drop_what_remains_of_a_damaged_database(planet):
     assert planet.stored() == before
 
 
+def test_restore_leaves_tables_that_were_renamed_out_of_its_way(planet, database):
+    planet.run("backup", "b")
+    planet.member()
+    planet.sql("DROP TABLE attempts")
+    for table in database.tables():
+        database.sql(f"ALTER TABLE {table} RENAME TO {table.replace('favidid_', 'favidid_old_')}")
+    planet.run("restore", "b")
+    assert (list(planet.members()), database.sql("SELECT name FROM favidid_old_members")) == ([], [("Ada",)])
+
+
+def test_proof_stays_spent_after_a_move_back_to_the_old_file(database, tmp_path, clock):
+    planet = LocalPlanet(tmp_path / "planet").init()
+    key = planet.member()
+    planet.run("backup", "there")
+    planet.configure(database=database.url)
+    planet.run("restore", "there")
+    clock.now += 5
+    assert planet.submit(proof := key.proof(planet.nonce(key))).status_code == 200
+    planet.run("backup", "back")
+    planet.configure(database="planet.db")
+    assert "new secret" in planet.run("restore", "back")
+    assert reason(planet.submit(proof)) == "bad-nonce"
+
+
 def test_dropped_connection_costs_no_request(planet, database):
     code = planet.sign_in(key := planet.member())
     for request in (lambda: planet.get("/", code), lambda: planet.knock(key), lambda: planet.logout(code)):
@@ -118,6 +175,17 @@ def test_tls_is_verified_against_a_file_in_the_home(planet, database, engine, ce
     shutil.copy(certificate[0], planet.home / "ca.pem")
     assert "certificate" in planet.fails("log")
     shutil.copy(database.server.ca, planet.home / "ca.pem")
+    assert planet.sign_in(planet.member())
+
+
+@pytest.mark.engines("mysql")
+@pytest.mark.parametrize("option", ["ssl_ca=system", "ssl_key=key.pem"])
+def test_tls_checks_the_name_also_against_the_systems_authorities(planet, database, monkeypatch, option):
+    monkeypatch.setenv("SSL_CERT_FILE", str(database.server.ca))
+    monkeypatch.setattr(socket, "getaddrinfo", lambda _, *rest, real=socket.getaddrinfo: real("127.0.0.1", *rest))
+    planet.configure(database=f"{database.url.replace('127.0.0.1', 'other.example')}?{option}")
+    assert "not valid for 'other.example'" in planet.fails("log")
+    planet.configure(database=f"{database.url.replace('127.0.0.1', 'localhost')}?{option}")
     assert planet.sign_in(planet.member())
 
 
