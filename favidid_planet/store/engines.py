@@ -20,12 +20,13 @@ def open_database(home: Home) -> Database:
     try:
         import_module(DRIVERS[url.engine])
     except ImportError as error:
-        lacking, step = DRIVERS[url.engine], f"Install FaviDiD with its extra, as in: pip install .[{url.engine}]"
+        lacking, step = DRIVERS[url.engine], f'Install FaviDiD with its extra, as in: pip install ".[{url.engine}]"'
         if "libpq" in str(error):
             lacking, step = "PostgreSQL's library libpq", "Ask the host to install it."
         elif is_bundled(home.path):
             step = f"Extract a zip that was built with: bundle --with {url.engine}"
-        raise SettingsError(f"The database {url} needs {lacking}, which does not load. {step}") from error
+        # Without the URL, since the zip shows this to anyone.
+        raise SettingsError(f"The setting database needs {lacking}, which does not load. {step}") from error
     if url.engine == "mysql":
         from .mysql import MySQL
 

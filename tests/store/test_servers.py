@@ -191,7 +191,7 @@ def test_tls_checks_the_name_also_against_the_systems_authorities(planet, databa
 
 def test_missing_driver_is_named_with_its_extra(planet, engine, monkeypatch):
     monkeypatch.setitem(sys.modules, {"mysql": "pymysql", "postgres": "psycopg"}[engine], None)
-    assert f"pip install .[{engine}]" in planet.fails("log")
+    assert f'pip install ".[{engine}]"' in planet.fails("log")
 
 
 @pytest.mark.engines("postgres")
