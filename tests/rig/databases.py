@@ -111,7 +111,9 @@ class MariaDB(Server):
     empty_database = ("DROP DATABASE {name}", "CREATE DATABASE {name}")
 
     def common(self):
-        return ["--no-defaults", f"--datadir={self.data}", "--innodb-log-file-size=16M", "--innodb-flush-method=nosync"]
+        # A server that starts deletes the temporary tables that it finds, also those of another one.
+        folders = [f"--datadir={self.data}", f"--tmpdir={self.folder}"]
+        return ["--no-defaults", *folders, "--innodb-log-file-size=16M", "--innodb-flush-method=nosync"]
 
     def install(self):
         command = ["mariadb-install-db", *self.common(), "--auth-root-authentication-method=normal", "--skip-test-db"]
