@@ -97,11 +97,13 @@ def edited(old, new):
         (lambda data: data[:-4], "not a whole"),
         (lambda data: data[:99] + bytes([data[99] ^ 1]) + data[100:], "not a whole"),
         (edited(b'["members"', b'["sqlite_master"'), "not a whole"),
+        (edited(b'["members"', b'["members /* any SQL */"'), "unknown table or column"),
+        (edited(b'"status": ', b'"status /* any SQL */": '), "unknown table or column"),
         (edited(b'"status": "active"', b'"status": "king"'), "not a whole"),
         (edited(b'"version": 1', b'"version": 2'), "has backup version 2"),
         (edited(b'"schema": ', b'"schema": 9'), "has backup schema 9"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 @pytest.mark.engines("sqlite")
 def test_bad_backup_changes_nothing(planet, tmp_path, spoil, said):

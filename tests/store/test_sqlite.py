@@ -66,20 +66,27 @@ def test_newer_home_is_refused_by_name(planet):
 @pytest.mark.parametrize("journal", ["rollback", "wal"])
 def test_only_a_members_plain_sign_in_on_wal_with_no_gate_does_not_wait_for_the_disk(planet, journal, monkeypatch):
     planet.configure(journal=journal, enrolment="open")
-    key, invite, opened, connect = planet.member(), planet.invite("--group", "board"), [], sqlite3.connect
-    monkeypatch.setattr(
-        sqlite3, "connect", lambda *given, **named: opened.append(connect(*given, **named)) or opened[-1]
-    )
+    key, invite, levels, commits = planet.member(), planet.invite("--group", "board"), [], []
 
-    def waited():
-        return opened[0].execute("PRAGMA synchronous").fetchone() == (2,)
+    def note(statement):
+        if statement.startswith("PRAGMA synchronous"):
+            levels.append(statement.split()[-1])
+        elif statement == "COMMIT":
+            commits.append(levels[-1])
+
+    def traced(*arguments, connect=sqlite3.connect, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(note)
+        return connection
 
     def waits(step):
         code = planet.sign_in(key)
-        assert waited() == (journal == "rollback")
+        assert commits[-1] == ("FULL" if journal == "rollback" else "NORMAL")
+        commits.clear()
         step(code)
-        return waited()
+        return set(commits) == {"FULL"}
 
+    monkeypatch.setattr(sqlite3, "connect", traced)
     assert waits(planet.logout)
     assert waits(lambda code: planet.sign_in(key, headers={"Cookie": f"PlanetaryCode={code}"}))
     assert waits(lambda code: planet.sign_in(key, invite))
