@@ -30,6 +30,8 @@ _COLUMNS = {
 _DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 # What makes a spreadsheet run a cell as a formula, and the apostrophe that prevents it.
 _FORMULA = "[=+@'\uff1d\uff0b\uff0d\uff20-]"
+# An export puts an apostrophe before such a name, and before one that would pass for a DID in the wrong column.
+_TO_MARK = re.compile(f"{_FORMULA}|.*?{_DID.pattern}", re.IGNORECASE)
 _MOST_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
 _LONGEST_LINE = 2**17  # the csv module's limit for one cell
 _MOST_NOTES = 100
@@ -64,7 +66,7 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
     # All quoted, name first: a spreadsheet that splits on semicolons must not find a formula inside a name.
     writer = csv.writer(out, quoting=csv.QUOTE_ALL)
     for name, *rest in rows:
-        writer.writerow(["'" + name if re.match(_FORMULA, name) else name, *rest])
+        writer.writerow(["'" + name if _TO_MARK.match(name) else name, *rest])
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
@@ -199,7 +201,8 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
             )
             raise BadRow(number, problem)
         values = dict(zip(columns, cells))
-        stray = _DID.search(" ".join(cells)) and not one_line(values.get("did", ""))
+        plain = (cell for column, cell in zip(columns, cells) if not (column == "name" and cell.startswith("'")))
+        stray = _DID.search(" ".join(plain)) and not one_line(values.get("did", ""))
         if stray or ("\n" in values.get("name", "") and _DID.search(values["name"])):
             raise BadRow(
                 number, Phrase("it has a DID outside the column 'did'. Move it there, or look for a stray quote.")
@@ -237,7 +240,8 @@ def _key(did: str) -> str:
 
 def _row(number: int, values: dict[str, str]) -> Row:
     try:
-        name = clean_name(re.sub(f"^'(?={_FORMULA})", "", values.get("name", "").strip()))
+        name = values.get("name", "").strip()
+        name = clean_name(name[1:] if name.startswith("'") and _TO_MARK.match(name[1:]) else name)
         # Spreadsheets capitalise the first letter of a cell.
         dids = _DID.sub(lambda prefix: prefix[0].lower(), one_line(values.get("did", "")))
         keys = tuple(sorted({_key(did) for did in re.split(r"[ ,;|]+", dids) if did}))

@@ -179,6 +179,12 @@ def test_any_name_survives_export_and_import(text):
     assert [(row.name, row.keys) for row in rows] == [(name, (A.did,))]
 
 
+@pytest.mark.parametrize("name", [A.did, "Ada (DID:key:z6Mk)", "'did:web:"], ids=range(3))
+def test_member_with_no_key_whose_name_holds_a_did_survives_export_and_import(name):
+    rows, _ = member_list.read(member_list.write([Member("x", name, "active", (), ())]))
+    assert [(row.name, row.keys) for row in rows] == [(name, ())]
+
+
 @given(st.integers(0, len(CSV)), st.binary(max_size=4) | st.text(alphabet='",;\n\t#', max_size=3).map(str.encode))
 def test_damaged_list_is_refused_or_makes_no_new_key(at, junk):
     data = CSV.encode()
