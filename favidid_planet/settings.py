@@ -197,12 +197,12 @@ def _entries(data: bytes, file: str) -> Iterator[tuple[str, str, str]]:
     """Yield name, value and place. configparser would take an indented setting for the rest of the one above."""
     text, guessed = codepage.decode(data)
     entries: list[list[str]] = []
-    lines = [line.strip().strip("\ufeff\x1a\0") for line in re.split(r"\r\n|\r|\n", text)]
+    lines = [_bare_line(line) for line in re.split(r"\r\n|\r|\n", text)]
     headers = [bool(re.fullmatch(r"\[\s*planet\s*\]\s*([#;].*)?", line, re.IGNORECASE)) for line in lines]
     start = headers.index(True) if True in headers else -1
     for index, line in enumerate(lines):
         where = f"{file}, line {index + 1}"
-        entry = re.fullmatch(r"([\w -]+?)\s*(?:=|:(?=\s))\s*(.*)", line)
+        entry = _entry(line)
         if not line or line[0] in "#;" or headers[index]:
             continue
         if entry and (index > start or "=" in line or entry[1].lower() in _READERS):
@@ -224,6 +224,24 @@ def _entries(data: bytes, file: str) -> Iterator[tuple[str, str, str]]:
         if guessed and not codepage.looks_western(value):
             raise SettingsError(f"{where}: cannot tell which code page {name} is in. Save the file as UTF-8.")
         yield name, value, where
+
+
+def commented_out(text: str, name: str) -> str:
+    """Return a settings file in which this setting is not set."""
+
+    def changed(line: re.Match[str]) -> str:
+        entry = _entry(_bare_line(line[0]))
+        return "# " + line[0] if entry and entry[1].lower() == name else line[0]
+
+    return re.sub(r"[^\r\n]+", changed, text)
+
+
+def _bare_line(line: str) -> str:
+    return line.strip().strip("\ufeff\x1a\0")
+
+
+def _entry(line: str) -> re.Match[str] | None:
+    return re.fullmatch(r"([\w -]+?)\s*(?:=|:(?=\s))\s*(.*)", line)
 
 
 def _quoted(line: str) -> str:

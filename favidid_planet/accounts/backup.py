@@ -5,7 +5,6 @@ from __future__ import annotations
 import gzip
 import json
 import os
-import re
 import time
 import zlib
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from .. import codepage
 from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
 from ..home import SECRET_FILE, SETTINGS_FILE
+from ..settings import commented_out
 from ..store import dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
@@ -55,7 +55,7 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
     with _opened(path) as (settings, stage):
         if not os.path.exists(os.path.join(home, SETTINGS_FILE)):
             # The old database may still be in use, so the new home gets its own.
-            with new_home(home, re.sub(r"(?im)^(?=[ \t]*database\s*[=:])", "# ", settings), stage) as planet:
+            with new_home(home, commented_out(settings, "database"), stage) as planet:
                 return _announce(planet, stage, None, now, source)
         planet = Planet(home)
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"

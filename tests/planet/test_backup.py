@@ -26,8 +26,10 @@ def test_backup_makes_a_whole_new_home(planet, tmp_path):
 
 
 @pytest.mark.engines("sqlite")
-def test_restoring_elsewhere_leaves_the_original_database_alone(planet, tmp_path):
-    planet.configure(database=planet.home / "planet.db")
+@pytest.mark.parametrize("before", ["\n", "\r", "\n\xa0", "\n\ufeff"], ids=["LF", "CR", "hard space", "mark"])
+def test_restoring_elsewhere_leaves_the_original_database_alone(planet, tmp_path, before):
+    settings = f"[planet]\ndomains = example.com{before}Database = {planet.home / 'planet.db'}\n"
+    (planet.home / "favidid.ini").write_bytes(settings.encode())
     planet.run("backup", "b")
     planet.member()
     copy = LocalPlanet(tmp_path / "copy")
