@@ -22,6 +22,7 @@ from nacl.pwhash import argon2id
 from nacl.secret import SecretBox
 
 from favidid_core.origin import Origin
+from favidid_core.text import one_line
 from favidid_edge import BadAddress, BadKey, ConsentRequest, Edge, FaviDiDError, keyfile, keyformats, recovery
 from favidid_edge.folder import Folder
 from favidid_edge.handshake import Grant, parse_link
@@ -122,7 +123,7 @@ def link(data: bytes, scratch: Path) -> bool:
     try:
         token = parse_link(as_text(data))[1]
     except BadAddress as error:
-        assert "s3cret" not in str(error) or b"s3cret" in data.partition(b"#")[0]
+        assert "s3cret" not in str(error) or "s3cret" in one_line(as_text(data).partition("#")[0])
         return False
     assert re.fullmatch(r"[!-~]{0,200}", token)
     return True
