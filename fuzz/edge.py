@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import http.client
 import io
 import json
@@ -22,7 +23,6 @@ from nacl.pwhash import argon2id
 from nacl.secret import SecretBox
 
 from favidid_core.origin import Origin
-from favidid_core.text import one_line
 from favidid_edge import BadAddress, BadKey, ConsentRequest, Edge, FaviDiDError, keyfile, keyformats, recovery
 from favidid_edge.folder import Folder
 from favidid_edge.handshake import Grant, parse_link
@@ -120,10 +120,13 @@ def saved_code(data: bytes, scratch: Path) -> bool:
 @target("<https://example.com/Favicond_/favidid/login#a=b&invite=s3cret%41.>", words=("#invite=", "%0a", *TEXT_WORDS))
 def link(data: bytes, scratch: Path) -> bool:
     """An invite fits in a header, and no message shows one."""
+    # Made from the input, so that the fuzzer cannot also put it where a message may show it.
+    secret = hashlib.sha256(data).hexdigest()[:12]
+    address, mark, fragment = as_text(data).partition("#")
     try:
-        token = parse_link(as_text(data))[1]
+        token = parse_link(address + mark + fragment.replace("s3cret", secret))[1]
     except BadAddress as error:
-        assert "s3cret" not in str(error) or "s3cret" in one_line(as_text(data).partition("#")[0])
+        assert secret not in str(error)
         return False
     assert re.fullmatch(r"[!-~]{0,200}", token)
     return True
