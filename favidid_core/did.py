@@ -1,4 +1,4 @@
-"""An Ed25519 public key, and its three spellings as a DID."""
+"""An Ed25519 public key with its three spellings as a DID, and the look of a did:dfos."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from .errors import Reason, Refusal
 
 _FAVIDID = "did:favidid:ed25519:"
 _DID_KEY = "did:key:z"
-_MULTICODEC = b"\xed\x01"
+DFOS = "did:dfos:"
+DFOS_ALPHABET = "2346789acdefhknrtvz"
+MULTICODEC = b"\xed\x01"
 # The FaviDiD text writes the multicodec as one byte. That spelling is read, and never written.
 _SHORT_MULTICODEC = b"\xed"
 # Bounded, because decoding base58 takes quadratic time. Strict, because the library forgives trailing blanks.
@@ -31,6 +33,12 @@ def encode_base58(data: bytes) -> str:
     return base58.b58encode(data).decode()
 
 
+def is_dfos(text: str) -> bool:
+    """Here, since a Planet keeps such a key in its lists even while that method is off."""
+    name = text.removeprefix(DFOS)
+    return name != text and len(name) in (22, 31) and not name.strip(DFOS_ALPHABET)
+
+
 class Did(NamedTuple):
     """Two DIDs are equal when they name the same key. `str()` gives the did:favidid spelling."""
 
@@ -44,7 +52,7 @@ class Did(NamedTuple):
                 return cls(data)
         elif text.startswith(_DID_KEY):
             data = decode_base58(text[len(_DID_KEY) :])
-            if data[:-32] in (_MULTICODEC, _SHORT_MULTICODEC):
+            if data[:-32] in (MULTICODEC, _SHORT_MULTICODEC):
                 return cls(data[-32:])
         raise Refusal(
             Reason.BAD_DID,
@@ -64,7 +72,7 @@ class Did(NamedTuple):
 
     @property
     def did_key(self) -> str:
-        return _DID_KEY + encode_base58(_MULTICODEC + self.public_key)
+        return _DID_KEY + encode_base58(MULTICODEC + self.public_key)
 
     def document(self) -> dict[str, object]:
         """Return the W3C DID document of the did:key spelling."""

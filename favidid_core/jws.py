@@ -38,19 +38,19 @@ def _no_constant(name: str) -> NoReturn:
 _DECODER = json.JSONDecoder(object_pairs_hook=_unique, parse_constant=_no_constant)
 
 
-def _decode_object(part: str) -> dict[str, object]:
+def decode_object(part: str) -> dict[str, object]:
     value = _DECODER.decode(decode_base64url(part).decode())
     if not isinstance(value, dict):
         raise ValueError("not a JSON object")
     return value
 
 
-def _encode_object(value: Mapping[str, object]) -> str:
-    return encode_base64url(json.dumps(value, separators=(",", ":")).encode())
+def encode_object(value: Mapping[str, object]) -> str:
+    return encode_base64url(json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode())
 
 
 def sign(header: Mapping[str, object], claims: Mapping[str, object], signer: Callable[[bytes], bytes]) -> str:
-    signed = f"{_encode_object(header)}.{_encode_object(claims)}"
+    signed = f"{encode_object(header)}.{encode_object(claims)}"
     return f"{signed}.{encode_base64url(signer(signed.encode()))}"
 
 
@@ -61,13 +61,20 @@ class Jws(NamedTuple):
     signature: bytes
 
     @classmethod
+    def decode(cls, token: str, longest: int) -> Jws:
+        """Raises ValueError or RecursionError."""
+        if len(token) > longest:
+            raise ValueError(f"longer than {longest} characters")
+        if token.count(".") != 2:
+            raise ValueError("not three parts")
+        header, claims, signature = token.split(".")
+        signed = f"{header}.{claims}".encode()
+        return cls(decode_object(header), decode_object(claims), signed, decode_base64url(signature))
+
+    @classmethod
     def parse(cls, token: str) -> Jws:
         try:
-            if len(token) > MAX_HEADER:
-                raise ValueError("too long")
-            header, claims, signature = token.split(".")
-            signed = f"{header}.{claims}".encode()
-            return cls(_decode_object(header), _decode_object(claims), signed, decode_base64url(signature))
+            return cls.decode(token, MAX_HEADER)
         except (ValueError, RecursionError) as error:
             raise Refusal(Reason.BAD_PROOF) from error
 

@@ -70,6 +70,16 @@ class Origin(NamedTuple):
         return f"{self.scheme}://{self.domain}"
 
 
+def web_address(address: str) -> str:
+    """Return a URL with its origin spelt our way, and a path of plain ASCII. It has no query and no fragment."""
+    origin, parts = Origin.parse(address, loopback_scheme="http"), urlsplit(with_scheme(address))
+    if parts.query or parts.fragment or not re.fullmatch(r"[!-~]*", parts.path):
+        raise BadAddress(
+            f"{address.partition('#')[0][:100]!r} has a ?, a #, a blank or an accent after its host. Leave that out."
+        )
+    return f"{origin}{parts.path}"
+
+
 def _canonical_host(host: str) -> str:
     if ":" in host and "%" not in host:
         return str(ipaddress.IPv6Address(host))

@@ -13,6 +13,8 @@ ME_PATH = PREFIX + "favidid/me"
 GATE_PATH = PREFIX + "favidid/gate"
 GATE_HEADER = "F-Gate"  # on every answer of that route
 SETUP_PATH = PREFIX + "favidid/setup"
+DFOS_PATH = PREFIX + "favidid/dfos"
+SIGNER_PORT = 8420  # of the DFOS signer on a member's own computer
 
 FEATURES = {  # planet.json
     "compat": {

@@ -59,9 +59,10 @@ class Folder:
         default = platformdirs.user_config_dir("favidid", appauthor=False)
         self._root = Path(os.path.expanduser(os.environ.get("FAVIDID_EDGE_HOME") or default))
         self.key_path = self._root / "keys" / f"{identity}.json"
+        self.dfos_path = self._root / "dfos" / f"{identity}.json"
 
-    def save_key(self, data: bytes) -> None:
-        self._write(self.key_path, data, replace=False)
+    def save_new(self, path: Path, data: bytes) -> None:
+        self._write(path, data, replace=False)
 
     def grant(self, did: str, origin: Origin) -> Grant | None:
         """A file that cannot be read only means signing in again."""

@@ -14,6 +14,7 @@ _MODULES = {
     "FaviDiD": ".web.extension",
     "current_member": ".web.extension",
     "login_required": ".web.extension",
+    "credential_received": ".web.extension",
     "joined": ".web.extension",
     "left": ".web.extension",
     "signed_in": ".web.extension",
@@ -21,7 +22,16 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from .web.extension import FaviDiD, current_member, joined, left, login_required, signed_in, signed_out
+    from .web.extension import (
+        FaviDiD,
+        credential_received,
+        current_member,
+        joined,
+        left,
+        login_required,
+        signed_in,
+        signed_out,
+    )
     from .web.wsgi import create_app, protect
 else:
 
@@ -35,6 +45,7 @@ __all__ = [
     "FaviDiD",
     "FaviDiDError",
     "create_app",
+    "credential_received",
     "current_member",
     "joined",
     "left",

@@ -128,3 +128,9 @@ class Home:
             raise SettingsError(
                 f"{self.path} has home format {version}, and this FaviDiD knows up to {FORMAT}. Upgrade FaviDiD."
             )
+
+
+def how_to_add(home: Home, extra: str) -> str:
+    if is_bundled(home.path):
+        return f"Extract a zip that was built with: bundle --with {extra}"
+    return f'Install FaviDiD with its extra, as in: pip install ".[{extra}]"'

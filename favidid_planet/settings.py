@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from favidid_core import FaviDiDError
-from favidid_core.origin import Origin
+from favidid_core.did import is_dfos
+from favidid_core.origin import Origin, web_address
 from favidid_core.text import one_line
-from favidid_core.wire import MAX_NAME
+from favidid_core.wire import MAX_NAME, SIGNER_PORT
 
 from . import codepage
 from .database_url import ServerUrl
@@ -28,7 +29,8 @@ IMAGE_TYPES = {
     ".svg": "image/svg+xml",
 }
 
-_LISTS = ("domains", "trusted_proxies")
+_LISTS = ("domains", "trusted_proxies", "dfos_relays")
+_SWITCH = ("yes", "no", "on", "off", "true", "false", "1", "0")
 
 
 class Settings(NamedTuple):
@@ -46,6 +48,20 @@ class Settings(NamedTuple):
     accent: str = ""  # six hex digits
     logo: str = ""  # a path, relative to the home
     docroot: str = ""  # likewise
+    dfos_relays: tuple[str, ...] = ()
+    dfos_authorize_url: str = ""
+    dfos_local_signer: int = 0  # its port
+    dfos_publish: str = "members"
+    dfos_legacy: bool = False
+    dfos_scope: str = "identity"
+    dfos_client_did: str = ""
+
+    @property
+    def dfos_signers(self) -> dict[str, str]:
+        """Where the sign-in page may send people, by the name of each button."""
+        local = f"http://127.0.0.1:{self.dfos_local_signer}/authorize" if self.dfos_local_signer else ""
+        offered = {"hosted": self.dfos_authorize_url, "local": local}
+        return {name: url for name, url in offered.items() if url and "dfos" in self.methods}
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.0) -> str:
@@ -122,7 +138,48 @@ def _limit(value: str) -> int:
 
 
 def _methods(value: str) -> tuple[str, ...]:
-    return tuple(map(_choice("favidid"), _items(value) or [""]))
+    methods = tuple(map(_choice("favidid", "dfos"), _items(value) or [""]))
+    if "favidid" not in methods:
+        raise ValueError(f"favidid cannot be switched off. Write: favidid, {', '.join(methods)}")
+    return methods
+
+
+def _switch(value: str) -> bool:
+    return _choice(*_SWITCH)(value) in _SWITCH[::2]
+
+
+def _relays(value: str) -> tuple[str, ...]:
+    if re.search(r"[^,;\s]\s+[^,;\s]", value):
+        raise ValueError("An address has no blank in it. Put a comma between two relays")
+    return tuple(dict.fromkeys(web_address(item).rstrip("/") for item in _items(value) if item.lower() != "none"))
+
+
+def _authorize_url(value: str) -> str:
+    if value.lower() in ("none", *_SWITCH[1::2]):
+        return ""
+    if not re.search(r"//.+/.", url := web_address(value)):
+        raise ValueError("Give the whole address of the platform's page, like https://dfos.com/authorize")
+    return url
+
+
+def _signer_port(value: str) -> int:
+    if value.lower() in _SWITCH:
+        return SIGNER_PORT * _switch(value)
+    if not re.fullmatch(r"[0-9]{4,5}", value) or not 1024 <= int(value) <= 65535:
+        raise ValueError(f"Give yes for the usual port {SIGNER_PORT}, another port from 1024 up, or no")
+    return int(value)
+
+
+def _scope(value: str) -> str:
+    if not (value.startswith("read:") and is_dfos("did:dfos:" + value[5:])) and value not in ("identity", "deposit"):
+        raise ValueError("Give identity, deposit, or read: and a content id")
+    return value
+
+
+def _dfos_did(value: str) -> str:
+    if not is_dfos(value):
+        raise ValueError("Give a whole did:dfos, as printed by: favidid dfos id")
+    return value
 
 
 def _colour(value: str) -> str:
@@ -159,6 +216,13 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "accent": _colour,
     "logo": _logo,
     "docroot": _folder,
+    "dfos_relays": _relays,
+    "dfos_authorize_url": _authorize_url,
+    "dfos_local_signer": _signer_port,
+    "dfos_publish": _choice("members", "anyone", "nobody"),
+    "dfos_legacy": _switch,
+    "dfos_scope": _scope,
+    "dfos_client_did": _dfos_did,
 }
 
 
@@ -190,6 +254,8 @@ def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settin
     if "domains" not in values:
         raise SettingsError(f"{file}: domains is not set. Under [planet], add a line like: domains = example.com")
     settings = Settings(**values)
+    if settings.dfos_scope != "identity" and not settings.dfos_client_did:
+        raise SettingsError(f"{file}: that dfos_scope gives a credential. Name who gets it in dfos_client_did.")
     return settings._replace(realm=settings.realm or settings.domains[0].domain)
 
 

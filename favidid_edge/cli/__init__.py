@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -13,7 +14,21 @@ from ..folder import Folder
 from . import keys, prompts, sites
 
 
+@click.command("dfos", context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.argument("rest", nargs=-1)
+def _no_dfos(rest: object) -> None:
+    """Hold a did:dfos identity. Not installed."""
+    raise FaviDiDError('The dfos commands need their extra. Install FaviDiD with it, as in: pip install ".[dfos]"')
+
+
 class _Commands(click.Group):
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if name == "dfos" and find_spec("libipld"):
+            from .dfos import group  # here, since the other commands have no use for it
+
+            return group
+        return super().get_command(context, name)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -44,5 +59,6 @@ for command in (
     sites.get,
     sites.open_in_browser,
     sites.logout,
+    _no_dfos,
 ):
     main.add_command(command)

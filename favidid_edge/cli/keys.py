@@ -18,7 +18,7 @@ from ..identity import Identity
 from ..keyfile import KeyFile
 from . import prompts
 
-_lock_option = click.option("--passphrase", "lock", is_flag=True, help="Ask for a passphrase to lock the key with.")
+lock_option = click.option("--passphrase", "lock", is_flag=True, help="Ask for a passphrase to lock the key with.")
 
 
 def load(folder: Folder) -> KeyFile:
@@ -26,35 +26,38 @@ def load(folder: Folder) -> KeyFile:
     if not os.path.lexists(path):
         raise BadKey(f"There is no key in {path}. Make one with: favidid new")
     key = KeyFile(path.read_bytes(), str(path), prompts.passphrase)
+    warn_if_readable(path)
+    return key
+
+
+def warn_if_readable(path: Path) -> None:
     if os.name == "posix" and path.stat().st_mode & 0o077:
         click.echo(f"Warning: other users may be able to read your key. Run: chmod 600 {path}", err=True)
-    return key
 
 
 def save(folder: Folder, data: bytes) -> None:
     try:
-        folder.save_key(data)
+        folder.save_new(folder.key_path, data)
     except FileExistsError:
-        _require_free(folder)
+        require_free(folder.key_path)
         raise
     keep = prompts.advice("Keep a copy somewhere safe: favidid export FILE")
     click.echo(f"The key is in {folder.key_path}. {keep}", err=True)
 
 
-def _require_free(folder: Folder) -> None:
-    if os.path.lexists(folder.key_path):
+def require_free(path: Path) -> None:
+    if os.path.lexists(path):
         raise BadKey(
-            f"{folder.key_path} already exists, and is never overwritten. "
-            "For another key, put --identity NAME before the command."
+            f"{path} already exists, and is never overwritten. For another key, put --identity NAME before the command."
         )
 
 
 @click.command()
-@_lock_option
+@lock_option
 @click.pass_obj
 def new(folder: Folder, lock: bool) -> None:
     """Make a key, and print its DID."""
-    _require_free(folder)
+    require_free(folder.key_path)
     identity = Identity.generate()
     save(folder, keyfile.encode(identity, prompts.passphrase(new=True) if lock else ""))
     click.echo(identity.did)
@@ -73,7 +76,7 @@ def show(folder: Folder, as_json: bool) -> None:
 @click.command()
 @click.argument("file", default="-")
 @click.option("--format", "form", type=click.Choice(("favidid", *keyformats.FORMATS)), default="favidid")
-@_lock_option
+@lock_option
 @click.pass_obj
 def export(folder: Folder, file: str, form: str, lock: bool) -> None:
     """Write the secret key to a new FILE, or to standard output. Only the favidid format keeps a passphrase."""
@@ -98,11 +101,11 @@ def export(folder: Folder, file: str, form: str, lock: bool) -> None:
 
 @click.command("import")
 @click.argument("file")
-@_lock_option
+@lock_option
 @click.pass_obj
 def import_key(folder: Folder, file: str, lock: bool) -> None:
     """Take in a key: a key file, a recovery key, a hex seed, PKCS#8 PEM or a JWK. FILE may be - for standard input."""
-    _require_free(folder)
+    require_free(folder.key_path)
     with click.open_file(file, "rb") as source:
         data = source.read(MAX_BODY)
     own = KeyFile(data, file, prompts.passphrase) if f'"{keyfile.KIND}"' in keyformats.as_text(data) else None

@@ -33,13 +33,13 @@ from . import keys, prompts
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _connection_options(command: Command) -> Command:
+def connection_options(command: Command) -> Command:
     ca_file = click.option("--ca-file", metavar="FILE", help="Trust these certificates instead of the usual ones.")
     seconds = click.FloatRange(0.1, 3600)
     return ca_file(click.option("--timeout", type=seconds, default=30, metavar="SECONDS", show_default=True)(command))
 
 
-def _limits(timeout: float, ca_file: str | None) -> Limits:
+def limits_of(timeout: float, ca_file: str | None) -> Limits:
     if math.isnan(timeout):
         raise click.BadParameter("give a number of seconds.", param_hint="--timeout")
     if ca_file and not os.path.exists(ca_file):
@@ -52,7 +52,7 @@ def _ask(asked: ConsentRequest, without_terminal: str) -> bool:
     return prompts.agrees(question, without_terminal=without_terminal)
 
 
-def _held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
+def held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
     """A bare localhost means HTTPS, unless the person has already signed in there with http://."""
     origin, plain = Origin.parse(url), Origin.parse(url, loopback_scheme="http")
     return origin, folder.grant(did, origin) or folder.grant(did, plain)
@@ -62,11 +62,11 @@ def _held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
 @click.argument("url")
 @click.option("--yes", "-y", is_flag=True, help="Agree to sign in, and to make a key if there is none.")
 @click.option("--name", default="", help="The name to join under.")
-@_connection_options
+@connection_options
 @click.pass_obj
 def login(folder: Folder, url: str, yes: bool, name: str, timeout: float, ca_file: str | None) -> None:
     """Sign in at a domain, a URL or an invite link."""
-    origin = _sign_in(folder, url, yes, name, _limits(timeout, ca_file)).origin
+    origin = _sign_in(folder, url, yes, name, limits_of(timeout, ca_file)).origin
     trust = f" --ca-file {shlex.quote(ca_file)}" if ca_file else ""
     click.echo(prompts.advice(f"Signed in to {origin}. Read a page with: favidid get {origin}/") + trust)
 
@@ -107,7 +107,7 @@ def _session(folder: Folder, key: KeyFile, grant: Grant, yes: bool, limits: Limi
     return PlanetSession(grant, renew, limits)
 
 
-def _path_of(url: str) -> str:
+def path_of(url: str) -> str:
     return re.sub(r"^[^/]*//[^/?#]*", "", with_scheme(url))
 
 
@@ -115,16 +115,16 @@ def _path_of(url: str) -> str:
 @click.argument("url")
 @click.option("--yes", "-y", is_flag=True, help="Agree to sign in again if the site has ended the session.")
 @click.option("--max-size", type=click.IntRange(1), default=64, metavar="MIB", show_default=True)
-@_connection_options
+@connection_options
 @click.pass_obj
 def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_file: str | None) -> None:
     """Print a page of a site that you have signed in to."""
     key = keys.load(folder)
-    origin, grant = _held(folder, key.did, url := url.strip())
-    limits = _limits(timeout, ca_file)._replace(max_response=max_size * 2**20)
+    origin, grant = held(folder, key.did, url := url.strip())
+    limits = limits_of(timeout, ca_file)._replace(max_response=max_size * 2**20)
     if grant is None:
         raise ConsentRefused(f"You are not signed in to {origin.domain}. Run: favidid login {origin}")
-    address = str(grant.origin) + _path_of(url).partition("#")[0]
+    address = str(grant.origin) + path_of(url).partition("#")[0]
     with _session(folder, key, grant, yes, limits) as session, explained(grant.origin):
         response = session.get(address)
     if response.status_code >= 300:
@@ -141,14 +141,14 @@ def get(folder: Folder, url: str, yes: bool, max_size: int, timeout: float, ca_f
 @click.argument("url")
 @click.option("--yes", "-y", is_flag=True, help="Agree to sign in, if you are not signed in.")
 @click.option("--print", "only_print", is_flag=True, help="Only print the link, and start no browser.")
-@_connection_options
+@connection_options
 @click.pass_obj
 def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeout: float, ca_file: str | None) -> None:
     """Open a page in your browser, signed in as you are here."""
-    url, limits = url.strip(), _limits(timeout, ca_file)
+    url, limits = url.strip(), limits_of(timeout, ca_file)
     invite = parse_link(url)[1]
     key = keys.load(folder) if os.path.lexists(folder.key_path) else None
-    grant = _held(folder, key.did, url)[1] if key and not invite else None
+    grant = held(folder, key.did, url)[1] if key and not invite else None
     grant = grant or _sign_in(folder, url, yes, "", limits)
     with _session(folder, key or keys.load(folder), grant, yes, limits) as session, explained(grant.origin):
         response = session.post(f"{grant.origin}{HANDOFF_PATH}", allow_redirects=False)
@@ -159,7 +159,7 @@ def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeo
             f"{grant.origin.domain} did not hand the sign-in on (HTTP {response.status_code}). "
             "Try again, or sign in on its own page."
         )
-    wanted = quote("/" + ("" if invite else _path_of(url).lstrip("/")), safe="/%?#&=+:;,@", errors="replace")
+    wanted = quote("/" + ("" if invite else path_of(url).lstrip("/")), safe="/%?#&=+:;,@", errors="replace")
     link = f"{grant.origin}{LOGIN_PATH}?next={quote(wanted)}#open={token}"
     click.echo(link)
     click.echo("This link signs a browser in as you. It works once, for one minute.", err=True)
@@ -169,17 +169,17 @@ def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeo
 
 @click.command()
 @click.argument("url")
-@_connection_options
+@connection_options
 @click.pass_obj
 def logout(folder: Folder, url: str, timeout: float, ca_file: str | None) -> None:
     """End the session, on the site and here."""
     did = keys.load(folder).did
-    origin, grant = _held(folder, did, url.strip())
+    origin, grant = held(folder, did, url.strip())
     if grant is None:
         click.echo(f"You are not signed in to {origin.domain}.")
         return
     try:
-        end_session(grant, _limits(timeout, ca_file))
+        end_session(grant, limits_of(timeout, ca_file))
     except FaviDiDError as error:
         raise FaviDiDError(f"You are still signed in. {error}") from error
     folder.forget_grant(did, grant.origin)

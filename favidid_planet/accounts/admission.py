@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from favidid_core.errors import Reason, Refusal
@@ -28,6 +28,7 @@ class Applicant(NamedTuple):
     brief: bool = False
     replaces: Sequence[str] = ()  # the codes in their cookies
     shift: int = 0  # of the web server's time zone
+    last_check: Callable[[Change], None] | None = None  # of a method's own, under the same lock
 
     def origin(self, invite: invites.Invite | None = None) -> members.KeyOrigin:
         return members.KeyOrigin(self.kind, self.agent, invite.id if invite else None)
@@ -50,6 +51,8 @@ def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
         # After the refusals, so that a stranger never touches the disk.
         if not expiring.spend_nonce(change.tx, applicant.nonce.id, applicant.nonce.expires):
             raise Refusal(Reason.BAD_NONCE)
+        if applicant.last_check:
+            applicant.last_check(change)
         if member.status != "active":
             return Admission(member, joined, None)
         sessions.end_replaced(change, applicant.replaces)

@@ -16,7 +16,7 @@ from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
 from ..home import SECRET_FILE, SETTINGS_FILE
 from ..settings import commented_out
-from ..store import dump, members
+from ..store import dfos, dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
 from .founding import new_home, private_file, write_secret
@@ -88,6 +88,7 @@ def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> R
             write_secret(planet.home.path)
         if dump.same_planet(stage, change.tx):
             dump.drop_ended_tokens(stage, change.tx)
+            dfos.keep_later(stage, change.tx)
             current = {member.id: member for member in members.everyone(change.tx)}
             regained = [member for member in everyone if _gains(member, current.get(member.id))]
         dump.replace_all(change.tx, stage)

@@ -15,7 +15,7 @@ from ..store import invites
 from ..store.database import Tx
 from ..store.members import Member, by_id
 from .members import clean_groups, clean_name, label
-from .planet import Change
+from .planet import Change, Planet
 from .tokens import is_whole, new_id, new_token, token_hash
 
 LIFETIME = 7 * 86400
@@ -61,6 +61,10 @@ def create(
     )
     # Browsers do not send a fragment, so the token stays out of access logs, and link previews cannot spend it.
     return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires, invite.id)
+
+
+def is_open(planet: Planet, token: str, now: float) -> bool:
+    return bool(token and planet.database.ask(invites.by_token, token_hash(token), now))
 
 
 def describe(tx: Tx, token: str, now: float) -> dict[str, object]:

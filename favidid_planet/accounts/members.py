@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from favidid_core.did import Did
+from favidid_core.did import DFOS, Did, is_dfos
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
@@ -77,6 +77,10 @@ def clean_groups(groups: Iterable[str]) -> tuple[str, ...]:
 
 
 def clean_key(text: str) -> str:
+    if text.startswith(DFOS):
+        if not is_dfos(text):
+            raise InputError(f"{text[:100]!r} is not a whole did:dfos. Copy it again from: favidid dfos id")
+        return text
     did = Did.parse(text)
     did.require_sound_key()
     return str(did)
@@ -90,7 +94,7 @@ def find(tx: Tx, text: str) -> Member:
     """Find a member by DID, id or name. Names come last: people choose their own, and may copy another's id."""
     text = clean_name(text)
     if text.startswith("did:"):
-        member = members.by_key(tx, str(Did.parse(text)))
+        member = members.by_key(tx, clean_key(text))
     elif not (member := members.by_id(tx, text)):
         named = members.by_name(tx, text)
         if len(named) > 1:
@@ -118,7 +122,7 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
-    kind = origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
+    kind = "dfos" if is_dfos(did) else origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)

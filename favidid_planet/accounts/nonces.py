@@ -19,8 +19,13 @@ class Nonce(NamedTuple):
 
 def issue(secret: bytes, did: Did | None, now: float) -> str:
     """Return base58 of 16 random bytes, a 5-byte expiry and a 16-byte MAC. With no DID, nobody can use it."""
-    body = os.urandom(16) + (int(now) + LIFETIME).to_bytes(5, "big")
+    body = _body(now)
     return encode_base58(body + _mac(secret, body, did))
+
+
+def unsigned(now: float) -> Nonce:
+    """For a method that vouches for it in a way of its own."""
+    return _nonce(_body(now))
 
 
 def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
@@ -28,11 +33,19 @@ def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
     body, mac = data[:21], data[21:]
     if not hmac.compare_digest(mac, _mac(secret, body, did)):
         raise Refusal(Reason.BAD_NONCE)
-    # The expiry leads, so that spending writes to the end of the index, however large that is.
-    nonce = Nonce((body[16:] + body[:16]).hex(), int.from_bytes(body[16:], "big"))
+    nonce = _nonce(body)
     if now >= nonce.expires:
         raise Refusal(Reason.BAD_NONCE)
     return nonce
+
+
+def _body(now: float) -> bytes:
+    return os.urandom(16) + (int(now) + LIFETIME).to_bytes(5, "big")
+
+
+def _nonce(body: bytes) -> Nonce:
+    # The expiry leads, so that spending writes to the end of the index, however large that is.
+    return Nonce((body[16:] + body[:16]).hex(), int.from_bytes(body[16:], "big"))
 
 
 def _mac(secret: bytes, body: bytes, did: Did | None) -> bytes:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from favidid_core.text import one_line
 
-from ..errors import StoreError
-from ..home import Home
+from ..errors import SettingsError, StoreError
+from ..home import Home, how_to_add
 from ..settings import Settings
 from ..store import expiring, log
 from ..store.database import Tx
@@ -42,6 +43,8 @@ class Planet:
     def __init__(self, home: str | os.PathLike[str] | None = None) -> None:
         self.home = Home(home)
         self.settings: Settings = self.home.settings
+        if "dfos" in self.settings.methods:
+            _require_extra(self.home, "dfos", "favidid_dfos", "libipld")
         self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
 
@@ -60,3 +63,9 @@ class Planet:
             # even if this fails: the gate's route makes up for a missing marker, or reports why it cannot.
             with suppress(StoreError), self.database.write() as tx:
                 self.markers.fill(tx, change.touched, now, change.codes)
+
+
+def _require_extra(home: Home, extra: str, *modules: str) -> None:
+    """Without importing them, which under CGI every request would pay for."""
+    if not all(any(finder.find_spec(module, None) for finder in sys.meta_path) for module in modules):
+        raise SettingsError(f"The method {extra} is in the settings, and is not installed. {how_to_add(home, extra)}")

@@ -1,28 +1,29 @@
-"""Limits on failures and joins, counted per client address."""
+"""Limits on failures, joins and published identities, counted per client address."""
 
 from __future__ import annotations
 
 import ipaddress
 import math
 
-from favidid_core.errors import Reason
-
 from ..errors import LimitReached
 from ..store import expiring
 from ..store.database import Tx
 from .planet import Change, Planet
 
-_WINDOWS = {"failure": 600, "join": 3600}
+_WINDOWS = {"failure": 600, "join": 3600, "publish": 3600}
 
 
-def count_failure(planet: Planet, reason: Reason, detail: str, *, address: str, now: float) -> None:
+def require_room(planet: Planet, address: str, now: float) -> None:
+    """Raise LimitReached if this address has failed too often. It takes no write lock."""
+    planet.database.ask(_window, "failure", planet.settings.failure_limit, address, now)
+
+
+def count_failure(planet: Planet, reason: str, detail: str, *, address: str, now: float) -> None:
     """Count and log a refused proof, or raise LimitReached and write nothing."""
-    limit = planet.settings.failure_limit
-    # Looked at first without the write lock, so that a flood does not hold up members.
-    planet.database.ask(_window, "failure", limit, address, now)
+    require_room(planet, address, now)  # first, so that a flood does not hold up members
     with planet.change(now, address) as change:
-        count(change, "failure", limit)
-        change.log("refused", None, f"{reason.value} {detail}")
+        count(change, "failure", planet.settings.failure_limit)
+        change.log("refused", None, f"{reason} {detail}")
 
 
 def count(change: Change, kind: str, limit: int) -> None:

@@ -7,7 +7,7 @@ import os
 import click
 
 from ..home import locate
-from . import admin, hosting, members, serve, storage
+from . import admin, dfos, hosting, members, serve, storage
 from .output import Commands
 
 
@@ -28,6 +28,7 @@ for command in (
     members.group,
     admin.sessions_group,
     admin.log,
+    dfos.group,
     storage.backup,
     storage.restore,
     hosting.bundle,

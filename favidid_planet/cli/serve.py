@@ -56,6 +56,7 @@ def serve(bind: str | None, workers: int, site: str | None, certfile: str | None
         "keyfile": keyfile,
         "loglevel": "warning",
         "graceful_timeout": 5,
+        "limit_request_line": 8190,  # the most that gunicorn takes; a DFOS credential comes back in the query
         "limit_request_field_size": 9000,  # so that the Planet's own limit is the one that speaks
         # Whom to believe is decided by trusted_proxies alone.
         "forwarded_allow_ips": "",

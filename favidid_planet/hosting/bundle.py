@@ -42,7 +42,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str, extras: Collection[s
         raise InputError(f"{path} exists and is not a zip, so it is not overwritten. Choose another name.")
     version = metadata.version("favidid")
     facts = {"version": version, "mode": mode, "docroot": _checked(docroot), "arch": arch}
-    private = {**dict(_libraries(arch, extras, cache)), **dict(_product(version)), **dict(_starters(mode))}
+    private = {**dict(_libraries(arch, extras, cache)), **dict(_product(version, extras)), **dict(_starters(mode))}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
@@ -80,8 +80,10 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                     yield f"lib/{name}", archive.read(name)
 
 
-def _product(version: str) -> Files:
-    for package in (Path(favidid_core.__file__).parent, _PLANET):
+def _product(version: str, extras: Collection[str]) -> Files:
+    core = Path(favidid_core.__file__).parent
+    dfos = [core.with_name("favidid_dfos")] if {"dfos", "all"} & {*extras} else []
+    for package in (core, _PLANET, *dfos):
         for path in package.rglob("*"):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):
                 yield f"lib/{path.relative_to(package.parent).as_posix()}", _read(path)

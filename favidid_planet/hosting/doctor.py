@@ -37,6 +37,10 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
     except NoAnswer as error:
         found += [doctor_sign_in.no_answer(planet, error, site_is_up), *doctor_files.exposure(planet, can_ask=False)]
         can_ask = False
+    if "dfos" in planet.settings.methods:
+        from . import doctor_dfos
+
+        found += doctor_dfos.findings(planet)
     if planet.home.docroot():
         try:
             found += _gates(Gates(planet, changing), shift, can_ask)

@@ -16,7 +16,10 @@ from .schema import MIGRATIONS, migrate
 Row = tuple[str, dict[str, Any]]
 
 # Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
-_BACKED_UP = ("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log")
+_BACKED_UP = (
+    *("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log"),
+    *("dfos_heads", "dfos_chains", "dfos_operations"),
+)
 _BATCH = 500
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from ..database_url import ServerUrl
 from ..errors import SettingsError
-from ..home import Home, is_bundled
+from ..home import Home, how_to_add
 from .database import Database
 from .sqlite import SQLite
 
@@ -20,11 +20,9 @@ def open_database(home: Home) -> Database:
     try:
         import_module(DRIVERS[url.engine])
     except ImportError as error:
-        lacking, step = DRIVERS[url.engine], f'Install FaviDiD with its extra, as in: pip install ".[{url.engine}]"'
+        lacking, step = DRIVERS[url.engine], how_to_add(home, url.engine)
         if "libpq" in str(error):
             lacking, step = "PostgreSQL's library libpq", "Ask the host to install it."
-        elif is_bundled(home.path):
-            step = f"Extract a zip that was built with: bundle --with {url.engine}"
         # Without the URL, since the zip shows this to anyone.
         raise SettingsError(f"The setting database needs {lacking}, which does not load. {step}") from error
     if url.engine == "mysql":

@@ -95,6 +95,25 @@ MIGRATIONS: list[list[str]] = [
         "CREATE INDEX members_by_status ON members (status, folded_name, id)",
         "CREATE INDEX invites_by_time ON invites (created, id)",
     ],
+    [
+        """CREATE TABLE dfos_heads (
+            did TEXT NOT NULL PRIMARY KEY REFERENCES member_keys (did) ON DELETE CASCADE,
+            operations INTEGER NOT NULL,
+            state TEXT NOT NULL)""",
+        """CREATE TABLE dfos_chains (
+            did TEXT NOT NULL PRIMARY KEY,
+            operations INTEGER NOT NULL,
+            size INTEGER NOT NULL,
+            created INTEGER NOT NULL,
+            state TEXT NOT NULL)""",
+        """CREATE TABLE dfos_operations (
+            cid TEXT NOT NULL,
+            did TEXT NOT NULL REFERENCES dfos_chains (did) ON DELETE CASCADE,
+            place INTEGER NOT NULL,
+            token TEXT NOT NULL,
+            PRIMARY KEY (cid, did),
+            UNIQUE (did, place))""",
+    ],
 ]
 
 

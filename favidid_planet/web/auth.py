@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
+from typing import Protocol
 from urllib.parse import unquote_to_bytes
 
 from favidid_core.challenge import Challenge
@@ -18,8 +18,12 @@ from ..errors import InputError, LimitReached
 from .request import Request
 from .response import Header, Response, as_json, as_text, cookie
 
-Notify = Callable[[str, sessions.SignedIn], None]
 
+class Notify(Protocol):
+    def __call__(self, event: str, member: sessions.SignedIn, **more: object) -> None: ...
+
+
+BAD_NAME = as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
 FAILURE = {"proto": PROTO, "success": False}
 _FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED)
 
@@ -48,11 +52,16 @@ def authenticate(planet: Planet, request: Request, notify: Notify) -> Response:
     return as_json(401, FAILURE, challenge(planet, request, did))
 
 
-def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, notify: Notify) -> Response:
+def name_in(request: Request) -> str | None:
     try:
-        name = members.clean_name(unquote_to_bytes(request.header("F-Name").encode("latin-1")).decode())
+        return members.clean_name(unquote_to_bytes(request.header("F-Name").encode("latin-1")).decode())
     except (UnicodeError, InputError):
-        return as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
+        return None
+
+
+def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, notify: Notify) -> Response:
+    if (name := name_in(request)) is None:
+        return BAD_NAME
     proved = ""
     try:
         proof = verify_proof(token, hosts=[origin.host for origin in request.domains], now=request.now)
@@ -73,17 +82,24 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, 
             replaces=request.codes,
             shift=request.shift,
         )
-        member, joined, ticket = admission.admit(planet, applicant, request.now)
+        admitted = admission.admit(planet, applicant, request.now)
     except Refusal as refusal:
-        throttle.count_failure(planet, refusal.reason, proved, address=request.address, now=request.now)
+        throttle.count_failure(planet, refusal.reason.value, proved, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)
-    if ticket is None:
-        notify("joined", sessions.SignedIn(member.id, member.name, proved, member.groups, 0, "", status=member.status))
+    if (ticket := announce(admitted, proved, notify)) is None:
         return _failure(planet, request, did, Reason.PENDING)
+    return _success(request, ticket, proof.nonce)
+
+
+def announce(admitted: admission.Admission, did: str, notify: Notify) -> sessions.Ticket | None:
+    member, joined, ticket = admitted
+    if ticket is None:
+        notify("joined", sessions.SignedIn(member.id, member.name, did, member.groups, 0, "", status=member.status))
+        return None
     if joined:
         notify("joined", ticket.member)
     notify("signed_in", ticket.member)
-    return _success(request, ticket, proof.nonce)
+    return ticket
 
 
 def _success(request: Request, ticket: sessions.Ticket, nonce: str | None) -> Response:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 View = TypeVar("View", bound=Callable[..., Any])
 
 _signals = Namespace()
+credential_received = _signals.signal("credential_received")
 joined = _signals.signal("joined")
 left = _signals.signal("left")
 signed_in = _signals.signal("signed_in")
@@ -154,8 +155,8 @@ def _answer_own_routes() -> flask.Response | None:
         return _to_flask(held.before_setup(unsettled))
     planet, request = _current()
 
-    def notify(event: str, member: SignedIn) -> None:
-        _signals[event].send(app, member=member, _async_wrapper=app.ensure_sync)
+    def notify(event: str, member: SignedIn, **more: Any) -> None:
+        _signals[event].send(app, member=member, **more, _async_wrapper=app.ensure_sync)
 
     return _to_flask(routes.answer(planet, request, notify))
 

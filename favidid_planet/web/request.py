@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
-from urllib.parse import quote
+from urllib.parse import parse_qsl, quote
 
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
@@ -62,6 +62,11 @@ class Request:
             return self.refused
         path = "/" + quote(self.full_path.lstrip("/"), encoding="latin-1", errors="replace")
         return f"{path}?{query}" if (query := self.environ.get("QUERY_STRING")) else path
+
+    @property
+    def query(self) -> dict[str, str]:
+        text = self.environ.get("QUERY_STRING", "").encode("latin-1", "replace").decode(errors="replace")
+        return dict(parse_qsl(text))
 
     @property
     def wants_page(self) -> bool:

@@ -71,9 +71,9 @@ def for_reader(planet: Planet, request: Request, response: Response) -> Response
     return refusal(planet, request, response)
 
 
-def cookie(request: Request, code: str, expires: float) -> Header:
+def cookie(request: Request, code: str, expires: float, *, brief: bool = False) -> Header:
     # With no Max-Age, the browser drops it when it closes.
-    life = "" if code and request.brief else f"; Max-Age={max(0, math.floor(expires - request.now))}"
+    life = "" if code and (brief or request.brief) else f"; Max-Age={max(0, math.floor(expires - request.now))}"
     secure = "; Secure" if request.secure else ""
     return "Set-Cookie", f"{CODE}={code}{life}; Path=/; HttpOnly; SameSite=Lax{secure}"
 

@@ -5,7 +5,17 @@ from __future__ import annotations
 import re
 from urllib.parse import parse_qsl
 
-from favidid_core.wire import AUTH_PATH, FEATURES, GATE_PATH, HANDOFF_PATH, LOGOUT_PATH, MAX_HEADER, ME_PATH, PREFIX
+from favidid_core.wire import (
+    AUTH_PATH,
+    DFOS_PATH,
+    FEATURES,
+    GATE_PATH,
+    HANDOFF_PATH,
+    LOGOUT_PATH,
+    MAX_HEADER,
+    ME_PATH,
+    PREFIX,
+)
 
 from ..accounts import members, sessions
 from ..accounts.planet import Planet
@@ -30,14 +40,18 @@ def own_path(request: Request) -> str | None:
 
 
 def is_route(path: str) -> bool:
-    return path in _ROUTES or bool(_PAGES.match(path))
+    return path in _ROUTES or bool(_PAGES.match(path)) or path.startswith(DFOS_PATH + "/")
 
 
-def answer(planet: Planet, request: Request, notify: Notify = lambda event, member: None) -> Response:
+def answer(planet: Planet, request: Request, notify: Notify = lambda event, member, **more: None) -> Response:
     return for_reader(planet, request, _answer(planet, request, notify))
 
 
-def _find(path: str) -> Route | None:
+def _find(planet: Planet, path: str) -> Route | None:
+    if path.startswith(DFOS_PATH + "/") and "dfos" in planet.settings.methods:
+        from . import dfos
+
+        return dfos.find(path)
     if not _PAGES.match(path):
         return _ROUTES.get(path)
     from .pages.table import ROUTES
@@ -46,7 +60,7 @@ def _find(path: str) -> Route | None:
 
 
 def _answer(planet: Planet, request: Request, notify: Notify) -> Response:
-    route = _find(own_path(request) or "")
+    route = _find(planet, own_path(request) or "")
     if route is None:
         return as_text(404, "There is nothing at this address.", cause="missing")
     if request.method not in route.methods:

@@ -56,6 +56,15 @@ def add_key(visit: Visit) -> Response:
     return Response(204)
 
 
+def add_dfos(visit: Visit) -> Response:
+    """Only the start. The callback adds it, for this same session."""
+    if not visit.planet.settings.dfos_signers:
+        raise InputError(Phrase("This site does not offer that way of signing in."))
+    from ..dfos_sign_in import begin
+
+    return begin(visit.planet, visit.request, visit.value("signer"), "", session_id=visit.member.session_id)
+
+
 def rename_key(visit: Visit) -> Response:
     with visit.change() as change:
         members.rename_key(change, visit.own_record(change.tx), visit.value("key"), visit.value("label"))

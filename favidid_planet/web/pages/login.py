@@ -11,11 +11,10 @@ from ..auth import Notify
 from ..request import Request
 from ..response import Response, redirect
 from .rendering import render
-from .visit import query_of
 
 
 def show(planet: Planet, request: Request, notify: Notify) -> Response:
-    query, (first, *others) = query_of(request), request.domains
+    query, (first, *others) = request.query, request.domains
     wanted = query.get("next", "")
     # A browser keeps keys for one origin, so www. would look like a lost key. If the web server sends the visitor
     # straight back, `moved` ends the loop.

@@ -44,6 +44,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         realm=planet.settings.realm,
         logo=looks.logo_address(home, request),
         themed=looks.has_theme(home),
+        dfos_signers=planet.settings.dfos_signers,
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
     try:

@@ -41,6 +41,7 @@ _page(
     account.show,
     {
         "add-key": account.add_key,
+        "add-dfos": account.add_dfos,
         "add-device": account.add_device,
         "remove-key": account.remove_key,
         "leave": account.leave,

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl
 
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH
@@ -42,18 +41,13 @@ class Listing(NamedTuple):
     more: bool
 
 
-def query_of(request: Request) -> dict[str, str]:
-    query = request.environ.get("QUERY_STRING", "").encode("latin-1", "replace").decode(errors="replace")
-    return dict(parse_qsl(query))
-
-
 class Visit:
     def __init__(
         self, planet: Planet, request: Request, notify: Notify, member: SignedIn, *, page: str, as_owner: bool
     ) -> None:
         self.planet, self.request, self.notify, self.member = planet, request, notify, member
         self._page, self._as_owner = page, as_owner
-        self._query = query_of(request)
+        self._query = request.query
         self.problem: InputError | None = None
 
     def value(self, name: str) -> str:

@@ -11,9 +11,9 @@ const site = $("#login").dataset;
 const LINK_HEADERS = { invite: "F-Invite", open: "F-Handoff" };
 const JOIN = "join"; // the mark of a key that asks to join with no link
 
-const link = readLink();
+export const link = readLink();
 // Any other fragment belongs to the page that was asked for.
-const destination = (site.next || "/") + (link || !site.next || site.next.includes("#") ? "" : location.hash);
+export const destination = (site.next || "/") + (link || !site.next || site.next.includes("#") ? "" : location.hash);
 let found; // what the Planet says of the link
 let people = [];
 let unkept; // on a shared computer, the recovery key to join with

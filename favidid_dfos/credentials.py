@@ -1,0 +1,160 @@
+"""Credentials: the DFOSCredential with its delegation and revocation, and the older VC-JWT."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from .chain import Chain, Resolve
+from .encoding import cbor, decode_time
+from .envelope import Envelope, fields, items, lifetime, require_type, text
+from .errors import Invalid, quoted
+from .generations import CURRENT, LEGACY
+
+KIND, VC_KIND = CURRENT.credential_type, LEGACY.credential_type
+REVOCATION_KIND = "did:dfos:revocation"
+ANY_CHAIN, EVERYBODY = "chain:*", "*"
+
+_FIELDS = ("version", "type", "iss", "aud", "att", "exp", "iat")
+_MOST_GRANTS, _MOST_LINKS = 32, 16
+_VC_CONTEXT = ["https://www.w3.org/ns/credentials/v2"]
+_VC_TYPES = {
+    "read": ["VerifiableCredential", "DFOSContentRead"],
+    "write": ["VerifiableCredential", "DFOSContentWrite"],
+}
+
+Revocations = Callable[[str], Iterable[str]]
+
+
+class Credential(NamedTuple):
+    token: str
+    cid: str  # "" for a VC-JWT
+    issuer: str
+    audience: str
+    grants: tuple[tuple[str, frozenset[str]], ...]  # each a resource, and its actions
+    issued: int
+    expires: int
+    parent: str | None = None  # the token that it was delegated from
+
+    def covers(self, resource: str, actions: frozenset[str]) -> bool:
+        """One entry must hold all of it."""
+        fitting = (resource, ANY_CHAIN) if resource.startswith("chain:") else (resource,)
+        return any(granted in fitting and actions <= allowed for granted, allowed in self.grants)
+
+
+def verify_credential(
+    token: str,
+    *,
+    holder: str,
+    resource: str,
+    action: str,
+    root: str,
+    resolve: Resolve,
+    revocations: Revocations,
+    now: float,
+) -> Credential:
+    """Return the credential if it lets `holder` do this, by the leave of `root`, who owns the resource.
+
+    `revocations` gives the revocation tokens that are known for a credential's CID.
+    """
+    credential = link = _verified(token, resolve, revocations, now)
+    if credential.audience not in (holder, EVERYBODY):
+        raise Invalid(f"The credential is for {quoted(credential.audience)}, and not for {holder}.", "not-granted")
+    if not _actions(action) or not credential.covers(resource, _actions(action)):
+        raise Invalid(f"The credential does not grant {quoted(action)} on {quoted(resource)}.", "not-granted")
+    for _ in range(_MOST_LINKS - 1):
+        if link.parent is not None:
+            link = _check_delegation(_verified(link.parent, resolve, revocations, now), link)
+    if link.parent is not None:
+        raise Invalid(f"The delegation has more than {_MOST_LINKS} credentials.", "not-granted")
+    if link.issuer != root:
+        raise Invalid(f"The credential goes back to {link.issuer}, and not to {root}.", "not-granted")
+    return credential
+
+
+def _check_delegation(parent: Credential, child: Credential) -> Credential:
+    if not parent.cid:
+        raise Invalid("A VC-JWT cannot be delegated.", "not-granted")
+    if parent.audience not in (child.issuer, EVERYBODY):
+        raise Invalid(f"{child.issuer} delegates a credential that is someone else's.", "not-granted")
+    if child.expires > parent.expires:
+        raise Invalid("A delegated credential outlasts its parent.", "not-granted")
+    if not all(parent.covers(*grant) for grant in child.grants):
+        raise Invalid("A delegated credential grants more than its parent.", "not-granted")
+    return parent
+
+
+def _verified(token: str, resolve: Resolve, revocations: Revocations, now: float) -> Credential:
+    envelope = Envelope.parse(token)
+    credential = read(envelope, now)
+    issuer = resolve(envelope.did)
+    # A rotation cancels no credential, but for a VC-JWT that grants reading.
+    if not credential.cid and credential.grants[0][1] == {"read"}:
+        issuer.verify(envelope, issuer.current_keys, "a current key")
+    else:
+        issuer.verify(envelope, issuer.every_key, "a key")
+    if credential.cid and any(_revokes(each, credential, issuer) for each in revocations(credential.cid)):
+        raise Invalid(f"{credential.issuer} has revoked the credential {credential.cid}.", "revoked")
+    return credential
+
+
+def read(envelope: Envelope, now: float) -> Credential:
+    """Check all that needs no other token."""
+    rules = envelope.signers_rules
+    payload = envelope.payload(rules, KIND, rules.credential_type)
+    if payload.get("iss") != envelope.did:
+        raise Invalid("The credential's iss is not the DID in its kid.")
+    if envelope.kind == VC_KIND:
+        return _read_vc(envelope, payload, now)
+    require_type(fields(payload, _FIELDS, ("prf",), others=rules.unknown_fields), "DFOSCredential")
+    grants = []
+    for entry in items(payload, "att", 1, _MOST_GRANTS):
+        fields(entry, ("resource", "action"), others=rules.unknown_fields, what="An entry of att")
+        grants.append((text(entry, "resource"), _actions(text(entry, "action"))))
+    parents = items(payload, "prf", 0, 1)
+    if not all(isinstance(parent, str) for parent in parents):
+        raise Invalid("Its prf holds something that is not a token.")
+    cid = envelope.checked_cid(cbor({**payload, "prf": parents}))
+    audience = text(payload, "aud")
+    return Credential(envelope.token, cid, envelope.did, audience, tuple(grants), *lifetime(payload, now), *parents)
+
+
+def _read_vc(envelope: Envelope, claims: dict[str, Any], now: float) -> Credential:
+    fields(claims, ("iss", "sub", "exp", "iat", "vc"), others=False)
+    vc = fields(claims["vc"], ("@context", "type", "credentialSubject"), others=False, what="Its vc")
+    subject = fields(vc["credentialSubject"], (), ("contentId",), others=False, what="Its credentialSubject")
+    actions = frozenset(action for action, types in _VC_TYPES.items() if types == vc["type"])
+    if vc["@context"] != _VC_CONTEXT or not actions:
+        raise Invalid("Its vc has another context or type than those of DFOS.")
+    resource = f"chain:{text(subject, 'contentId')}" if subject else ANY_CHAIN
+    # In this form * is no wildcard.
+    if (holder := text(claims, "sub")) == EVERYBODY or (subject and resource == ANY_CHAIN):
+        raise Invalid("A VC-JWT has no wildcards.")
+    return Credential(envelope.token, "", envelope.did, holder, ((resource, actions),), *lifetime(claims, now))
+
+
+def vc_claim(grants: Mapping[str, str]) -> dict[str, object]:
+    resource, action = next(iter(grants.items()), ("", ""))
+    if len(grants) != 1 or action not in _VC_TYPES or not resource.startswith("chain:"):
+        raise Invalid("A VC-JWT grants either read or write, on either chain:* or one chain.")
+    subject = {} if resource == ANY_CHAIN else {"contentId": resource.removeprefix("chain:")}
+    return {"@context": _VC_CONTEXT, "type": _VC_TYPES[action], "credentialSubject": subject}
+
+
+def _revokes(token: str, credential: Credential, issuer: Chain) -> bool:
+    """Anyone can sign a revocation, and only the issuer's counts."""
+    envelope = Envelope.parse(token)
+    if envelope.did != credential.issuer:
+        return False
+    rules = envelope.signers_rules
+    payload = envelope.payload(rules, REVOCATION_KIND)
+    fields(payload, ("version", "type", "did", "credentialCID", "createdAt"), others=rules.unknown_fields)
+    require_type(payload, "revocation")
+    decode_time(payload["createdAt"])
+    envelope.checked_cid(cbor(payload))
+    issuer.verify(envelope, issuer.every_key, "a key")
+    return bool(payload["did"] == credential.issuer and payload["credentialCID"] == credential.cid)
+
+
+def _actions(listed: str) -> frozenset[str]:
+    return frozenset(filter(None, map(str.strip, listed.split(","))))

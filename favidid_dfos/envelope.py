@@ -1,0 +1,125 @@
+"""The JWS round everything that DFOS signs, and the checks of a payload's shape."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+from favidid_core import jws
+from favidid_core.errors import Refusal
+
+from .encoding import as_javascript, cbor, cid_of
+from .errors import Invalid, quoted
+from .generations import Generation, generation_of
+
+LONGEST = 262144  # characters: the bound on a credential, and far more than any other token needs
+
+
+class Envelope(NamedTuple):
+    """A token that has been read. Nothing in it is believed before `verify`."""
+
+    token: str
+    jws: jws.Jws
+    did: str  # "" if the kid is a bare key id, as in a genesis
+    key_id: str
+
+    @classmethod
+    def parse(cls, token: object) -> Envelope:
+        if not isinstance(token, str):
+            raise Invalid("A token must be text.")
+        try:
+            parsed = jws.Jws.decode(token, LONGEST)
+        except RecursionError:
+            raise Invalid("It is nested too deeply.") from None
+        except ValueError as error:
+            raise Invalid(f"It is not a whole JWS ({str(error)[:100]}).") from error
+        header = parsed.header
+        if header.get("alg") != "EdDSA":
+            raise Invalid(f"Its alg is {quoted(header.get('alg'))}, and only EdDSA is allowed.")
+        if not header.keys().isdisjoint(("crit", "jwk", "x5c")):
+            raise Invalid("Its header holds crit, jwk or x5c.")
+        if not isinstance(kid := header.get("kid"), str):
+            raise Invalid("Its header has no kid.")
+        did, _, key_id = kid.partition("#") if kid.startswith("did:") and "#" in kid else ("", "", kid)
+        return cls(token, parsed, did, key_id)
+
+    @property
+    def kind(self) -> object:
+        return self.jws.header.get("typ")
+
+    @property
+    def signers_rules(self) -> Generation:
+        if not self.did:
+            raise Invalid("Its kid does not start with a DID.")
+        return generation_of(self.did)
+
+    def payload(self, rules: Generation, *kinds: str | None) -> dict[str, Any]:
+        if self.kind not in kinds:
+            raise Invalid(f"Its typ is {quoted(self.kind)}, and should be {kinds[0]}.")
+        payload: dict[str, Any] = as_javascript(self.jws.claims, rules)
+        return payload
+
+    def checked_cid(self, encoded: bytes) -> str:
+        if (cid := cid_of(encoded)) != self.jws.header.get("cid"):
+            raise Invalid("The cid in its header is not that of its payload.")
+        return cid
+
+    def verify(self, public_key: bytes) -> None:
+        try:
+            self.jws.verify(public_key)
+        except Refusal:
+            raise Invalid(f"Its signature is not that of the key {quoted(self.key_id)}.") from None
+
+
+def seal(
+    kind: str, kid: str, payload: Mapping[str, object], sign: Callable[[bytes], bytes], rules: Generation, *, cid: bool
+) -> str:
+    """The members keep their order, so that the token equals upstream's byte for byte."""
+    plain = as_javascript(payload, rules)
+    header = {"alg": "EdDSA", "typ": kind, "kid": kid, **({"cid": cid_of(cbor(plain))} if cid else {})}
+    return jws.sign(header, plain, sign)
+
+
+def fields(
+    value: object, required: Collection[str], optional: Collection[str] = (), *, others: bool, what: str = "It"
+) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Invalid(f"{what} is not a JSON object.")
+    for name in required:
+        if name not in value:
+            raise Invalid(f"{what} has no {name}.")
+    for name in () if others else value:
+        if name not in required and name not in optional:
+            raise Invalid(f"{what} has the unknown member {quoted(name)}.")
+    return value
+
+
+def text(value: Mapping[str, object], name: str) -> str:
+    if not isinstance(found := value.get(name), str) or not found:
+        raise Invalid(f"Its {name} is empty, or not text.")
+    return found
+
+
+def items(value: Mapping[str, object], name: str, least: int, most: int) -> list[Any]:
+    if not isinstance(found := value.get(name, []), list) or not least <= len(found) <= most:
+        raise Invalid(f"Its {name} is not a list of {least} to {most}.")
+    return found
+
+
+def require_type(payload: Mapping[str, object], *known: str) -> str:
+    # JSON's true is 1 to Python.
+    if payload.get("version") != 1 or payload["version"] is True:
+        raise Invalid("Its version is not 1.")
+    if (found := text(payload, "type")) not in known:
+        raise Invalid(f"Its type is {quoted(found)}, and should be {' or '.join(known)}.")
+    return found
+
+
+def lifetime(claims: Mapping[str, object], now: float) -> tuple[int, int]:
+    """Return iat and exp, between which `now` must lie. DFOS allows no leeway."""
+    issued, expires = claims.get("iat"), claims.get("exp")
+    if type(issued) is not int or type(expires) is not int or min(issued, expires) <= 0:
+        raise Invalid("Its iat or exp is not a whole number of seconds above zero.")
+    if not issued <= now < expires:
+        raise Invalid("It has expired." if now >= expires else "It is not valid yet.", "clock")
+    return issued, expires

@@ -1,0 +1,73 @@
+"""The two wire formats of DFOS. Both say `version: 1`, so only the length of the claimed DID tells them apart."""
+
+from __future__ import annotations
+
+import sys
+from typing import NamedTuple
+
+from favidid_core.did import DFOS, is_dfos
+
+from .errors import Invalid, quoted
+
+_ANY = sys.maxsize
+
+
+class Generation(NamedTuple):
+    id_length: int
+    routes: str  # where a relay has its operations and identities
+    next_page: str  # the member of a log's page that leads on
+    operations: tuple[str, ...]
+    forks: bool
+    services: bool
+    unknown_fields: bool
+    fractions: bool
+    most_keys: int  # in one role
+    longest_key_id: int
+    longest_operation: int  # bytes of CBOR
+    longest_auth: int  # seconds that an auth token may last
+    siwd_types: tuple[str | None, ...]
+    exact_siwd: bool  # whether a challenge has only one spelling
+    credential_type: str  # of those that we issue
+
+
+CURRENT = Generation(
+    id_length=31,
+    routes="/proof/v1",
+    next_page="next",
+    operations=("create", "update", "delete", "restore"),
+    forks=False,
+    services=True,
+    unknown_fields=True,
+    fractions=False,
+    most_keys=256,
+    longest_key_id=_ANY,
+    longest_operation=65536,
+    longest_auth=86400,
+    siwd_types=("did:dfos:siwd",),
+    exact_siwd=True,
+    credential_type="did:dfos:credential",
+)
+LEGACY = Generation(
+    id_length=22,
+    routes="",
+    next_page="cursor",
+    operations=("create", "update", "delete"),
+    forks=True,
+    services=False,
+    unknown_fields=False,
+    fractions=True,
+    most_keys=16,
+    longest_key_id=64,
+    longest_operation=_ANY,
+    longest_auth=_ANY,
+    siwd_types=("did:dfos:siwd", "JWT", None),
+    exact_siwd=False,
+    credential_type="vc+jwt",
+)
+
+
+def generation_of(did: object) -> Generation:
+    """One genesis gives a DID of each length, and the shorter is the start of the longer. They are two identities."""
+    if not isinstance(did, str) or not is_dfos(did):
+        raise Invalid(f"{quoted(did)} is not a whole did:dfos, which has 31 or 22 characters after that.", "bad-did")
+    return CURRENT if len(did) - len(DFOS) == CURRENT.id_length else LEGACY

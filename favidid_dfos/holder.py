@@ -1,0 +1,172 @@
+"""Signing as an identity."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from nacl.signing import SigningKey
+
+from . import auth_tokens, credentials, operations, siwd
+from .chain import Chain, extend, parse_log, verify_chain
+from .encoding import decode_time, encode_multikey, encode_time, ident
+from .envelope import Envelope, seal
+from .errors import Invalid
+from .generations import CURRENT, LEGACY, Generation, generation_of
+from .operations import Contents, Keys, Operation
+
+Services = Sequence[Mapping[str, Any]]
+
+
+class Holder:
+    """An identity's log, and the 32-byte secret seed of one of its keys. A change returns a new Holder.
+
+    `now` is in seconds since 1970, and is the clock's time if it is left out.
+    """
+
+    def __init__(self, seed: bytes, log: Iterable[str], *, did: str) -> None:
+        self.log = tuple(log)
+        self.chain: Chain = verify_chain(self.log, did=did)
+        self._key = _signing_key(seed)
+
+    @classmethod
+    def create(cls, seed: bytes, *, services: Services = (), legacy: bool = False, now: float | None = None) -> Holder:
+        """Make an identity with this key in all three roles. `legacy` gives it a 22-character id."""
+        rules, key = LEGACY if legacy else CURRENT, _signing_key(seed)
+        keys = _named(key, rules)
+        members = _members(Contents(keys, keys, keys, []), services, rules)
+        payload = {"version": 1, "type": "create", **members, "createdAt": encode_time(_milliseconds(now))}
+        token = seal(operations.KIND, next(iter(keys)), payload, lambda data: key.sign(data).signature, rules, cid=True)
+        return cls(seed, [token], did=Operation.parse(token, rules).did)
+
+    @property
+    def did(self) -> str:
+        return self.chain.did
+
+    @property
+    def seed(self) -> bytes:
+        return bytes(self._key)
+
+    def update(
+        self, seed: bytes | None = None, *, services: Services | None = None, now: float | None = None
+    ) -> Holder:
+        """Put a new key in the place of this one, in each of its roles, or replace the services, or both."""
+        key, old = self._key if seed is None else _signing_key(seed), self._multikey
+        new = _named(key, self._rules)
+
+        def replaced(keys: Keys) -> Keys:
+            others = {name: each for name, each in keys.items() if each != old}
+            return keys if seed is None or others == keys else {**others, **new}
+
+        auth, asserting, controlling = map(replaced, self.chain.contents.roles)
+        kept = self.chain.services if services is None else services
+        return self._then("update", _members(Contents(auth, asserting, controlling, []), kept, self._rules), key, now)
+
+    def delete(self, *, now: float | None = None) -> Holder:
+        return self._then("delete", {}, self._key, now)
+
+    def restore(self, *, now: float | None = None) -> Holder:
+        """Undo a delete, which the 22-character generation cannot."""
+        return self._then("restore", {}, self._key, now)
+
+    def auth_token(self, audience: str, *, lifetime: int = 300, now: float | None = None) -> str:
+        """`audience` is the DID in a relay's well-known document."""
+        issued = _milliseconds(now) // 1000
+        claims = {"iss": self.did, "sub": self.did, "aud": audience, "exp": issued + lifetime, "iat": issued}
+        return self.sign(auth_tokens.KIND, claims, cid=False)
+
+    def credential(
+        self,
+        audience: str,
+        grants: Mapping[str, str],
+        *,
+        expires: int,
+        parent: str | None = None,
+        now: float | None = None,
+    ) -> str:
+        """`grants` maps a resource to its actions, like {"chain:*": "read,write"}. `parent` is one to delegate.
+
+        A 22-character identity issues a VC-JWT, which has one resource, one action and no parent.
+        """
+        issued, kind = _milliseconds(now) // 1000, self._rules.credential_type
+        times = {"exp": expires, "iat": issued}
+        if kind == credentials.VC_KIND:
+            if parent:
+                raise Invalid("A 22-character identity issues a VC-JWT, which cannot have a parent.")
+            claims = {"iss": self.did, "sub": audience, **times, "vc": credentials.vc_claim(grants)}
+            token = self.sign(kind, claims, cid=False)
+        else:
+            entries = [{"resource": resource, "action": action} for resource, action in grants.items()]
+            payload = {"version": 1, "type": "DFOSCredential", "iss": self.did, "aud": audience, "att": entries}
+            token = self.sign(kind, {**payload, "prf": [parent] if parent else [], **times})
+        return credentials.read(Envelope.parse(token), issued).token
+
+    def revocation(self, credential: str, *, now: float | None = None) -> str:
+        """Return the token that withdraws one of this identity's DFOSCredentials."""
+        envelope = Envelope.parse(credential)
+        if envelope.did != self.did or envelope.kind != credentials.KIND:
+            raise Invalid(f"Only a DFOSCredential that {self.did} issued can be revoked by it.")
+        payload = {"version": 1, "type": "revocation", "did": self.did, "credentialCID": envelope.jws.header.get("cid")}
+        created = encode_time(_milliseconds(now) // 1000 * 1000)
+        return self.sign(credentials.REVOCATION_KIND, {**payload, "createdAt": created})
+
+    def answer(self, challenge: siwd.Challenge) -> str:
+        """Return the proof that signs this identity in. The caller has the person's consent."""
+        self.check(challenge)
+        return self.sign(siwd.KIND, challenge.as_json(), cid=False, keys=self.chain.auth_keys)
+
+    def check(self, challenge: siwd.Challenge) -> None:
+        if challenge.did not in (None, self.did):
+            raise Invalid(f"The site asks for another identity than {self.did}.", "wrong-key")
+        if self.chain.is_deleted:
+            raise Invalid(f"{self.did} is deleted.", "deleted")
+
+    def sign(self, kind: str, payload: Mapping[str, object], *, cid: bool = True, keys: Keys | None = None) -> str:
+        keys, ours = self.chain.current_keys if keys is None else keys, self._multikey
+        if (name := next((name for name, key in keys.items() if key == ours), None)) is None:
+            raise Invalid(f"This key may not sign that for {self.did}: it has no such role, or no longer.", "wrong-key")
+        kid = f"{self.did}#{name}"
+        return seal(kind, kid, payload, lambda data: self._key.sign(data).signature, self._rules, cid=cid)
+
+    def __repr__(self) -> str:
+        return f"<Holder {self.did}>"
+
+    @property
+    def _rules(self) -> Generation:
+        return generation_of(self.did)
+
+    @property
+    def _multikey(self) -> str:
+        return encode_multikey(bytes(self._key.verify_key))
+
+    def _then(self, kind: str, members: Mapping[str, object], key: SigningKey, now: float | None) -> Holder:
+        # Later than its parent, even if the clock has stepped back.
+        created = encode_time(max(_milliseconds(now), decode_time(self.chain.updated) + 1))
+        payload = {"version": 1, "type": kind, "previousOperationCID": self.chain.head, **members, "createdAt": created}
+        token = self.sign(operations.KIND, payload, keys=self.chain.controller_keys)
+        changed = object.__new__(type(self))
+        changed.chain = extend(self.chain, parse_log([token], self.did, len(self.log)), self.did)
+        changed.log, changed._key = (*self.log, token), key
+        return changed
+
+
+def _signing_key(seed: bytes) -> SigningKey:
+    if not isinstance(seed, bytes) or len(seed) != 32:
+        raise Invalid("An Ed25519 seed is exactly 32 bytes, such as os.urandom(32).", "wrong-key")
+    return SigningKey(seed)
+
+
+def _named(key: SigningKey, rules: Generation) -> Keys:
+    return {f"key_{ident(bytes(key.verify_key), rules)}": encode_multikey(bytes(key.verify_key))}
+
+
+def _members(contents: Contents, services: Services, rules: Generation) -> dict[str, Any]:
+    if services and not rules.services:
+        raise Invalid("A 22-character identity cannot have services.")
+    spelt = contents._replace(services=[dict(service) for service in services]).as_json(rules)
+    return {name: value for name, value in spelt.items() if value or name != "services"}
+
+
+def _milliseconds(now: float | None) -> int:
+    return round((time.time() if now is None else now) * 1000)

@@ -1,0 +1,152 @@
+"""The local signer: a web server on 127.0.0.1 that answers a challenge once the person has accepted."""
+
+from __future__ import annotations
+
+import os
+import re
+import secrets
+import socketserver
+import threading
+import time
+from collections.abc import Callable
+from http.server import BaseHTTPRequestHandler
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from favidid_core import FaviDiDError
+from favidid_core.origin import Origin
+from favidid_core.text import one_line
+
+from . import signer_pages as pages
+from .errors import Invalid, quoted
+from .holder import Holder
+from .siwd import OLDEST, Challenge
+
+_MOST_OPEN = 100  # consent pages that wait for an answer
+_LONGEST_FORM = 1024
+
+Reply = tuple[int, dict[str, str], bytes]
+
+
+class _Question(NamedTuple):
+    challenge: Challenge
+    redirect_uri: str
+    origin: Origin
+    did: str
+    asked: float
+
+
+class Signer(socketserver.ThreadingTCPServer):
+    """`holder` is called for each request, so that a rotation counts at once. `tell` gets a line for each signature."""
+
+    daemon_threads = True
+    allow_reuse_address = os.name != "nt"  # where it would let another program take the port over
+
+    def __init__(self, port: int, holder: Callable[[], Holder], tell: Callable[[str], object]) -> None:
+        super().__init__(("127.0.0.1", port), _Handler)
+        self.port: int = self.server_address[1]
+        self.hosts = (f"127.0.0.1:{self.port}", f"localhost:{self.port}")
+        self._holder, self._tell = holder, tell
+        self._open: dict[str, _Question] = {}
+        self._lock = threading.Lock()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """Browsers hang up as they like."""
+
+    def ask(self, query: dict[str, str]) -> Reply:
+        challenge, address = Challenge.decode(query.get("challenge", "")), query.get("redirect_uri", "")
+        origin = _origin_on(challenge.domain, address)
+        with self._lock:
+            holder = self._holder()
+            holder.check(challenge)
+            for old in list(self._open)[: -_MOST_OPEN + 1]:
+                del self._open[old]
+            self._open[token := secrets.token_urlsafe(32)] = _Question(
+                challenge, address, origin, holder.did, time.monotonic()
+            )
+        return 200, pages.HEADERS, pages.consent(origin, challenge.statement, holder.did, token)
+
+    def answer(self, form: dict[str, str]) -> Reply:
+        """What is signed is what the page showed: the form holds only a token for it, which works once."""
+        with self._lock:
+            question, holder = self._open.pop(form.get("consent", ""), None), self._holder()
+        if question is None or time.monotonic() - question.asked > OLDEST or question.did != holder.did:
+            return _refusal(403, "This answer is too old, or did not come from the signer's own page. Start again.")
+        result = {"error": "access_denied"}
+        if form.get("answer") == "accept":
+            result = {"jws": holder.answer(question.challenge), "did": holder.did}
+            self._tell(f"Signed for {question.origin}.")
+        address = question.redirect_uri
+        return 303, {"Location": f"{address}{'&' if '?' in address else '?'}{urlencode(result)}"}, b""
+
+
+def _origin_on(domain: str, redirect_uri: str) -> Origin:
+    """Or a site could have another site's challenge signed, and the proof sent to itself."""
+    if not re.fullmatch(r"https?://[!-~]+", redirect_uri) or re.search(r"[#\\]", redirect_uri):
+        raise Invalid(f"The redirect_uri {quoted(redirect_uri)} is not a plain web address.")
+    origin = Origin.parse(redirect_uri)
+    if not redirect_uri.startswith(origin.scheme + ":"):
+        raise Invalid(f"The proof would go to {origin.host} without HTTPS.")
+    if domain.lower() not in (origin.host, origin.domain) or not domain.isascii():
+        raise Invalid(f"The challenge is for {quoted(domain)}, but the proof would go to {origin.domain}.")
+    return origin
+
+
+def _refusal(status: int, message: str) -> Reply:
+    return status, pages.HEADERS, pages.refusal(one_line(message))
+
+
+def _is_another_user(port: int, ours: int) -> bool:
+    """Anyone on this computer can reach 127.0.0.1. Only Linux tells whose connection it is."""
+    try:
+        with open("/proc/net/tcp", encoding="ascii") as table:
+            rows = [line.split() for line in table]
+    except OSError:
+        return False
+    ends = f":{port:04X}", f":{ours:04X}"
+    owners = {row[7] for row in rows[1:] if (row[1][-5:], row[2][-5:]) == ends and row[3] == "01"}
+    return bool(owners - {str(os.getuid()), "0"})
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Signer
+    timeout = 30
+
+    def do_GET(self) -> None:
+        try:
+            status, headers, body = self._reply()
+        except FaviDiDError as error:
+            status, headers, body = _refusal(400, str(error))
+        except (OSError, ValueError) as error:
+            status, headers, body = _refusal(400, f"The request or the identity's file cannot be read ({error}).")
+        self.send_response_only(status)
+        for name, value in {**headers, "Cache-Control": "no-store", "Content-Length": str(len(body))}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)
+
+    do_POST = do_GET
+
+    def _reply(self) -> Reply:
+        signer, address, host = self.server, urlsplit(self.path), self.headers.get("Host", "")
+        length = self.headers.get("Content-Length", "0")
+        if not re.fullmatch(r"[0-9]{1,4}", length) or int(length) > _LONGEST_FORM:
+            return _refusal(413, "The form is too large.")
+        form = dict(parse_qsl(self.rfile.read(int(length)).decode("latin-1")))
+        # A site can point its own name at 127.0.0.1, and could then read the consent page.
+        if host not in signer.hosts:
+            return _refusal(403, f"This signer answers only at {signer.hosts[0]}.")
+        if (self.command, address.path) == ("GET", "/health"):
+            return 200, {"Content-Type": "application/json", "Access-Control-Allow-Origin": "*"}, b'{"ok": true}'
+        if address.path != "/authorize":
+            return _refusal(404, "The signer is running. Go to a site's sign-in page, and choose it there.")
+        if _is_another_user(self.client_address[1], signer.port):
+            return _refusal(403, "This signer belongs to another user of this computer.")
+        if self.command == "GET":
+            return signer.ask(dict(parse_qsl(address.query)))
+        if self.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            return _refusal(403, "This answer came from another site.")
+        return signer.answer(form)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """The terminal shows only what was signed."""

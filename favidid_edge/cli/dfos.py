@@ -1,0 +1,227 @@
+"""The dfos commands."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+
+import click
+
+from favidid_core import FaviDiDError
+from favidid_core.text import decode_unicode
+from favidid_core.wire import SIGNER_PORT
+from favidid_dfos import Chain, Holder, Invalid, verify_chain
+from favidid_dfos.generations import generation_of
+from favidid_dfos.resolver import follow
+from favidid_dfos.signer import Signer
+
+from .. import dfos_file
+from ..dfos_file import DfosFile
+from ..errors import BadKey, ConsentRefused
+from ..folder import Folder
+from ..handshake import parse_link
+from ..transport import Limits
+from . import dfos_relays, keys, prompts
+from .sites import connection_options, limits_of
+
+_LARGEST_FILE = 2**25
+
+_metadata_option = click.option("--metadata", is_flag=True, help="Print the document together with its metadata.")
+
+
+@click.group("dfos")
+def group() -> None:
+    """Hold a did:dfos identity, whose key can be rotated."""
+
+
+def _load(folder: Folder) -> DfosFile:
+    file = DfosFile(folder.dfos_path, functools.cache(prompts.passphrase))
+    keys.warn_if_readable(file.path)
+    return file
+
+
+def _note(text: str) -> None:
+    click.echo(prompts.advice(text), err=True)
+
+
+@group.command()
+@keys.lock_option
+@click.option("--legacy", is_flag=True, help="Make a 22-character identity, for relays of the older generation.")
+@click.pass_obj
+def create(folder: Folder, lock: bool, legacy: bool) -> None:
+    """Make an identity, and print its DID."""
+    keys.require_free(folder.dfos_path)
+    holder = Holder.create(os.urandom(32), legacy=legacy)
+    folder.save_new(folder.dfos_path, dfos_file.encode(holder, prompts.passphrase(new=True) if lock else ""))
+    click.echo(holder.did)
+    _note(f"It is in {folder.dfos_path}. Keep a copy somewhere safe. Next: favidid dfos publish URL")
+
+
+@group.command("id")
+@click.option("--json", "as_json", is_flag=True, help="Also print its relays and its log.")
+@click.pass_obj
+def show(folder: Folder, as_json: bool) -> None:
+    """Print the identity's DID."""
+    file = _load(folder)
+    details = {"did": file.chain.did, "deleted": file.chain.is_deleted, "relays": file.relays, "log": file.log}
+    click.echo(json.dumps(details, indent=2) if as_json else file.chain.did)
+
+
+@group.command()
+@connection_options
+@click.pass_obj
+def rotate(folder: Folder, timeout: float, ca_file: str | None) -> None:
+    """Replace the key, and tell every relay that the identity was published to."""
+    file, limits = _load(folder), limits_of(timeout, ca_file)
+    _require_deleted(file, False)
+    file.save(file.holder.update(os.urandom(32)))
+    _note(f"The key is replaced. Copy {file.path} again: older copies are of no use now.")
+    _tell_relays(folder, limits)
+
+
+@group.command()
+@click.option("--yes", "-y", is_flag=True, help="Agree to delete a 22-character identity, which is for good.")
+@connection_options
+@click.pass_obj
+def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> None:
+    """Mark the identity as deleted, and tell every relay that it was published to."""
+    file, limits = _load(folder), limits_of(timeout, ca_file)
+    _require_deleted(file, False)
+    is_final = "restore" not in generation_of(file.chain.did).operations
+    unasked = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
+    if is_final and not yes and not prompts.agrees("This cannot be undone. Delete it?", without_terminal=unasked):
+        raise ConsentRefused("Nothing was deleted.")
+    file.save(file.holder.delete())
+    _note(f"{file.chain.did} is deleted.{'' if is_final else ' To undo that: favidid dfos restore'}")
+    _tell_relays(folder, limits)
+
+
+@group.command()
+@connection_options
+@click.pass_obj
+def restore(folder: Folder, timeout: float, ca_file: str | None) -> None:
+    """Undo a delete, and tell every relay that the identity was published to."""
+    file, limits = _load(folder), limits_of(timeout, ca_file)
+    _require_deleted(file, True)
+    file.save(file.holder.restore())
+    _note(f"{file.chain.did} is restored.")
+    _tell_relays(folder, limits)
+
+
+def _require_deleted(file: DfosFile, wanted: bool) -> None:
+    did, can_restore = file.chain.did, "restore" in generation_of(file.chain.did).operations
+    if file.chain.is_deleted and not can_restore:
+        raise BadKey(f"{did} is deleted for good. For a new identity, put --identity NAME before the command.")
+    if file.chain.is_deleted != wanted:
+        raise BadKey(f"{did} is not deleted." if wanted else f"{did} is deleted. To undo that: favidid dfos restore")
+
+
+def _tell_relays(folder: Folder, limits: Limits) -> None:
+    """One that fails does not keep the change from the others."""
+    file, failures = _load(folder), []
+    for url in file.relays:
+        try:
+            _publish(folder, file, url, limits)
+        except FaviDiDError as error:
+            failures.append(str(error))
+    if failures:
+        raise FaviDiDError(f"{' '.join(failures)} The identity is unchanged there until you run: favidid dfos publish")
+    if not file.relays:
+        _note("It is on no relay yet. To publish it: favidid dfos publish URL")
+
+
+def _publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: str = "") -> None:
+    new = dfos_relays.publish(folder, file, url, limits, invite)
+    click.echo(f"Published to {url}: {new} of {len(file.log)} operations were new there.")
+
+
+@group.command()
+@click.argument("url", required=False)
+@click.option("--forget", is_flag=True, help="Publish nothing, and stop telling this relay of changes.")
+@connection_options
+@click.pass_obj
+def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_file: str | None) -> None:
+    """Send the identity's log to a relay, a Planet or an invite link. With no URL, to each that has had it."""
+    file, limits = _load(folder), limits_of(timeout, ca_file)
+    if forget:
+        if (url := (url or "").strip().rstrip("/")) not in file.relays:
+            raise BadKey(f"--forget takes one of this identity's relays: {', '.join(file.relays) or 'it has none'}")
+        file.save_relays([each for each in file.relays if each != url])
+    elif url:
+        _publish(folder, file, found := dfos_relays.find(folder, url, limits), limits, parse_link(url)[1])
+        file.save_relays(list(dict.fromkeys([*file.relays, found])))
+    elif file.relays:
+        _tell_relays(folder, limits)
+    else:
+        raise BadKey("It is on no relay yet. Name a relay, a Planet or an invite link: favidid dfos publish URL")
+
+
+@group.command()
+@click.argument("did")
+@click.option("--relay", "urls", metavar="URL", multiple=True, help="Repeatable.  [default: your identity's relays]")
+@_metadata_option
+@connection_options
+@click.pass_obj
+def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeout: float, ca_file: str | None) -> None:
+    """Fetch and verify an identity, and print its DID document."""
+    limits, did = limits_of(timeout, ca_file), did.strip()
+    generation_of(did)
+    urls = [dfos_relays.find(folder, url, limits) for url in urls]
+    if not (urls := urls or (_load(folder).relays if os.path.lexists(folder.dfos_path) else [])):
+        raise FaviDiDError("There is no relay to ask. Name a relay or a Planet with --relay URL.")
+    _print(follow(did, [dfos_relays.client(url, limits) for url in urls]), metadata)
+
+
+@group.command()
+@click.argument("file")
+@click.option("--did", required=True, help="The identity that the tokens must make.")
+@_metadata_option
+def verify(file: str, did: str, metadata: bool) -> None:
+    """Verify a JSON array of tokens, and print the DID document. FILE may be - for standard input."""
+    with click.open_file(file, "rb") as source:
+        data = source.read(_LARGEST_FILE + 1)
+    if len(data) > _LARGEST_FILE:
+        raise Invalid(f"{file} has more than {_LARGEST_FILE} bytes.")
+    try:
+        log = json.loads(decode_unicode(data))
+    except (ValueError, RecursionError) as error:
+        raise Invalid(f"{file} is not JSON ({str(error)[:100]}). Give an array of tokens.") from error
+    if not isinstance(log, list):
+        raise Invalid(f'{file} is not a JSON array of tokens, like ["eyJ...", "eyJ..."].')
+    _print(verify_chain(log, did=did.strip()), metadata)
+
+
+def _print(chain: Chain, metadata: bool) -> None:
+    click.echo(json.dumps(chain.resolution() if metadata else chain.document(), indent=2))
+    if chain.is_deleted:
+        _note("Warning: this identity is deleted.")
+    if chain.is_forked:
+        _note("Warning: this log has a fork, which any former key can make. The latest branch is shown.")
+
+
+@group.command()
+@click.option("--port", type=click.IntRange(1024, 65535), default=SIGNER_PORT, show_default=True)
+@click.pass_obj
+def signer(folder: Folder, port: int) -> None:
+    """Sign in to sites from your browser, until Ctrl-C. Each time, a page asks you first."""
+    ask_once = functools.cache(prompts.passphrase)
+    file = DfosFile(folder.dfos_path, ask_once)
+    _require_deleted(file, False)
+
+    def holder() -> Holder:
+        nonlocal file
+        if file.path.read_bytes() != file.data:
+            file = DfosFile(file.path, ask_once)
+        return file.holder
+
+    did = holder().did
+    try:
+        server = Signer(port, holder, click.echo)
+    except OSError as error:
+        raise FaviDiDError(f"Cannot listen on 127.0.0.1:{port}: {error.strerror}. Is a signer running?") from error
+    click.echo(f"Signing as {did} at http://127.0.0.1:{port}. Stop with Ctrl-C.")
+    with server, suppress(KeyboardInterrupt):
+        server.serve_forever()

@@ -1,0 +1,67 @@
+"""For the dfos commands: finding the relay behind an address, and publishing to it."""
+
+from __future__ import annotations
+
+import os
+import time
+from contextlib import suppress
+
+from requests.utils import DEFAULT_CA_BUNDLE_PATH
+
+from favidid_core import FaviDiDError
+from favidid_core.origin import web_address
+from favidid_core.text import one_line
+from favidid_core.wire import CODE, DFOS_PATH, PREFIX
+from favidid_dfos.client import RelayClient
+
+from ..dfos_file import DfosFile
+from ..errors import BadAnswer, NotSupported
+from ..folder import Folder
+from ..handshake import parse_link
+from ..transport import Limits
+from . import keys, sites
+
+
+def client(url: str, limits: Limits) -> RelayClient:
+    """It trusts the same certificates as the other commands."""
+    ca_file = limits.ca_file or os.environ.get("REQUESTS_CA_BUNDLE") or DEFAULT_CA_BUNDLE_PATH
+    return RelayClient(url, time.monotonic() + limits.timeout, ca_file)
+
+
+def find(folder: Folder, address: str, limits: Limits) -> str:
+    """Return the base URL of a relay, from its own address, a Planet's, or an invite link."""
+    address = address.strip()
+    origin = parse_link(address)[0]
+    if grant := sites.held(folder, _own_did(folder), address)[1]:
+        origin = grant.origin
+    path = sites.path_of(address).partition("#")[0].partition("?")[0]
+    planet, given = f"{origin}{DFOS_PATH}", web_address(f"{origin}{path}").rstrip("/")
+    for url in [planet] if path.startswith(PREFIX) else [given, planet]:
+        if client(url, limits).is_relay():
+            return url
+    raise NotSupported(
+        f"{origin.domain} is not a DFOS relay. If it is a Planet, its owner must set: methods = favidid, dfos"
+    )
+
+
+def _own_did(folder: Folder) -> str:
+    with suppress(FaviDiDError):  # someone may have only a DFOS identity
+        return keys.load(folder).did
+    return ""
+
+
+def publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: str = "") -> int:
+    """Return how many operations were new there. A Planet, and no other relay, also gets the invite or the session."""
+    headers = {}
+    if url == f"{parse_link(url)[0]}{DFOS_PATH}":
+        grant = sites.held(folder, _own_did(folder), url)[1]
+        if grant and url.startswith(f"{grant.origin}/"):
+            headers["Authorization"] = f"{CODE} {grant.code}"
+        if invite:
+            headers["F-Invite"] = invite
+    new = 0
+    for number, result in enumerate(client(url, limits).publish(file.chain.did, file.log, headers), 1):
+        if result.get("status") not in ("new", "duplicate"):
+            raise BadAnswer(f"{url} refused operation {number}: {one_line(str(result.get('error')))[:300]}")
+        new += result["status"] == "new"
+    return new

@@ -1,0 +1,83 @@
+"""The file of a DFOS identity: its log, its current key as a key file, and the relays that it was published to."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from favidid_core.text import decode_unicode
+from favidid_dfos import Holder, Invalid, verify_chain
+
+from . import keyfile
+from .errors import BadKey
+from .folder import write_private
+from .identity import Identity
+
+_KIND = "favidid-dfos"
+_FORMAT = 1
+
+
+def encode(holder: Holder, passphrase: str, relays: Sequence[str] = ()) -> bytes:
+    """Log and key are in one file, so that no crash can part them."""
+    key = json.loads(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
+    return _dumped(
+        {"format": _KIND, "version": _FORMAT, "did": holder.did, "relays": relays, "key": key, "log": holder.log}
+    )
+
+
+def _dumped(content: object) -> bytes:
+    return json.dumps(content, indent=2).encode() + b"\n"
+
+
+class DfosFile:
+    """Asks for the passphrase only when the secret is needed."""
+
+    def __init__(self, path: Path, ask_passphrase: Callable[[], str]) -> None:
+        self.path, self._ask_passphrase = path, ask_passphrase
+        try:
+            self.data = path.read_bytes()
+        except FileNotFoundError:
+            raise BadKey(f"There is no DFOS identity in {path}. Make one with: favidid dfos create") from None
+        try:
+            self._content = content = json.loads(decode_unicode(self.data))
+            if content["format"] != _KIND:
+                raise ValueError
+            if content["version"] > _FORMAT:
+                raise BadKey(
+                    f"{path} has format {content['version']}, and this FaviDiD knows up to {_FORMAT}. Upgrade FaviDiD."
+                )
+            self.log: list[str] = content["log"]
+            self.relays: list[str] = content["relays"]
+            if not all(isinstance(each, list) and {*map(type, each)} <= {str} for each in (self.log, self.relays)):
+                raise ValueError
+            self.chain = verify_chain(self.log, did=content["did"])
+            self._key = keyfile.KeyFile(_dumped(content["key"]), str(path), ask_passphrase)
+        except (ValueError, KeyError, TypeError, RecursionError, Invalid) as error:
+            raise BadKey(f"{path} is not the whole file of a DFOS identity. Put back a copy.") from error
+
+    @cached_property
+    def holder(self) -> Holder:
+        return Holder(self._key.identity.seed, self.log, did=self.chain.did)
+
+    def save(self, holder: Holder) -> None:
+        self._replace(encode(holder, self._ask_passphrase() if self._key.locked else "", self.relays))
+
+    def save_relays(self, relays: Sequence[str]) -> None:
+        if list(relays) != self.relays:
+            self._replace(_dumped({**self._content, "relays": relays}))
+
+    def _replace(self, data: bytes) -> None:
+        """Of two commands at once, one would overwrite a key that the other has already published."""
+        lock = self.path.with_suffix(".lock")
+        try:
+            lock.touch(exist_ok=False)
+        except FileExistsError:
+            raise BadKey(f"Another command is changing this identity. If none is running, delete {lock}") from None
+        try:
+            if self.path.read_bytes() != self.data:
+                raise BadKey(f"Another command has just changed {self.path}, so this one did nothing. Try again.")
+            write_private(self.path, data, replace=True)
+        finally:
+            lock.unlink()

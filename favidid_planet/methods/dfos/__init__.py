@@ -1,0 +1,1 @@
+"""did:dfos identities as keys: signing in with them, and holding their chains."""

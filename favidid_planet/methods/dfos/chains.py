@@ -1,0 +1,93 @@
+"""What this Planet knows of identities: the chains that it holds, and the heads that it remembers."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+from favidid_dfos import Chain, Invalid, RelayError
+from favidid_dfos.client import RelayClient
+from favidid_dfos.generations import CURRENT, generation_of
+from favidid_dfos.resolver import TIMEOUT, follow
+
+from ...accounts import sessions
+from ...accounts.planet import Change, Planet
+from ...store import dfos, invites
+from ...store.database import Tx
+from ...store.members import by_key
+from ...store.sessions import live
+
+
+class Held:
+    """The relay's store, within one transaction."""
+
+    def __init__(self, tx: Tx) -> None:
+        self._tx = tx
+
+    def chain(self, did: str) -> Chain | None:
+        return _loaded(dfos.held_state(self._tx, did))
+
+    def token(self, did: str, cid: str) -> str | None:
+        return dfos.token(self._tx, did, cid)
+
+    def holders(self, cid: str) -> list[str]:
+        return dfos.holders(self._tx, cid)
+
+    def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
+        return dfos.entries(self._tx, did, after, limit)
+
+
+def _loaded(state: str | None) -> Chain | None:
+    return Chain.load(state) if state else None
+
+
+def remembered(tx: Tx, did: str) -> Chain | None:
+    return _loaded(dfos.remembered(tx, did))
+
+
+class Resolver:
+    """One request's questions, to this Planet and to the relays in its settings. They share one deadline."""
+
+    def __init__(self, planet: Planet) -> None:
+        self._planet, self._deadline = planet, time.monotonic() + TIMEOUT
+        self.relays = [RelayClient(url, self._deadline) for url in planet.settings.dfos_relays]
+        self._resolved: dict[str, Chain] = {}
+
+    def resolve(self, did: str) -> Chain:
+        if generation_of(did) is not CURRENT and not self._planet.settings.dfos_legacy:
+            raise Invalid(f"{did} has 22 characters, and the setting dfos_legacy is off.", "bad-did")
+        if did not in self._resolved:
+            if time.monotonic() > self._deadline:
+                raise RelayError("of this site", "did not answer in time")
+            with self._planet.database.read() as tx:
+                known = remembered(tx, did) or Held(tx).chain(did)  # which was verified when it was published
+            self._resolved[did] = follow(did, [self, *self.relays], known)
+        return self._resolved[did]
+
+    def log(self, did: str, after: str | None) -> list[str] | None:
+        with self._planet.database.read() as tx:
+            return [token for _, token in dfos.entries(tx, did, after, sys.maxsize) or ()]
+
+    def revocations(self, cid: str) -> list[str]:
+        return [token for relay in self.relays for token in relay.revocations(cid)]
+
+
+def remember(change: Change, chain: Chain) -> None:
+    """Keep a member's head. The relays were asked outside the lock, so a later head may have come in meanwhile."""
+    known = remembered(change.tx, chain.did)
+    if any(other and other.head not in chain.cids for other in (known, Held(change.tx).chain(chain.did))):
+        raise Invalid(f"{chain.did} changed during this sign-in.", "bad-nonce")
+    if (known is None or known.head != chain.head) and by_key(change.tx, chain.did):
+        dfos.remember(change.tx, chain.did, len(chain.cids), chain.dump())
+        if known:
+            retire_keys(change, chain, since=len(known.cids))
+
+
+def retire_keys(change: Change, chain: Chain, *, since: int) -> None:
+    """Like a key that is removed, one that is rotated out takes its sessions and its links with it."""
+    if chain.last_loss > since and (member := by_key(change.tx, chain.did)):
+        change.log("identity-deleted" if chain.is_deleted else "identity-rotated", member.id, chain.did)
+        for session in live(change.tx, change.now, member.id):
+            if session.did == chain.did:
+                sessions.end(change, session.id, member.id)
+        invites.end_made_with(change.tx, [chain.did])

@@ -1,0 +1,187 @@
+"""Sign In With DFOS in a browser: the way out to a signer, and the way back."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from urllib.parse import quote
+
+from itsdangerous import BadData, URLSafeSerializer
+
+from favidid_core.errors import Reason, Refusal
+from favidid_core.wire import DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
+from favidid_dfos import Invalid, RelayError
+from favidid_dfos.siwd import Challenge
+
+from ..accounts import admission, nonces, throttle
+from ..accounts.planet import Planet
+from ..errors import InputError, LimitReached
+from ..methods.dfos import sign_in
+from ..methods.dfos.sign_in import Attempt
+from ..phrase import Phrase
+from . import guard
+from .addresses import local_path, with_query
+from .auth import BAD_NAME, Notify, announce, name_in
+from .request import Request
+from .response import Header, Response, as_json, as_text, cookie, redirect
+
+CALLBACK_PATH = DFOS_PATH + "/callback"
+_ACCOUNT = PREFIX + "favidid/account"
+_LONGEST_NEXT = 1500  # a browser drops a cookie of more than 4 KB
+_LONGEST_INVITE = 200
+
+
+def start(planet: Planet, request: Request, notify: Notify) -> Response:
+    """All that counts comes in headers, which no other site can make a browser send."""
+    if (name := name_in(request)) is None:
+        return BAD_NAME
+    wanted = local_path(request.query.get("next", "")) or "/"
+    try:
+        return begin(
+            planet,
+            request,
+            request.header("F-Signer"),
+            wanted if len(wanted) <= _LONGEST_NEXT else "/",
+            invite=request.header("F-Invite")[:_LONGEST_INVITE],
+            name=name,
+        )
+    except InputError as error:
+        return as_text(400, f"{error} F-Signer must be hosted or local.")
+
+
+def begin(
+    planet: Planet,
+    request: Request,
+    signer: str,
+    wanted: str,
+    *,
+    invite: str = "",
+    name: str = "",
+    session_id: str = "",
+) -> Response:
+    settings, domains = planet.settings, request.domains
+    if signer not in settings.dfos_signers:
+        raise InputError(Phrase("This site does not offer that way of signing in."))
+    # Host only chooses among the configured domains: the cookie must come back to the one that set it.
+    origin = next((each for each in domains if each.domain == request.header("Host").lower()), domains[0])
+    scope = settings.dfos_scope if signer == "hosted" and not session_id else "identity"
+    nonce, may_join = nonces.unsigned(request.now), request.header("F-Join") != "no"
+    attempt = Attempt(*nonce, origin.host, scope, wanted, invite, name, may_join, request.brief, session_id)
+    url = with_query(
+        settings.dfos_signers[signer],
+        challenge=Challenge.new(origin.host, nonce.id, request.now).encode(),
+        redirect_uri=f"{origin}{CALLBACK_PATH}",
+        scope=scope,
+        client_did="" if scope == "identity" else settings.dfos_client_did,
+    )
+    return as_json(200, {"url": url}, _cookie(request, _serializer(planet).dumps(attempt), nonces.LIFETIME))
+
+
+def _serializer(planet: Planet) -> URLSafeSerializer:
+    options = {"key_derivation": "hmac", "digest_method": hashlib.sha256}
+    return URLSafeSerializer(planet.home.secret(), salt="dfos", signer_kwargs=options)
+
+
+def _cookie_name(request: Request) -> str:
+    # With the prefix, a sibling host cannot plant an attempt of its own.
+    return "__Host-FaviDiD-DFOS" if request.secure else "FaviDiD-DFOS"
+
+
+def _cookie(request: Request, value: str, life: int) -> Header:
+    secure = "; Secure" if request.secure else ""
+    return "Set-Cookie", f"{_cookie_name(request)}={value}; Max-Age={life}; Path=/; HttpOnly; SameSite=Lax{secure}"
+
+
+def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
+    found = re.search(rf"(?a)(?:^|;)\s*{_cookie_name(request)}=([\w.-]+)", request.cookies)
+    try:
+        attempt = Attempt(*_serializer(planet).loads(found[1])) if found else None
+    except BadData:
+        return None
+    return attempt if attempt and attempt.domain in (each.host for each in request.domains) else None
+
+
+def callback(planet: Planet, request: Request, notify: Notify) -> Response:
+    """A failure leaves the cookie alone, so that a link from elsewhere cannot spoil an attempt."""
+    if len(request.environ.get("QUERY_STRING", "")) > 4 * MAX_HEADER:
+        return as_text(414, f"The query is longer than {4 * MAX_HEADER} bytes.", cause="large")
+    attempt = _attempt_of(planet, request)
+    if not request.query.get("jws"):
+        return _refusal(planet, request, attempt, 403, "cancelled")
+    if attempt is None or request.now >= attempt.expires:
+        detail = "This browser began no sign-in in the last five minutes."
+        return _refusal(planet, request, attempt, 403, "bad-nonce", detail)
+    try:
+        return _finish(planet, request, notify, attempt)
+    except LimitReached as limit:
+        return _refusal(planet, request, attempt, 429, "too-many", wait=limit.retry_after)
+    except RelayError as error:
+        request.report(error)
+        return _refusal(planet, request, attempt, 503, "relay", f"A relay {error.problem}.", wait=15)
+    except InputError as error:
+        return _refusal(planet, request, attempt, 400, "not-added", problem=error)
+
+
+def _finish(planet: Planet, request: Request, notify: Notify, attempt: Attempt) -> Response:
+    address, now, proved = request.address, request.now, ""
+    sent = {name: request.query.get(name, "") for name in ("jws", "did", "credential")}
+    done = _cookie(request, "", 0)
+    try:
+        chain, credential = sign_in.verify(planet, attempt, **sent, address=address, now=now)
+        proved = chain.did
+        if attempt.session_id:
+            me = guard.identify(planet, request)
+            sign_in.add_to_account(
+                planet, attempt, chain, session_id=me.session_id if me else "", address=address, now=now
+            )
+            return redirect(with_query(_ACCOUNT, done="dfos-added"), done)
+        applicant = admission.Applicant(
+            chain.did,
+            attempt.nonce,
+            address,
+            agent=request.header("User-Agent"),
+            invite=attempt.invite,
+            name=attempt.name,
+            may_join=attempt.may_join,
+            brief=attempt.brief,
+            replaces=request.codes,
+            shift=request.shift,
+        )
+        admitted = sign_in.admit(planet, applicant, chain, now)
+    except (Invalid, Refusal) as error:
+        reason, detail = (error.reason, str(error)) if isinstance(error, Invalid) else (error.reason.value, "")
+        throttle.count_failure(planet, reason, proved, address=address, now=now)
+        if reason == "bad-chain":
+            request.report(error)
+        return _refusal(planet, request, attempt, 403, reason, detail)
+    if (ticket := announce(admitted, chain.did, notify)) is None:
+        return _refusal(planet, request, attempt, 403, Reason.PENDING.value)
+    if credential:
+        notify("credential_received", ticket.member, credential=credential)
+    return redirect(attempt.next, cookie(request, ticket.code, ticket.member.expires, brief=attempt.brief), done)
+
+
+def _refusal(
+    planet: Planet,
+    request: Request,
+    attempt: Attempt | None,
+    status: int,
+    reason: str,
+    detail: str = "",
+    *,
+    wait: int = 0,
+    problem: InputError | None = None,
+) -> Response:
+    headers = [("F-Reason", reason), *([("Retry-After", str(wait))] if wait else [])]
+    if not request.wants_page:
+        return as_text(status, f"Refused ({reason}). {problem or detail}".rstrip(), *headers)
+    from .pages.rendering import render  # here, since a sign-in that works has no use for templates
+
+    again = with_query(LOGIN_PATH, again=1, next=attempt.next if attempt else "")
+    if attempt and attempt.session_id:
+        again = _ACCOUNT
+    elif attempt and attempt.invite and reason != Reason.BAD_INVITE.value:
+        again += f"#invite={quote(attempt.invite)}"
+    values = {"reason": reason, "detail": detail, "problem": problem, "again": again, "minutes": -(-wait // 60)}
+    page = render(planet, request, "dfos_refusal.html", status, **values)
+    return page._replace(headers=(*page.headers, *headers))
