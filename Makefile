@@ -12,7 +12,7 @@ bundle: $(DEMO_VENV)/installed
 	mkdir -p dist
 	$(DEMO_VENV)/bin/favidid-planet bundle --wheels .wheels -o dist/favidid.zip $(OPTIONS)
 
-test: $(TEST_VENV)/installed .wheels/fetched
+test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched)
 	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: $(TEST_VENV)/installed .wheels/fetched
@@ -28,6 +28,13 @@ fuzz: $(TEST_VENV)/installed
 	mkdir -p .wheels
 	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/x86_64.zip --with all >/dev/null
 	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/aarch64.zip --arch aarch64 >/dev/null
+	touch $@
+
+# DFOS's own library, which the tests hold ours against.
+.node/fetched: tests/dfos/upstream/package-lock.json
+	mkdir -p .node
+	cp tests/dfos/upstream/package*.json .node
+	cd .node && npm ci --silent --ignore-scripts --no-audit --no-fund
 	touch $@
 
 lint: $(TEST_VENV)/installed

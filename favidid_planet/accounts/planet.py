@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -67,5 +66,7 @@ class Planet:
 
 def _require_extra(home: Home, extra: str, *modules: str) -> None:
     """Without importing them, which under CGI every request would pay for."""
-    if not all(any(finder.find_spec(module, None) for finder in sys.meta_path) for module in modules):
+    from importlib.util import find_spec
+
+    if not all(map(find_spec, modules)):
         raise SettingsError(f"The method {extra} is in the settings, and is not installed. {how_to_add(home, extra)}")

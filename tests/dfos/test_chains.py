@@ -50,7 +50,7 @@ BROKEN = {
     "signature is not that of": forged,
     "not dated later": lambda a: a.rotated(later=0),
     "is missing": lambda a: a.rotated(previousOperationCID=cid({})),
-    "is not a CID": lambda a: a.rotated(previousOperationCID=""),
+    "is not a CID": lambda a: a.rotated(previousOperationCID="x"),
     "follows a delete": lambda a: a.then("delete").rotated(),
     "names two different keys": reused_id,
     "names two different": lambda a: a.then("update", authKeys=[DfosKey(a.key.id).entry]),

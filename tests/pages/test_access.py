@@ -34,7 +34,10 @@ def form_for(page, planet, tab):
         planet.configure(docroot="../site")
         asking = Tab(planet, planet.member("Third owner", "owner")).does("admin/folders/protect", path="/members")
         trial = re.search(r'name="token" value="(\w+)"', asking.text)[1]
+    if page == "account/add-dfos":
+        planet.configure(methods="favidid, dfos", dfos_local_signer="yes")
     return lambda: {
+        "signer": "local",
         "member": other.id,
         "name": "Changed",
         "label": "Changed",
@@ -59,8 +62,8 @@ def refused_then_allowed(planet, page, form, refused, allowed):
     response = refused(page, **form())
     assert planet.stored() == before
     assert "Content-Disposition" not in response.headers
-    allowed().does(page, **form())
-    assert planet.stored() != before
+    answer = allowed().does(page, **form())
+    assert answer.json["url"] if page == "account/add-dfos" else planet.stored() != before
     return response
 
 

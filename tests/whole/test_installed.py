@@ -37,7 +37,7 @@ def test_installed_commands_protect_a_site(tmp_path, zips, source):
     run(*PIP, "--python", scripts / "python", "install", *OFFLINE, *tmp_path.glob("favidid-*.whl"))
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    assert len(list(packages.glob("favidid_*/py.typed"))) == 3
+    assert len(list(packages.glob("favidid_*/py.typed"))) == 4
 
     port = free_port()
     link = json.loads(run(scripts / "favidid-planet", "init", "--domain", f"localhost:{port}", "--json"))["url"]
