@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import admin, engines, guard, hosting, importing, memory, sign_in
+from . import admin, dfos, engines, guard, hosting, importing, memory, sign_in
 from .measuring import misses
 from .sites import LARGE, SMALL, Site
 
@@ -17,6 +17,7 @@ ALONE = {
     "import": importing.run,
     "memory": memory.run,
     "engines": engines.run,
+    "dfos": dfos.run,
     "gate": hosting.run_gate,
     "cgi": hosting.run_cgi,
 }

@@ -41,17 +41,17 @@ class RelayClient:
         path = f"{generation_of(did).routes}/identities/{did}"
         tokens = self._pages(path + "/log", after)
         # Only this route makes a relay ask its peers.
-        if tokens is None and self._get(path, 404) is not None:
+        if tokens is None and self._get(path) is not None:
             tokens = self._pages(path + "/log", after)
         return tokens
 
     def first_of_content(self, content_id: str, routes: str) -> str | None:
-        page = self._get(f"{routes}/content/{content_id}/log?limit=1", 404)
+        page = self._get(f"{routes}/content/{content_id}/log?limit=1")
         return None if page is None else next(iter(self._tokens_in(page)), None)
 
     def revocations(self, cid: str) -> list[str]:
         """A relay without the route knows of none."""
-        found = self._get(f"/revocations/v1/credential/{cid}", 404, 501)
+        found = self._get(f"/revocations/v1/credential/{cid}")
         if found is None or found.get("revoked") is False:
             return []
         if not isinstance(token := found.get("revocation"), str):
@@ -74,7 +74,7 @@ class RelayClient:
         for number in range(MOST_PAGES):
             query = urlencode({"limit": LARGEST_PAGE, **({"after": after} if after else {})})
             status, body = self._exchange("GET", f"{path}?{query}", None, {}, room)
-            if number == 0 and status == 404:
+            if number == 0 and self._lacks(status, body):
                 return None
             if number == 0 and status == 400 and after:  # it does not know that operation
                 return []
@@ -94,9 +94,13 @@ class RelayClient:
             raise RelayError(self.url, "sent a page that is not a list of entries with tokens")
         return [entry["jwsToken"] for entry in entries]
 
-    def _get(self, path: str, *absent: int) -> dict[str, Any] | None:
+    def _get(self, path: str) -> dict[str, Any] | None:
         status, body = self._exchange("GET", path, None, {}, MOST_BYTES)
-        return None if status in absent else self._accepted(status, body)
+        return None if self._lacks(status, body) else self._accepted(status, body)
+
+    def _lacks(self, status: int, body: bytes) -> bool:
+        """A bare 404 comes from a relay without that route, but also from the web server of one that is gone."""
+        return status in (404, 501) and ("error" in _object_in(body) or self.is_relay())
 
     def _accepted(self, status: int, body: bytes) -> dict[str, Any]:
         value = _object_in(body)

@@ -23,6 +23,7 @@ Answer = tuple[int, dict[str, Any]]
 _RELEASE = "0.28.1"  # the release of DFOS whose routes these are
 _FURTHEST_AHEAD = 86400  # seconds
 _USUAL_PAGE = 100
+_LONGEST_PARENT = 2**14  # enough for 16 keys in each role
 _FOUNDED = 1767225600  # a fixed date, so that one key always makes one identity
 _READ = re.compile(r"/operations/(?P<cid>[^/]+)|/identities/(?P<did>[^/]+)(?P<log>/log)?")
 
@@ -103,6 +104,9 @@ def _take(replay: Replay, operation: Operation, now: float, permit: Callable[[Op
         return "duplicate"
     if decode_time(operation.created) / 1000 > now + _FURTHEST_AHEAD:
         raise Invalid("It is dated more than 24 hours ahead.")
+    # Each fork makes us read its parent again.
+    if replay.rules.forks and len(token) > _LONGEST_PARENT:
+        raise Invalid(f"It has more than {_LONGEST_PARENT} characters.")
     # An identity that is full can still be deleted.
     is_last = chain and operation.type == "delete" and chain.size <= LARGEST_CHAIN
     if chain and chain.size + len(token) > LARGEST_CHAIN and not is_last:
@@ -133,7 +137,7 @@ def read(store: Store, rules: Generation, path: str, query: Mapping[str, str]) -
 
 def _log(store: Store, rules: Generation, did: str, query: Mapping[str, str]) -> Answer:
     after, asked = query.get("after"), query.get("limit", "")
-    limit = min(int(asked), LARGEST_PAGE) if re.fullmatch(r"0*[1-9][0-9]{0,20}", asked[:50]) else _USUAL_PAGE
+    limit = min(int(asked), LARGEST_PAGE) if re.fullmatch(r"[1-9][0-9]{0,20}", asked) else _USUAL_PAGE
     entries = store.entries(did, after, limit) if not after or CID.fullmatch(after) else None
     if entries is None and rules is CURRENT:
         return 400, {"error": "invalid cursor"}

@@ -13,8 +13,8 @@ from .client import RelayClient
 from .encoding import cbor, chain_id
 from .envelope import Envelope, require_type, text
 from .errors import Invalid
-from .generations import generation_of
-from .operations import Operation
+from .generations import Generation, generation_of
+from .operations import Operation, parents_first
 
 TIMEOUT = 7  # seconds. With the checks of the largest chain, a person still has an answer within ten
 LARGEST_CHAIN = 4 * 2**20  # bytes of tokens
@@ -25,30 +25,45 @@ class Source(Protocol):
         """Return the tokens after that CID: an empty list if it lacks the CID, and None if it lacks the identity."""
 
 
-def follow(did: str, sources: Iterable[Source], known: Chain | None = None) -> Chain:
+def follow(did: str, sources: Iterable[Source], known: Chain | None = None, *, is_settled: bool = False) -> Chain:
     """Return the longest chain. Every source must answer, since the silent one may be the one that has a rotation.
 
-    One that is behind does no harm, as long as another has all that is known. A fork is refused in both generations:
-    in the older one, any key that ever controlled the identity could take it back with one.
+    One that is behind does no harm, as long as another has all that is known. A fork is refused in both generations,
+    since any key that ever controlled the identity can make one. But if `known` is settled, because all sources once
+    agreed on it, a branch that leaves before its head is passed over: else an old key could lock the holder out.
     """
-    generation_of(did)
+    rules = generation_of(did)
     if known and known.is_forked:
         raise Invalid(f"The log of {did} has a fork.", "bad-chain")
-    chain, is_found, is_whole = known, False, False
+    chain, is_found, is_whole, has_strayed = known, False, False, False
     for source in sources:
         operations, have = _latest(source, did, chain), set(chain.cids if chain else ())
-        if new := [operation for operation in operations if operation.cid not in have]:
+        new = [operation for operation in operations if operation.cid not in have]
+        if known and is_settled:
+            strays = _strays(new, known, have, rules)
+            new, has_strayed = [each for each in new if each.cid not in strays], has_strayed or bool(strays)
+        if new:
             chain = _extended(did, chain, new)
         is_found = is_found or bool(operations)
         is_whole = is_whole or any(chain and operation.cid == chain.head for operation in operations)
     if chain is None or not is_found:
         raise Invalid(f"No relay that was asked has {did}.", "unknown-identity")
     if not is_whole:
+        fault = "has a fork: it leaves" if has_strayed else "is cut off: it ends"
         raise Invalid(
-            f"The log of {did} is cut off: it ends before operation {len(chain.cids)}, which was verified earlier.",
-            "bad-chain",
+            f"The log of {did} {fault} before operation {len(chain.cids)}, which was verified earlier.", "bad-chain"
         )
     return chain
+
+
+def _strays(new: Sequence[Operation], settled: Chain, have: set[str], rules: Generation) -> set[str]:
+    closed, seen = set(settled.cids[:-1]), {"", *have, *(operation.cid for operation in new)}
+    strays: set[str] = set()
+    for operation in (new[place] for place in parents_first(new)):
+        # Where a log mixes its branches, one may have begun on a page that was not asked for.
+        if operation.parent in closed or operation.parent in strays or (rules.forks and operation.parent not in seen):
+            strays.add(operation.cid)
+    return strays
 
 
 def _latest(source: Source, did: str, chain: Chain | None) -> list[Operation]:

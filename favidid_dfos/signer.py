@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import re
 import secrets
+import socket
 import socketserver
+import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -96,16 +99,20 @@ def _refusal(status: int, message: str) -> Reply:
     return status, pages.HEADERS, pages.refusal(one_line(message))
 
 
-def _is_another_user(port: int, ours: int) -> bool:
+def _is_another_user(client: tuple[str, int], server: tuple[str, int]) -> bool:
     """Anyone on this computer can reach 127.0.0.1. Only Linux tells whose connection it is."""
-    try:
-        with open("/proc/net/tcp", encoding="ascii") as table:
-            rows = [line.split() for line in table]
-    except OSError:
+    rows = []
+    for table in ("/proc/net/tcp", "/proc/net/tcp6"):
+        with suppress(OSError), open(table, encoding="ascii") as lines:
+            rows += [line.split() for line in lines][1:]
+    theirs, ours = (
+        f"{int.from_bytes(socket.inet_aton(host), sys.byteorder):08X}:{port:04X}" for host, port in (client, server)
+    )
+    if not any(row[1] == ours for row in rows):
         return False
-    ends = f":{port:04X}", f":{ours:04X}"
-    owners = {row[7] for row in rows[1:] if (row[1][-5:], row[2][-5:]) == ends and row[3] == "01"}
-    return bool(owners - {str(os.getuid()), "0"})
+    # Only an open connection counts: one that is closing is listed as root's.
+    users = {row[7] for row in rows if row[1].endswith(theirs) and row[2].endswith(ours) and row[3] == "01"}
+    return not users or not users <= {str(os.getuid()), "0"}
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -140,7 +147,7 @@ class _Handler(BaseHTTPRequestHandler):
             return 200, {"Content-Type": "application/json", "Access-Control-Allow-Origin": "*"}, b'{"ok": true}'
         if address.path != "/authorize":
             return _refusal(404, "The signer is running. Go to a site's sign-in page, and choose it there.")
-        if _is_another_user(self.client_address[1], signer.port):
+        if _is_another_user(self.client_address, ("127.0.0.1", signer.port)):
             return _refusal(403, "This signer belongs to another user of this computer.")
         if self.command == "GET":
             return signer.ask(dict(parse_qsl(address.query)))

@@ -1,6 +1,6 @@
 """Every target, by name."""
 
-from . import core, edge, files, web  # noqa: F401 (importing them fills the table)
+from . import core, dfos, edge, files, web  # noqa: F401 (importing them fills the table)
 from .target import TARGETS
 
 __all__ = ["TARGETS"]

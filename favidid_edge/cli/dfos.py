@@ -80,6 +80,7 @@ def rotate(folder: Folder, timeout: float, ca_file: str | None) -> None:
     file.save(file.holder.update(os.urandom(32)))
     _note(f"The key is replaced. Copy {file.path} again: older copies are of no use now.")
     _tell_relays(folder, limits)
+    _note("Now sign in once at each site that you use, so that it remembers the change.")
 
 
 @group.command()

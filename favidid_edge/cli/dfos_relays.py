@@ -59,9 +59,10 @@ def publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: st
             headers["Authorization"] = f"{CODE} {grant.code}"
         if invite:
             headers["F-Invite"] = invite
-    new = 0
-    for number, result in enumerate(client(url, limits).publish(file.chain.did, file.log, headers), 1):
-        if result.get("status") not in ("new", "duplicate"):
-            raise BadAnswer(f"{url} refused operation {number}: {one_line(str(result.get('error')))[:300]}")
-        new += result["status"] == "new"
-    return new
+    results = list(client(url, limits).publish(file.chain.did, file.log, headers))
+    refused = [number for number, result in enumerate(results) if result.get("status") not in ("new", "duplicate")]
+    # If it has the last, it has them all, though perhaps one in another token.
+    if len(results) - 1 in refused:
+        cause = one_line(str(results[refused[0]].get("error")))[:300]
+        raise BadAnswer(f"{url} refused operation {refused[0] + 1}: {cause}")
+    return sum(result.get("status") == "new" for result in results)

@@ -63,8 +63,8 @@ def create(
     return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires, invite.id)
 
 
-def is_open(planet: Planet, token: str, now: float) -> bool:
-    return bool(token and planet.database.ask(invites.by_token, token_hash(token), now))
+def still_open(planet: Planet, token: str, now: float) -> invites.Invite | None:
+    return planet.database.ask(invites.by_token, token_hash(token), now) if token else None
 
 
 def describe(tx: Tx, token: str, now: float) -> dict[str, object]:

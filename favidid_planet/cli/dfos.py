@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import click
 
+from ..accounts import members
 from ..errors import InputError
 from ..store import dfos
 from .output import changing, json_option, open_planet, print_json, print_table, when
@@ -29,10 +30,17 @@ def list_chains(as_json: bool) -> None:
 
 @group.command()
 @click.argument("did")
-def drop(did: str) -> None:
-    """Delete this Planet's copy of a chain. A member's last verified head stays."""
+@click.option("--force", is_flag=True, help="Also if that forgets a member's latest changes.")
+def drop(did: str, force: bool) -> None:
+    """Delete this Planet's copy of a chain. The head that a member last signed in with stays."""
+    did = members.clean_key(did.strip())
     with changing() as change:
-        if not did.strip().isascii() or not did.strip().isprintable() or not dfos.drop(change.tx, did.strip()):
-            raise InputError(f"The chain of {did[:100]!r} is not here. See: favidid-planet dfos list")
+        if dfos.is_ahead_of_head(change.tx, did) and not force:
+            raise InputError(
+                f"{did} is a member's, and has changed since they last signed in. Without that change, a key that was "
+                "rotated out may work again. If a thief made it, add --force."
+            )
+        if not dfos.drop(change.tx, did):
+            raise InputError(f"The chain of {did} is not here. See: favidid-planet dfos list")
         change.log("identity-dropped", None, did)
     click.echo("Dropped. Its holder can publish it again.")

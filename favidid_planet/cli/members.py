@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import click
 
+from favidid_core.did import is_dfos
+
 from ..accounts import importing, member_list, members
 from ..accounts.founding import private_file
 from ..accounts.planet import Change
@@ -53,6 +55,8 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
     with changing() as change:
         holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
         holder = members.vouch_for_key(change, holder, did.strip())
+    if is_dfos(did.strip()):
+        advise(f"If no relay has its chain, they need a link to publish to: favidid-planet invite --member {holder.id}")
     if as_json:
         print_json(holder._asdict())
     else:

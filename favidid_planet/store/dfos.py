@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .database import Tx
+from .members import key_is_known
 
 
 class Held(NamedTuple):
@@ -62,9 +64,18 @@ def grow(tx: Tx, did: str, added: Iterable[tuple[int, str, str]], *, operations:
     tx.executemany(query, [(did, *operation) for operation in added])
 
 
-def size_of_strangers(tx: Tx) -> int:
-    query = "SELECT sum(size) FROM dfos_chains c WHERE NOT EXISTS (SELECT 1 FROM member_keys k WHERE k.did = c.did)"
-    return int(tx.execute(query).fetchone()[0] or 0)
+def size_of_strangers(tx: Tx, least: int) -> int:
+    """A smaller chain counts as `least`."""
+    query = """SELECT sum(CASE WHEN size > ? THEN size ELSE ? END) FROM dfos_chains c
+        WHERE NOT EXISTS (SELECT 1 FROM member_keys k WHERE k.did = c.did)"""
+    return int(tx.execute(query, (least, least)).fetchone()[0] or 0)
+
+
+def is_ahead_of_head(tx: Tx, did: str) -> bool:
+    """Tell whether a member's chain has operations that no sign-in has seen."""
+    query = """SELECT 1 FROM dfos_chains c JOIN member_keys k ON k.did = c.did LEFT JOIN dfos_heads h ON h.did = c.did
+        WHERE c.did = ? AND c.operations > coalesce(h.operations, 0)"""
+    return bool(tx.execute(query, (did,)).fetchall())
 
 
 def held(tx: Tx) -> list[Held]:
@@ -79,18 +90,19 @@ def drop(tx: Tx, did: str) -> bool:
 
 
 def keep_later(stage: Tx, current: Tx) -> None:
-    """A restore must not take a chain back to before a rotation."""
+    """A restore must not take a chain back to before a rotation, or over to another branch."""
     for did, operations in current.execute("SELECT did, operations FROM dfos_heads").fetchall():
-        query = """SELECT 1 FROM member_keys WHERE did = ?
-            AND NOT EXISTS (SELECT 1 FROM dfos_heads WHERE did = ? AND operations > ?)"""
-        if stage.execute(query, (did, did, operations)).fetchall():
-            remember(stage, did, operations, remembered(current, did) or "")
+        state = remembered(current, did) or ""
+        if key_is_known(stage, did) and not _includes(remembered(stage, did), state):
+            remember(stage, did, operations, state)
     for chain in held(current):
-        query = "SELECT 1 FROM dfos_chains WHERE did = ? AND operations > ?"
-        if not stage.execute(query, (chain.did, chain.operations)).fetchall():
-            log = entries(current, chain.did, None, chain.operations) or []
+        if not _includes(held_state(stage, chain.did), state := held_state(current, chain.did) or ""):
             drop(stage, chain.did)
             begin(stage, chain.did, chain.created)
+            log = entries(current, chain.did, None, chain.operations) or []
             added = [(place, *entry) for place, entry in enumerate(log)]
-            state = held_state(current, chain.did) or ""
             grow(stage, chain.did, added, operations=chain.operations, size=chain.size, state=state)
+
+
+def _includes(state: str | None, other: str) -> bool:
+    return state is not None and set(json.loads(state)["cids"]) >= set(json.loads(other)["cids"])

@@ -9,7 +9,6 @@ from favidid_dfos import Invalid, relay
 from favidid_dfos.client import WELL_KNOWN
 from favidid_dfos.generations import CURRENT, Generation
 
-from ..accounts import invites, sessions
 from ..accounts.planet import Planet
 from ..errors import LimitReached
 from ..methods.dfos import publishing
@@ -34,8 +33,7 @@ def find(path: str) -> Route:
             return _error(501, "This site takes no 22-character identities. Those of 31 are under /proof/v1.")
         if rest == "/operations":
             return _publish(planet, request, rules)
-        with planet.database.read() as tx:
-            return _answer(*relay.read(Held(tx), rules, rest, request.query))
+        return _answer(*relay.read(Held(planet.database.ask), rules, rest, request.query))
 
     return Route(POST, view, LARGEST_BODY) if rest == "/operations" else Route(READ, view)
 
@@ -61,12 +59,9 @@ def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
     except Exception:  # each server has its own errors for a body that is cut short
         return _error(400, "The body is not whole JSON.")
     try:
-        tokens, now = relay.batch_in(body if isinstance(body, dict) else {}), request.now
-        has_session = bool(sessions.holder(planet, request.header_code or "", now))
-        is_vouched_for = has_session or invites.is_open(planet, request.header("F-Invite"), now)
-        results = publishing.publish(
-            planet, tokens, rules, is_vouched_for=is_vouched_for, address=request.address, now=now
-        )
+        tokens = relay.batch_in(body if isinstance(body, dict) else {})
+        sender = {"code": request.header_code or "", "invite": request.header("F-Invite"), "address": request.address}
+        results = publishing.publish(planet, tokens, rules, **sender, now=request.now)
     except Invalid as error:
         return _error(400, error)
     except LimitReached as limit:

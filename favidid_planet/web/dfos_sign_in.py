@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
+import hmac
+import json
 import re
 from urllib.parse import quote
 
-from itsdangerous import BadData, URLSafeSerializer
+from nacl.exceptions import CryptoError
+from nacl.secret import SecretBox
 
 from favidid_core.errors import Reason, Refusal
+from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.wire import DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
 from favidid_dfos.siwd import Challenge
@@ -74,12 +77,13 @@ def begin(
         scope=scope,
         client_did="" if scope == "identity" else settings.dfos_client_did,
     )
-    return as_json(200, {"url": url}, _cookie(request, _serializer(planet).dumps(attempt), nonces.LIFETIME))
+    sealed = encode_base64url(_box(planet).encrypt(json.dumps(attempt, ensure_ascii=False).encode()))
+    return as_json(200, {"url": url}, _cookie(request, sealed, nonces.LIFETIME))
 
 
-def _serializer(planet: Planet) -> URLSafeSerializer:
-    options = {"key_derivation": "hmac", "digest_method": hashlib.sha256}
-    return URLSafeSerializer(planet.home.secret(), salt="dfos", signer_kwargs=options)
+def _box(planet: Planet) -> SecretBox:
+    """Sealed and not only signed, since it may hold an invite, and every app on the site is sent the cookie."""
+    return SecretBox(hmac.digest(planet.home.secret(), b"dfos attempt", "sha256"))
 
 
 def _cookie_name(request: Request) -> str:
@@ -93,10 +97,10 @@ def _cookie(request: Request, value: str, life: int) -> Header:
 
 
 def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
-    found = re.search(rf"(?a)(?:^|;)\s*{_cookie_name(request)}=([\w.-]+)", request.cookies)
+    found = re.search(rf"(?a)(?:^|;)\s*{_cookie_name(request)}=([\w-]+)", request.cookies)
     try:
-        attempt = Attempt(*_serializer(planet).loads(found[1])) if found else None
-    except BadData:
+        attempt = Attempt(*json.loads(_box(planet).decrypt(decode_base64url(found[1])))) if found else None
+    except (ValueError, CryptoError):
         return None
     return attempt if attempt and attempt.domain in (each.host for each in request.domains) else None
 

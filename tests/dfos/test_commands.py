@@ -183,7 +183,7 @@ def test_planet_without_the_method_imports_none_of_it(planet):
         from favidid_planet import create_app
         client = Client(create_app(sys.argv[1]))
         for path in ("login", "account", "dfos/.well-known/dfos-relay"):
-            print(client.get("https://example.com/Favicond_/favidid/" + path).status_code)
+            print(client.get("/Favicond_/favidid/" + path, "https://example.com").status_code)
         print(any(name.startswith(("favidid_dfos", "libipld", "favidid_planet.methods")) for name in sys.modules))
     """
     planet.configure(methods="favidid")

@@ -56,7 +56,7 @@ def test_chain_is_taken_in_any_order_and_served(anyone, length):
         )
 
     assert [page("limit=2"), page(f"limit=2&after={cids[1]}")] == [(cids[:2], cids[1]), (cids[2:], None)]
-    assert [page(f"limit={limit}") for limit in ("0", "-1", "x", "9" * 9999)] == [(cids, None)] * 4
+    assert [page(f"limit={limit}") for limit in ("0", "-1", "x", "9" * 9999, "0" * 49 + "1x")] == [(cids, None)] * 5
     assert [page(f"after={after}") for after in (cid({}), "%00%ff")] == [400 if length == 31 else ([], None)] * 2
     other = DFOS if length == 31 else NEW
     missing = [
@@ -101,39 +101,51 @@ def test_older_generation_keeps_a_strangers_fork_and_nobody_signs_in_with_it(any
     late, early = first.rotated(later=500), first.rotated()
     assert [publish(anyone, token, legacy=True) for token in (*late.log, early.log[1])] == [["new"]] * 3
     assert anyone.get(f"{DFOS}/identities/{first.did}").json["headCID"] == cid_in(late.log[1])
+    assert "more than 16384" in publish(anyone, late.rotated(header={"pad": "x" * 16384}).log[2], legacy=True)[0]
     assert "has a fork" in knock(anyone, late, anyone.invite()).text
 
 
 def test_old_key_cannot_shut_a_member_out_with_a_fork(planet, member, relay):
     held, outside = member(22), member(name="Bo")
     relay.serves(ada := held.rotated(), bo := outside.rotated())
-    publish(planet, *ada.log, legacy=True)
+    publish(planet, *ada.log, legacy=True, link=planet.invite("--member", "Ada"))
     sign_in(planet, bo)
     assert publish(planet, held.rotated(later=999).log[1], legacy=True) == [CONFLICT]
-    assert publish(planet, *outside.rotated().log) == ["new", CONFLICT]
+    assert publish(planet, *outside.rotated().log, link=planet.invite("--member", "Bo")) == ["new", CONFLICT]
     sign_in(planet, ada)
     sign_in(planet, bo)
 
 
 def test_who_may_publish(planet):
-    def attempt(someone=None, **headers):
-        return publish(
-            planet, *(someone or Someone()).log, headers={k.replace("_", "-"): v for k, v in headers.items()}
-        )
-
-    code, invite, listed, blocked = planet.sign_in(planet.member()), planet.invite(), Someone(), Someone()
-    for someone in (listed, blocked):
-        planet.run("members", "add", someone.did)
-    planet.run("members", "block", blocked.did)
-    assert attempt() == attempt(blocked) == attempt(Cookie=f"PlanetaryCode={code}") == [ONLY_MEMBERS]
-    assert attempt(listed) == attempt(Authorization=f"PlanetaryCode {code}") == ["new"]
-    assert attempt(guest := Someone(), F_Invite=invite) == ["new"]
+    code, invite, guest = planet.sign_in(planet.member()), planet.invite(), Someone()
+    session = {"Authorization": f"PlanetaryCode {code}"}
+    assert publish(planet, *guest.log, headers={"Cookie": f"PlanetaryCode={code}"}) == [ONLY_MEMBERS]
+    assert publish(planet, *Someone().log, headers=session) == publish(planet, *guest.log, link=invite) == ["new"]
     sign_in(planet, guest, invite)
     planet.logout(code)
-    assert attempt(F_Invite=invite) == attempt(Authorization=f"PlanetaryCode {code}") == [ONLY_MEMBERS]
+    assert publish(planet, *Someone().log, link=invite, headers=session) == [ONLY_MEMBERS]
     planet.configure(dfos_publish="nobody")
-    assert attempt(F_Invite=planet.invite()) == ["This site takes no new identities."]
-    assert attempt(guest.rotated()) == ["duplicate", "new"]
+    assert publish(planet, *Someone().log, link=planet.invite()) == ["This site takes no new identities."]
+    assert publish(planet, *guest.rotated().log) == ["duplicate", "new"]
+
+
+def test_only_its_member_may_begin_a_members_chain(planet, member, relay):
+    ada, bo, unseen = member(), member(name="Bo"), member(name="Cy")
+    sessions = [{"Authorization": f"PlanetaryCode {sign_in(planet, each)}"} for each in (ada, bo)]
+    others = [{}, {"headers": sessions[1]}, {"link": planet.invite()}, {"link": planet.invite("--member", "Bo")}]
+    for policy, tried in (("members", [ada, unseen]), ("anyone", [ada])):
+        planet.configure(dfos_publish=policy)
+        assert all("Only its member" in publish(planet, *each.log, **by)[0] for each in tried for by in others)
+    assert publish(planet, *ada.log, headers=sessions[0]) == publish(planet, *unseen.log) == ["new"]
+
+
+def test_owner_is_warned_before_dropping_a_rotation(anyone):
+    publish(anyone, *(ada := Someone()).log)
+    sign_in(anyone, ada, anyone.invite())
+    publish(anyone, ada.rotated().log[1])
+    assert "--force" in anyone.fails("dfos", "drop", ada.did)
+    anyone.run("dfos", "drop", ada.did, "--force")
+    assert refused(knock(anyone, ada)) == "unknown-identity"
 
 
 def test_published_rotation_ends_the_old_keys_sessions_at_once(anyone):
@@ -141,9 +153,10 @@ def test_published_rotation_ends_the_old_keys_sessions_at_once(anyone):
     code = sign_in(anyone, first, anyone.invite())
     publish(anyone, (same := first.then("update")).log[-1])
     assert anyone.get("/", code).status_code == 200
-    publish(anyone, same.rotated().log[-1])
+    publish(anyone, (rotated := same.rotated()).log[-1])
     assert anyone.get("/", code).status_code == 401
-    assert "identity-rotated" in anyone.run("log")
+    sign_in(anyone, rotated)
+    assert anyone.run("log").count("identity-rotated") == 1
 
 
 def test_older_routes_need_their_setting(anyone):
@@ -172,11 +185,14 @@ def test_bad_body_is_refused(anyone, body, status):
 @pytest.mark.engines
 def test_strangers_have_limits_that_do_not_touch_members(anyone, monkeypatch):
     anyone.configure(join_limit=2)
-    assert publish(anyone, *Someone().log, *(held := Someone()).log) == ["new"] * 2
+    held = Someone()
+    assert publish(anyone, *Someone().log, *held.log) == ["new"] * 2
     assert anyone.request("POST", NEW + "/operations", json={"operations": Someone().log}).status_code == 429
-    monkeypatch.setattr(publishing, "ROOM_FOR_STRANGERS", len(held.log[0]) * 3)
+    monkeypatch.setattr(publishing, "ROOM_FOR_STRANGERS", publishing.RESERVE * 3)
     results = publish(anyone, *Someone().log, *Someone().log, address="192.0.2.2")
     assert (results[0], "no room left" in results[1]) == ("new", True)
+    assert "no room left" in publish(anyone, held.rotated(more="x" * publishing.RESERVE).log[1])[0]
+    assert publish(anyone, held.rotated().log[1]) == ["new"]
     anyone.run("members", "add", (ada := Someone().rotated()).did)
     assert publish(anyone, *ada.log) == ["new"] * 2
     listed = {chain["did"]: chain for chain in anyone.json("dfos", "list")}

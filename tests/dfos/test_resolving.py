@@ -52,6 +52,12 @@ def test_address_in_a_chain_or_a_redirect_is_never_asked(other, relay):
     assert elsewhere.seen == []
 
 
+def test_relay_of_the_other_generation_just_lacks_the_identity(other, relay):
+    older = other(lambda request: relay(request) if "well-known" in request.path else (404, {}, b"404 Not Found"))
+    relay.serves(someone := Someone())
+    assert resolve(someone.did, relays=[older.url, relay.url]).did == someone.did
+
+
 def test_chain_of_another_did_is_refused(relay):
     relay.logs[did := Someone().did] = Someone().log
     with pytest.raises(Invalid, match="belongs to"):

@@ -57,7 +57,8 @@ def test_bad_credential_stops_the_sign_in(ada, relay, returning):
     assert reason(SPACE.grant(APP.did, action="write")) == "not-granted"
     assert reason(SPACE.grant(APP.did, f"mailbox:{ada.did[9:]}", "deposit"), "deposit") == "not-granted"
     assert reason("junk") == "bad-token"
-    relay.revoked[cid_in(token := SPACE.grant(APP.did))] = SPACE.revocation(token)
+    token = SPACE.grant(APP.did)
+    relay.revoked[cid_in(token)] = SPACE.revocation(token)
     assert reason(token) == "revoked"
     relay.logs[CONTENT] = [ada.content()[1]]
     assert reason(ada.grant(APP.did)) == "bad-chain"

@@ -115,17 +115,42 @@ def test_deleted_identity_is_refused_until_it_is_restored(planet, member, relay)
     sign_in(planet, ada)
 
 
-@pytest.mark.parametrize("seen", ["nothing", "the genesis", "the rotation"])
-def test_fork_from_an_old_key_is_refused(planet, member, relay, length, seen):
+@pytest.mark.parametrize("has_signed_in", [False, True])
+def test_fork_that_the_planet_cannot_place_is_refused(planet, member, relay, length, has_signed_in):
     first = member(length)
     ada, thief = first.rotated(), first.rotated(later=999).rotated()
-    if seen != "nothing":
-        relay.serves(known := ada if seen == "the rotation" else first)
-        sign_in(planet, known)
-    for log in [ada.log + thief.log[1:], thief.log + ada.log[1:], *[thief.log] * (seen == "the rotation")]:
+    if has_signed_in:
+        sign_in(planet, first)
+    for log in (ada.log + thief.log[1:], thief.log + ada.log[1:]):
         relay.logs[first.did] = log
         answer = knock(planet, thief)
         assert (refused(answer), "has a fork" in answer.text) == ("bad-chain", True)
+
+
+def test_fork_from_before_the_remembered_head_admits_no_thief_and_locks_no_member_out(
+    planet, member, relay, other, length
+):
+    first = member(length)
+    ada, thief = first.rotated().rotated(), first.rotated(later=999).rotated()
+    relay.serves(ada)
+    sign_in(planet, ada)
+    relay.serves(thief)
+    answer = knock(planet, thief)
+    assert (refused(answer), "has a fork" in answer.text) == ("bad-chain", True)
+    planet.configure(dfos_relays=f"{relay.url}, {other(second := StandInRelay(ada)).url}")
+    if length == 22:  # one log then holds both branches
+        second.logs[first.did] = [*thief.log[:2], *ada.log[1:], thief.log[2]]
+    assert refused(knock(planet, thief)) == "wrong-key"
+    sign_in(planet, ada)
+
+
+def test_chain_that_was_only_published_here_does_not_outrank_a_relay(planet, relay):
+    planet.configure(dfos_relays=relay.url, dfos_publish="anyone")
+    thief = (first := Someone()).rotated()
+    publish(planet, *thief.log)
+    relay.serves(first.rotated())
+    planet.run("members", "add", first.did)
+    assert refused(knock(planet, thief)) == "bad-chain"
 
 
 def test_prefix_of_a_members_did_is_someone_else(planet, member, relay):
@@ -155,9 +180,8 @@ def test_proof_works_once_even_at_the_same_moment_and_after_logout(planet, membe
 
 def test_nonce_is_tied_to_its_browser_and_lasts_five_minutes(planet, member, clock):
     ada, trip, elsewhere = member(), Trip(planet), Trip(planet)
-    name, _, value = trip.cookie.partition("=")
-    unsigned = f"{name}={value.rpartition('.')[0]}.{elsewhere.cookie.rpartition('.')[2]}"
-    for cookie in (elsewhere.cookie, "", unsigned, trip.cookie.removeprefix("__Host-")):
+    altered = trip.cookie[:60] + "AB"[trip.cookie[60] == "A"] + trip.cookie[61:]
+    for cookie in (elsewhere.cookie, "", altered, trip.cookie[:30], trip.cookie.removeprefix("__Host-")):
         assert refused(trip.back(ada, {"Cookie": cookie})) == "bad-nonce"
     assert trip.back(ada).status_code == 303
     clock.now += 300
@@ -253,7 +277,7 @@ def test_rotation_ends_the_links_of_the_old_key_and_spares_other_keys(planet, me
 def test_rotation_that_arrives_during_a_sign_in_stops_it(planet, member, relay, other):
     ada = member()
     sign_in(planet, ada)
-    publish(planet, *ada.log)
+    publish(planet, *ada.log, link=planet.invite("--member", "Ada"))
 
     def meanwhile(request):
         publish(planet, ada.rotated().log[1])
@@ -263,10 +287,10 @@ def test_rotation_that_arrives_during_a_sign_in_stops_it(planet, member, relay, 
     assert refused(knock(planet, ada)) == "bad-nonce"
 
 
-@pytest.mark.parametrize("fault", ["down", "slow", "broken"])
+@pytest.mark.parametrize("fault", ["down", "slow", "broken", "gone"])
 def test_failing_relay_admits_nobody_and_says_so(planet, member, relay, other, monkeypatch, fault):
     code = sign_in(planet, ada := member())
-    failing = other(lambda _: time.sleep(2) if fault == "slow" else (200, {}, b"junk")).url
+    failing = other(lambda _: time.sleep(2) if fault == "slow" else (404 if fault == "gone" else 200, {}, b"junk")).url
     planet.configure(dfos_relays=f"{relay.url}, {f'http://localhost:{free_port()}' if fault == 'down' else failing}")
     if fault == "slow":
         assert chains.TIMEOUT < 10
@@ -309,7 +333,7 @@ def test_refusal_at_the_signer_leads_back_to_the_invite(planet):
 def test_restore_takes_no_chain_back(planet, member, relay):
     outside, here = member(), member(name="Bo")
     del relay.logs[here.did]
-    publish(planet, *here.log)
+    publish(planet, *here.log, link=planet.invite("--member", "Bo"))
     sign_in(planet, outside)
     planet.run("backup", "old")
     relay.serves(rotated := outside.rotated())
@@ -322,11 +346,24 @@ def test_restore_takes_no_chain_back(planet, member, relay):
         assert [refused(knock(planet, each)) for each in (outside, here)] == ["bad-chain", "wrong-key"]
 
 
+def test_restore_does_not_bring_back_a_longer_branch(planet, member, relay):
+    first = member()
+    relay.serves(thief := first.rotated().rotated())
+    sign_in(planet, thief)
+    planet.run("backup", "old")
+    planet.run("members", "remove-key", first.did)
+    planet.run("members", "add", first.did, "--member", "Ada")
+    relay.serves(ada := first.rotated())
+    sign_in(planet, ada)
+    planet.run("restore", "old")
+    sign_in(planet, ada)
+
+
 def test_backup_carries_heads_and_chains_to_a_new_home(planet, member, relay, tmp_path):
     first = member()
     relay.serves(ada := first.rotated())
     sign_in(planet, ada)
-    publish(planet, *first.log)
+    publish(planet, *first.log, link=planet.invite("--member", "Ada"))
     planet.run("backup", "all")
     planet.home = tmp_path / "new"
     planet.run("restore", "all")

@@ -127,11 +127,15 @@ def test_deleted_identity_signs_nothing(signer):
 @pytest.mark.skipif(
     not apache.UNPRIVILEGED or not os.path.exists(apache.PYTHON), reason="Needs root, to be another user"
 )
-def test_another_user_of_the_computer_is_refused(signer):
-    script = f"""import http.client
-connection = http.client.HTTPConnection("127.0.0.1", {signer.port})
-connection.request("GET", "{ask(signer).request.path_url}")
-print(connection.getresponse().read())"""
+@pytest.mark.parametrize("how", ["pass", "link.bind(('127.0.0.2', 0))", "half_closed = True"])
+def test_another_user_of_the_computer_is_refused(signer, how):
+    script = f"""import socket
+link, half_closed = socket.socket(), False
+{how}
+link.connect(("127.0.0.1", {signer.port}))
+link.sendall(b"GET {ask(signer).request.path_url} HTTP/1.0\\r\\nHost: 127.0.0.1:{signer.port}\\r\\n")
+link.shutdown(socket.SHUT_WR) if half_closed else link.sendall(b"\\r\\n")
+print(link.makefile().read())"""
     said = subprocess.check_output(
         [apache.PYTHON, "-Ic", script], text=True, cwd="/", timeout=60, **apache.UNPRIVILEGED
     )

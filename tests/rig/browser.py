@@ -40,12 +40,12 @@ def put_page(site, name, html="members only"):
     (site.site / name).write_text('<link rel="icon" href="data:,">' + html)
 
 
-def look(person, name, text):
+def look(person, name, text, shows_did=False):
     page = person.page
     person.sees(text)
     page.wait_for_load_state()
     page.mouse.move(0, 0)
-    assert "did:" not in page.locator("body").inner_text(), name
+    assert ("did:" in page.locator("body").inner_text()) == shows_did, name
     for screen, scheme in itertools.product(SCREENS, ("light", "dark")):
         page.set_viewport_size(SCREENS[screen])
         page.emulate_media(color_scheme=scheme)

@@ -204,9 +204,11 @@ def refused(response, status=403):
     return response.headers["F-Reason"]
 
 
-def publish(planet, *tokens, legacy=False, headers=(), **options):
+def publish(planet, *tokens, legacy=False, link="", headers=(), **options):
     """Return the status of each, or its error."""
     path = f"{DFOS}{'' if legacy else '/proof/v1'}/operations"
-    response = planet.request("POST", path, headers, json={"operations": list(tokens)}, **options)
+    response = planet.request(
+        "POST", path, {"F-Invite": link, **dict(headers)}, json={"operations": list(tokens)}, **options
+    )
     assert response.status_code == 200, response.text
     return [result.get("error", result["status"]) for result in response.json["results"]]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Callable
+from typing import Any, cast
 
 from favidid_dfos import Chain, Invalid, RelayError
 from favidid_dfos.client import RelayClient
@@ -17,32 +19,38 @@ from ...store.database import Tx
 from ...store.members import by_key
 from ...store.sessions import live
 
+Ask = Callable[..., Any]  # runs a query of the store, as `Database.ask` does
+
+
+def within(tx: Tx) -> Ask:
+    return lambda query, *arguments: query(tx, *arguments)
+
 
 class Held:
-    """The relay's store, within one transaction."""
+    """The relay's store."""
 
-    def __init__(self, tx: Tx) -> None:
-        self._tx = tx
+    def __init__(self, ask: Ask) -> None:
+        self._ask = ask
 
     def chain(self, did: str) -> Chain | None:
-        return _loaded(dfos.held_state(self._tx, did))
+        return _loaded(self._ask(dfos.held_state, did))
 
     def token(self, did: str, cid: str) -> str | None:
-        return dfos.token(self._tx, did, cid)
+        return cast("str | None", self._ask(dfos.token, did, cid))
 
     def holders(self, cid: str) -> list[str]:
-        return dfos.holders(self._tx, cid)
+        return list(self._ask(dfos.holders, cid))
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
-        return dfos.entries(self._tx, did, after, limit)
+        return cast("list[tuple[str, str]] | None", self._ask(dfos.entries, did, after, limit))
 
 
 def _loaded(state: str | None) -> Chain | None:
     return Chain.load(state) if state else None
 
 
-def remembered(tx: Tx, did: str) -> Chain | None:
-    return _loaded(dfos.remembered(tx, did))
+def remembered(ask: Ask, did: str) -> Chain | None:
+    return _loaded(ask(dfos.remembered, did))
 
 
 class Resolver:
@@ -51,6 +59,7 @@ class Resolver:
     def __init__(self, planet: Planet) -> None:
         self._planet, self._deadline = planet, time.monotonic() + TIMEOUT
         self.relays = [RelayClient(url, self._deadline) for url in planet.settings.dfos_relays]
+        self._ask = planet.database.ask
         self._resolved: dict[str, Chain] = {}
 
     def resolve(self, did: str) -> Chain:
@@ -59,14 +68,13 @@ class Resolver:
         if did not in self._resolved:
             if time.monotonic() > self._deadline:
                 raise RelayError("of this site", "did not answer in time")
-            with self._planet.database.read() as tx:
-                known = remembered(tx, did) or Held(tx).chain(did)  # which was verified when it was published
-            self._resolved[did] = follow(did, [self, *self.relays], known)
+            known = remembered(self._ask, did)
+            start = known or Held(self._ask).chain(did)  # which was verified when it was published
+            self._resolved[did] = follow(did, [self, *self.relays], start, is_settled=bool(known))
         return self._resolved[did]
 
     def log(self, did: str, after: str | None) -> list[str] | None:
-        with self._planet.database.read() as tx:
-            return [token for _, token in dfos.entries(tx, did, after, sys.maxsize) or ()]
+        return [token for _, token in Held(self._ask).entries(did, after, sys.maxsize) or ()]
 
     def revocations(self, cid: str) -> list[str]:
         return [token for relay in self.relays for token in relay.revocations(cid)]
@@ -74,13 +82,16 @@ class Resolver:
 
 def remember(change: Change, chain: Chain) -> None:
     """Keep a member's head. The relays were asked outside the lock, so a later head may have come in meanwhile."""
-    known = remembered(change.tx, chain.did)
-    if any(other and other.head not in chain.cids for other in (known, Held(change.tx).chain(chain.did))):
+    ask = within(change.tx)
+    known, held = remembered(ask, chain.did), Held(ask).chain(chain.did)
+    if held and known and not {*known.cids} <= {*held.cids}:
+        held = None  # it is behind, or on a branch that no longer counts
+    if any(other and other.head not in chain.cids for other in (known, held)):
         raise Invalid(f"{chain.did} changed during this sign-in.", "bad-nonce")
     if (known is None or known.head != chain.head) and by_key(change.tx, chain.did):
         dfos.remember(change.tx, chain.did, len(chain.cids), chain.dump())
         if known:
-            retire_keys(change, chain, since=len(known.cids))
+            retire_keys(change, chain, since=len((held or known).cids))  # publishing has seen to what is held
 
 
 def retire_keys(change: Change, chain: Chain, *, since: int) -> None:

@@ -3,54 +3,65 @@
 from __future__ import annotations
 
 import hmac
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property, partial
 
 from favidid_dfos import Chain, Holder, Invalid, relay
 from favidid_dfos.chain import CONFLICT
 from favidid_dfos.generations import CURRENT, Generation
 from favidid_dfos.operations import Operation
 
-from ...accounts import throttle
+from ...accounts import invites, sessions, throttle
 from ...accounts.planet import Change, Planet
 from ...store import dfos
-from ...store.database import Tx
-from ...store.members import by_key
-from .chains import Held, remembered, retire_keys
+from ...store.members import Member, by_key
+from .chains import Ask, Held, remembered, retire_keys, within
 
 ROOM_FOR_STRANGERS = 64 * 2**20  # bytes of tokens, in all the chains that are no member's key
+RESERVE = 2**15  # what each of those counts for from the start, so that others cannot take its room to rotate
 
 
 class _Rules:
-    def __init__(self, tx: Tx, policy: str, is_vouched_for: bool) -> None:
-        self._tx, self._policy, self._is_vouched_for = tx, policy, is_vouched_for
-        self._known: dict[str, Chain | None] = {}
+    """`vouchers` has an entry for the sender's session and one for their invite: a member's id, or None for anyone."""
+
+    def __init__(self, ask: Ask, policy: str, vouchers: Collection[str | None]) -> None:
+        self._ask, self._policy, self._vouchers = ask, policy, vouchers
+        self._remembered = cache(partial(remembered, ask))
         self._taken = 0
 
     @cached_property
     def _room(self) -> int:
-        return ROOM_FOR_STRANGERS - dfos.size_of_strangers(self._tx)
+        return int(ROOM_FOR_STRANGERS - self._ask(dfos.size_of_strangers, RESERVE))
 
     def permit(self, operation: Operation, chain: Chain | None) -> None:
-        member = by_key(self._tx, operation.did)
+        member = self._ask(by_key, operation.did)
         # A chain that is here can always be extended, or a stolen key could not be rotated out.
-        if not operation.parent and self._policy != "anyone":
-            if self._policy == "nobody":
-                raise Invalid("This site takes no new identities.")
-            if not (self._is_vouched_for or (member and member.status == "active")):
-                raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
+        if not operation.parent:
+            self._require_leave(operation.did, member)
         if member:
             self._require_same_line(operation, chain)
-        else:
-            self._taken += len(operation.envelope.token)
-            if self._taken > self._room:
-                raise Invalid("This site has no room left for identities that are not members. Tell its owner.")
+            return
+        before = chain.size if chain else 0
+        more = max(before + len(operation.envelope.token), RESERVE) - (max(before, RESERVE) if chain else 0)
+        if more and self._taken + more > self._room:
+            raise Invalid("This site has no room left for identities that are not members. Tell its owner.")
+        self._taken += more
+
+    def _require_leave(self, did: str, member: Member | None) -> None:
+        if self._policy == "nobody":
+            raise Invalid("This site takes no new identities.")
+        # Or whoever has one of their old keys could publish the chain as it was before the rotation.
+        if member and member.id not in self._vouchers and (self._policy == "members" or self._remembered(did)):
+            raise Invalid(
+                "Only its member may publish this identity here. Publish to a link for that member: "
+                "one from Add a device on the account page, or from an owner."
+            )
+        if self._policy == "members" and not self._vouchers:
+            raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
 
     def _require_same_line(self, operation: Operation, chain: Chain | None) -> None:
         """A fork would shut the member out, and any key that they once had could make one."""
-        if operation.did not in self._known:
-            self._known[operation.did] = remembered(self._tx, operation.did)
-        known, place = self._known[operation.did], len(chain.cids) if chain else 0
+        known, place = self._remembered(operation.did), len(chain.cids) if chain else 0
         is_branch = chain and chain.head != operation.parent and operation.parent in chain.cids
         is_next = operation.parent == (chain.head if chain else "")
         if is_branch or (is_next and known and known.cids[place : place + 1] not in ([], [operation.cid])):
@@ -58,24 +69,25 @@ class _Rules:
 
 
 def publish(
-    planet: Planet, tokens: Sequence[str], rules: Generation, *, is_vouched_for: bool, address: str, now: float
+    planet: Planet, tokens: Sequence[str], rules: Generation, *, code: str, invite: str, address: str, now: float
 ) -> list[dict[str, str]]:
-    """`is_vouched_for` says that the sender has a session or an open invite."""
+    session, link = sessions.holder(planet, code, now), invites.still_open(planet, invite, now)
+    vouchers = [*([session.id] if session else []), *([link.member_id] if link else [])]
 
-    def judged(tx: Tx) -> relay.Ingestion:
-        permit = _Rules(tx, planet.settings.dfos_publish, is_vouched_for).permit
-        return relay.ingest(Held(tx), tokens, rules, now, permit)
+    def judged(ask: Ask, tokens: Sequence[str]) -> relay.Ingestion:
+        return relay.ingest(Held(ask), tokens, rules, now, _Rules(ask, planet.settings.dfos_publish, vouchers).permit)
 
-    # First without the write lock, so that a flood does not hold up members.
-    with planet.database.read() as tx:
-        results, grown = judged(tx)
-    if grown:
+    # First with no lock at all, so that a flood of bad tokens does not hold up members.
+    results = judged(planet.database.ask, tokens).results
+    if places := [place for place, result in enumerate(results) if result["status"] == "new"]:
         with planet.change(now, address) as change:
-            results, grown = judged(change.tx)
+            settled, grown = judged(within(change.tx), [tokens[place] for place in places])
             for growth in grown:
                 if len(growth.added) == len(growth.chain.cids) and not by_key(change.tx, growth.chain.did):
                     throttle.count(change, "publish", planet.settings.join_limit)
                 _store(change, growth)
+        for place, result in zip(places, settled):
+            results[place] = result
     return results
 
 
@@ -86,7 +98,7 @@ def _store(change: Change, growth: relay.Growth) -> None:
     added = [(place, each.cid, each.envelope.token) for place, each in enumerate(growth.added, start)]
     dfos.grow(tx, chain.did, added, operations=len(chain.cids), size=chain.size, state=chain.dump())
     # The head is not remembered here, but only once every relay has been asked.
-    if known := remembered(tx, chain.did):
+    if known := remembered(within(tx), chain.did):
         retire_keys(change, chain, since=max(start, len(known.cids)))
 
 
@@ -95,6 +107,6 @@ def own_identity(planet: Planet, now: float) -> Holder:
     own = relay.own_identity(hmac.digest(planet.home.secret(), b"dfos relay", "sha256"))
     if not planet.database.ask(dfos.held_state, own.did):
         with planet.change(now, "") as change:
-            for growth in relay.ingest(Held(change.tx), own.log, CURRENT, now, lambda *_: None).grown:
+            for growth in relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
                 _store(change, growth)
     return own

@@ -22,7 +22,7 @@ from .chains import Resolver, remember, remembered
 
 
 class Attempt(NamedTuple):
-    """What a browser set out to do. It waits in a signed cookie, so that a challenge writes nothing."""
+    """What a browser set out to do. It waits in a sealed cookie, so that a challenge writes nothing."""
 
     nonce_id: str
     expires: int
@@ -51,12 +51,12 @@ def verify(
     """Raises Invalid, RelayError or LimitReached."""
     proof = Proof.read(jws, claimed_did=did, domain=attempt.domain, nonce=attempt.nonce_id, now=now)
     is_member = planet.database.ask(key_is_known, proof.did)
-    if not (is_member or attempt.session_id or invites.is_open(planet, attempt.invite, now)):
+    if not (is_member or attempt.session_id or invites.still_open(planet, attempt.invite, now)):
         throttle.require_room(planet, address, now)  # or anyone could keep this Planet asking its relays
     resolver = Resolver(planet)
     chain = resolver.resolve(proof.did)
     # Even if the proof then fails: once a rotation has been seen, no relay can hide it again.
-    if is_member and not ((known := planet.database.ask(remembered, chain.did)) and known.head == chain.head):
+    if is_member and not ((known := remembered(planet.database.ask, chain.did)) and known.head == chain.head):
         with planet.change(now, address) as change:
             remember(change, chain)
     proof.verify(chain)
