@@ -7,6 +7,7 @@ import math
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 from typing import Any
 
 import libipld
@@ -38,7 +39,12 @@ def as_javascript(value: Any, rules: Generation, depth: int = 0) -> Any:
             raise Invalid(f"It is nested more than {DEEPEST} levels deep.")
         if isinstance(value, list):
             return [as_javascript(each, rules, depth + 1) for each in value]
-        return {as_javascript(name, rules): as_javascript(each, rules, depth + 1) for name, each in value.items()}
+        as_javascript("".join(value), rules)
+        # Nearly all of a token is ASCII text, which is spared the call.
+        return {
+            name: each if type(each) is str and each.isascii() else as_javascript(each, rules, depth + 1)
+            for name, each in value.items()
+        }
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, (int, float)):
@@ -75,8 +81,9 @@ def encode_multikey(public_key: bytes) -> str:
     return libipld.encode_multibase("z", MULTICODEC + public_key)
 
 
-def decode_multikey(text: object) -> bytes:
-    data = libipld.decode_multibase(text)[1] if isinstance(text, str) and _MULTIKEY.fullmatch(text) else b""
+@lru_cache(maxsize=8)  # a key often stands in three roles, and then signs
+def decode_multikey(text: str) -> bytes:
+    data = libipld.decode_multibase(text)[1] if _MULTIKEY.fullmatch(text) else b""
     if data[:-32] != MULTICODEC:
         raise Invalid(f"{quoted(text)} is not an Ed25519 Multikey.")
     return data[-32:]

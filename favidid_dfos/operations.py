@@ -109,8 +109,8 @@ def _keys(payload: dict[str, Any], role: str, rules: Generation) -> Keys:
             raise Invalid(f"The key {quoted(name)} has a bad id, or another type than Multikey.")
         if name in keys:
             raise Invalid(f"The key id {quoted(name)} occurs twice in {role}.")
-        decode_multikey(entry["publicKeyMultibase"])
-        keys[name] = entry["publicKeyMultibase"]
+        keys[name] = text(entry, "publicKeyMultibase")
+        decode_multikey(keys[name])
     return keys
 
 

@@ -95,7 +95,7 @@ class Home:
         return os.path.realpath(self.file(os.path.expanduser(folder))) if folder else None
 
     def secret(self) -> bytes:
-        """Read at each use, so that every process sees a new one at once. Only nonces and CSRF tokens rest on it."""
+        """Read at each use, so that every process sees a new one at once. No member or session rests on it."""
         try:
             descriptor = os.open(self._secret_file, os.O_RDONLY)  # open() would ask the system twice as often
             try:

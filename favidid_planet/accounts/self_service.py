@@ -53,9 +53,10 @@ def _require_room(member: Member) -> None:
         raise InputError(Phrase("You have %(count)s keys. First remove one that you no longer use.", count=MOST_KEYS))
 
 
-def remove_key(change: Change, member: Member, did: str) -> None:
+def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:
     members.require_key(member, did)
-    if not any(key.did != did and key.kind != members.UNSAVED for key in keys_of(change.tx, member.id)):
+    no_way_in = (members.UNSAVED,) if settings.dfos_signers else (members.UNSAVED, "dfos")
+    if not any(key.did != did and key.kind not in no_way_in for key in keys_of(change.tx, member.id)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
 

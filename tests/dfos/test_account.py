@@ -57,3 +57,11 @@ def test_another_members_identity_is_not_taken(planet, tab, member):
 def test_form_is_turned_down_while_the_method_is_off(planet, tab):
     planet.configure(methods="favidid")
     assert "does not offer" in tab.is_told("account/add-dfos", signer="hosted")
+
+
+def test_identity_is_no_way_in_to_fall_back_on_while_the_method_is_off(planet, tab, identity):
+    adding(tab)(identity)
+    planet.configure(methods="favidid")
+    assert "your only key" in tab.is_told("account/remove-key", key=tab.key.did)
+    planet.configure(methods="favidid, dfos")
+    tab.does("account/remove-key", key=tab.key.did)

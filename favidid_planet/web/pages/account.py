@@ -73,7 +73,7 @@ def rename_key(visit: Visit) -> Response:
 
 def remove_key(visit: Visit) -> Response:
     with visit.change() as change:
-        self_service.remove_key(change, visit.own_record(change.tx), visit.value("key"))
+        self_service.remove_key(change, visit.planet.settings, visit.own_record(change.tx), visit.value("key"))
     return visit.done("key-removed")
 
 
