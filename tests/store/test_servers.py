@@ -132,7 +132,7 @@ def test_restore_does_not_drop_what_remains_of_a_damaged_database(planet):
     planet.run("backup", "b")
     planet.sql("DROP TABLE attempts")
     before = planet.stored()
-    assert "still has favidid_handoffs" in planet.fails("restore", "b")
+    assert "still has favidid_dfos_chains, " in planet.fails("restore", "b")
     assert planet.stored() == before
 
 
