@@ -110,8 +110,7 @@ def _is_another_user(client: tuple[str, int], server: tuple[str, int]) -> bool:
     )
     if not any(row[1] == ours for row in rows):
         return False
-    # Only an open connection counts: one that is closing is listed as root's.
-    users = {row[7] for row in rows if row[1].endswith(theirs) and row[2].endswith(ours) and row[3] == "01"}
+    users = {row[7] for row in rows if row[1].endswith(theirs) and row[2].endswith(ours)}
     return not users or not users <= {str(os.getuid()), "0"}
 
 

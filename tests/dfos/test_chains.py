@@ -64,6 +64,7 @@ BROKEN = {
     "kid of a create": lambda a: Someone(len(a.did) - 9, header={"kid": f"{a.did}#k"}),
     "cid in its header": lambda a: a.rotated(header={"cid": cid({})}),
     "Its typ is 'JWT'": lambda a: a.rotated(header={"typ": "JWT"}),
+    "has no kid": lambda a: a.rotated(header={"kid": 1}),
     "only EdDSA": lambda a: a.rotated(header={"alg": "none"}),
     "crit, jwk or x5c": lambda a: a.rotated(header={"jwk": {}}),
     "version is not 1": lambda a: a.rotated(version=True),
@@ -202,3 +203,17 @@ def test_holder_goes_on_when_the_clock_has_stepped_back_and_leaves_the_old_one_a
     assert verify_chain(first.log, did=first.did) == first.chain
     with pytest.raises(Invalid, match="may not sign"):
         Holder(first.seed, second.log, did=first.did).delete()
+
+
+@pytest.mark.parametrize(
+    ("cause", "attempt"),
+    [
+        ("exactly 32 bytes", lambda old: old.update(b"short")),
+        ("cannot have services", lambda old: old.update(services=[RELAY])),
+        ("cannot have a parent", lambda old: old.credential(old.did, {"chain:*": "read"}, expires=2**32, parent="x")),
+        ("either read or write", lambda old: old.credential(old.did, {"chain:*": "read,write"}, expires=2**32)),
+    ],
+)
+def test_holder_signs_nothing_that_would_not_say_what_was_asked(cause, attempt):
+    with pytest.raises(Invalid, match=cause):
+        attempt(Holder.create(os.urandom(32), legacy=True))

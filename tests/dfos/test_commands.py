@@ -92,6 +92,9 @@ def test_mistakes_are_named(other):
     assert "not deleted" in fails("dfos", "restore")
     assert "cannot be reached" in fails("dfos", "publish", f"http://localhost:{free_port()}")
     assert "not a DFOS relay" in fails("dfos", "publish", (taken := other(lambda _: (200, {}, b"<html>"))).url)
+    assert "one result for each" in fails(
+        "dfos", "publish", other(lambda _: as_json({"protocol": "dfos-web-relay"})).url
+    )
     assert "Cannot listen" in fails("dfos", "signer", "--port", taken.server_port)
     content = json.loads(FILE.read_text())
     for changes, cause in (({"version": 2}, "has format 2"), ({"log": []}, "Put back"), ({"relays": [1]}, "Put back")):

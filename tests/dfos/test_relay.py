@@ -159,6 +159,10 @@ def test_published_rotation_ends_the_old_keys_sessions_at_once(anyone):
     assert anyone.run("log").count("identity-rotated") == 1
 
 
+def test_chunked_body_is_told_to_bring_its_length(anyone):
+    assert anyone.request("POST", NEW + "/operations", {"Transfer-Encoding": "chunked"}).status_code == 411
+
+
 def test_older_routes_need_their_setting(anyone):
     anyone.configure(dfos_legacy="no")
     answer = anyone.request("POST", DFOS + "/operations", json={"operations": (ada := Someone(22)).log})

@@ -64,3 +64,9 @@ def test_bad_credential_stops_the_sign_in(ada, relay, returning):
     assert reason(ada.grant(APP.did)) == "bad-chain"
     del relay.logs[CONTENT]
     assert reason(ada.grant(APP.did)) == "not-granted"
+
+
+def test_claim_of_a_revocation_without_its_token_is_a_relays_fault(relay, returning):
+    token = SPACE.grant(APP.did)
+    relay.revoked[cid_in(token)] = True
+    assert refused(returning(token)[0], 503) == "relay"

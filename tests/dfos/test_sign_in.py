@@ -302,6 +302,12 @@ def test_failing_relay_admits_nobody_and_says_so(planet, member, relay, other, m
     assert is_in(planet, code)
 
 
+def test_deadline_also_covers_the_chains_that_are_held_here(planet, monkeypatch):
+    publish(planet, *(ada := Someone()).log, link=(invite := planet.invite()))
+    monkeypatch.setattr(chains, "TIMEOUT", -1)
+    assert refused(knock(planet, ada, invite), 503) == "relay"
+
+
 def test_relay_that_is_behind_locks_nobody_out(planet, member, relay, other, length):
     first = member(length)
     relay.serves(ada := first.rotated().rotated())

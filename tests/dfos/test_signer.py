@@ -70,6 +70,8 @@ def test_refusal_goes_back_unsigned(signer, choice):
         "https://evil.example#@example.com/",
         "http://example.com/back",
         "javascript://example.com/%0aalert(1)",
+        "https://example.com/#a",
+        "https://example.com/\u0100",
         "//example.com/",
         "example.com",
         "https://example.com/\r\nSet-Cookie: a=b",
@@ -116,6 +118,11 @@ def test_forged_consent_is_refused(signer, monkeypatch):
     signer.held = Holder.create(os.urandom(32))
     forged.append(answer(signer, swapped))
     assert ([each.status_code for each in forged], len(signer.told)) == ([403] * 7, 1)
+
+
+def test_other_addresses_and_large_forms_are_refused(signer):
+    assert requests.get(signer.url, timeout=60).status_code == 404
+    assert answer(signer, ask(signer), more="x" * 1024).status_code == 413
 
 
 def test_deleted_identity_signs_nothing(signer):
