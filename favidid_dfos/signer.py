@@ -64,9 +64,8 @@ class Signer(socketserver.ThreadingTCPServer):
             holder.check(challenge)
             for old in list(self._open)[: -_MOST_OPEN + 1]:
                 del self._open[old]
-            self._open[token := secrets.token_urlsafe(32)] = _Question(
-                challenge, address, origin, holder.did, time.monotonic()
-            )
+            token = secrets.token_urlsafe(32)
+            self._open[token] = _Question(challenge, address, origin, holder.did, time.monotonic())
         return 200, pages.HEADERS, pages.consent(origin, challenge.statement, holder.did, token)
 
     def answer(self, form: dict[str, str]) -> Reply:
