@@ -82,7 +82,7 @@ def _fuzz(name: str, seconds: int, folder: Path) -> None:
     import atheris
 
     # Around the whole run, since the Planet imports much of itself on first use.
-    with atheris.instrument_imports(include=["favidid_core", "favidid_planet", "favidid_edge"]):
+    with atheris.instrument_imports(include=["favidid_core", "favidid_planet", "favidid_edge", "favidid_dfos"]):
         from .targets import TARGETS
 
         check, seeds, words, longest = TARGETS[name]

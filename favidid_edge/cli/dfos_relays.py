@@ -9,13 +9,14 @@ from contextlib import suppress
 from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from favidid_core import FaviDiDError
-from favidid_core.origin import web_address
+from favidid_core.origin import is_loopback, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DFOS_PATH, PREFIX
+from favidid_dfos import RelayError
 from favidid_dfos.client import RelayClient
 
 from ..dfos_file import DfosFile
-from ..errors import BadAnswer, NotSupported
+from ..errors import BadAnswer, NotSupported, Unreachable
 from ..folder import Folder
 from ..handshake import parse_link
 from ..transport import Limits
@@ -36,9 +37,14 @@ def find(folder: Folder, address: str, limits: Limits) -> str:
         origin = grant.origin
     path = sites.path_of(address).partition("#")[0].partition("?")[0]
     planet, given = f"{origin}{DFOS_PATH}", web_address(f"{origin}{path}").rstrip("/")
-    for url in [planet] if path.startswith(PREFIX) else [given, planet]:
-        if client(url, limits).is_relay():
-            return url
+    try:
+        for url in [planet] if path.startswith(PREFIX) else [given, planet]:
+            if client(url, limits).is_relay():
+                return url
+    except RelayError as error:
+        may_be_plain = is_loopback(origin.host) and origin.scheme == "https" and "://" not in address
+        step = f"If it has no certificate, write http://{origin.domain}" if may_be_plain else "Check the address."
+        raise Unreachable(f"{error} {step}") from error
     raise NotSupported(
         f"{origin.domain} is not a DFOS relay. If it is a Planet, its owner must set: methods = favidid, dfos"
     )

@@ -91,6 +91,7 @@ def test_mistakes_are_named(other):
     assert "on no relay yet" in fails("dfos", "publish")
     assert "not deleted" in fails("dfos", "restore")
     assert "cannot be reached" in fails("dfos", "publish", f"http://localhost:{free_port()}")
+    assert "write http://" in fails("dfos", "publish", f"localhost:{free_port()}")
     assert "not a DFOS relay" in fails("dfos", "publish", (taken := other(lambda _: (200, {}, b"<html>"))).url)
     assert "one result for each" in fails(
         "dfos", "publish", other(lambda _: as_json({"protocol": "dfos-web-relay"})).url

@@ -59,7 +59,8 @@ def test_relay_of_the_other_generation_just_lacks_the_identity(other, relay):
 
 
 def test_chain_of_another_did_is_refused(relay):
-    relay.logs[did := Someone().did] = Someone().log
+    did = Someone().did
+    relay.logs[did] = Someone().log
     with pytest.raises(Invalid, match="belongs to"):
         resolve(did, relays=[relay.url])
 
