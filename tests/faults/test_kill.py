@@ -112,7 +112,7 @@ class Inquest:
     def examine_attempt(self, did, attempt, earlier):
         """The key, the session, the spent nonce and the used invite are all there, or none is."""
         sessions = len(self.planet.sql(f"SELECT id FROM sessions WHERE did = '{did}'"))
-        self.cut_short[attempt["step"], is_done := sessions > earlier] += 1
+        self.cut_short[attempt["step"], (is_done := sessions > earlier)] += 1
         if attempt["step"] == "join":
             assert bool(self.planet.sql(f"SELECT 1 FROM member_keys WHERE did = '{did}'")) == is_done
         again = self.planet.submit(attempt["proof"], {"F-Invite": attempt["invite"]})
