@@ -136,7 +136,7 @@ class Replay:
         if operation.parent != chain.head:
             if not self.rules.forks or not (token := self.token(operation.parent)):
                 raise Invalid(CONFLICT)
-            parent = Operation.parse(token, self.rules)
+            parent = self._added.get(operation.parent) or Operation.parse(token, self.rules)
             contents, created, is_deleted = parent.contents, parent.created, parent.type == "delete"
         if operation.created <= created:
             raise Invalid("It is not dated later than its parent.")

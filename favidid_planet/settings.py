@@ -30,7 +30,7 @@ IMAGE_TYPES = {
 }
 
 _LISTS = ("domains", "trusted_proxies", "dfos_relays")
-_SWITCH = ("yes", "no", "on", "off", "true", "false", "1", "0")
+_YES, _NO = ("yes", "on", "true", "1"), ("no", "off", "false", "0")
 
 
 class Settings(NamedTuple):
@@ -75,6 +75,10 @@ def _items(value: str) -> list[str]:
     return [item.strip("\"'") for item in re.split(r"[\s,;]+", value) if item]
 
 
+def _lacks_a_comma(value: str) -> bool:
+    return bool(re.search(r"[^,;\s]\s+[^,;\s]", value))
+
+
 def _choice(*known: str) -> Callable[[str], str]:
     def read(value: str) -> str:
         if value.lower() not in known:
@@ -87,7 +91,7 @@ def _choice(*known: str) -> Callable[[str], str]:
 
 def _domains(value: str) -> tuple[Origin, ...]:
     # "my club.org" must not make club.org, somebody else's site, one of ours.
-    if re.search(r"[^,;\s]\s+[^,;\s]", value):
+    if _lacks_a_comma(value):
         raise ValueError("A domain has no blank in it. Put a comma between two domains")
     domains = tuple(Origin.parse(item, loopback_scheme="http") for item in _items(value))
     if not domains:
@@ -145,17 +149,17 @@ def _methods(value: str) -> tuple[str, ...]:
 
 
 def _switch(value: str) -> bool:
-    return _choice(*_SWITCH)(value) in _SWITCH[::2]
+    return _choice(*_YES, *_NO)(value) in _YES
 
 
 def _relays(value: str) -> tuple[str, ...]:
-    if re.search(r"[^,;\s]\s+[^,;\s]", value):
+    if _lacks_a_comma(value):
         raise ValueError("An address has no blank in it. Put a comma between two relays")
     return tuple(dict.fromkeys(web_address(item).rstrip("/") for item in _items(value) if item.lower() != "none"))
 
 
 def _authorize_url(value: str) -> str:
-    if value.lower() in ("none", *_SWITCH[1::2]):
+    if value.lower() in ("none", *_NO):
         return ""
     if not re.search(r"//.+/.", url := web_address(value)):
         raise ValueError("Give the whole address of the platform's page, like https://dfos.com/authorize")
@@ -163,7 +167,7 @@ def _authorize_url(value: str) -> str:
 
 
 def _signer_port(value: str) -> int:
-    if value.lower() in _SWITCH:
+    if value.lower() in _YES + _NO:
         return SIGNER_PORT * _switch(value)
     if not re.fullmatch(r"[0-9]{4,5}", value) or not 1024 <= int(value) <= 65535:
         raise ValueError(f"Give yes for the usual port {SIGNER_PORT}, another port from 1024 up, or no")

@@ -91,7 +91,7 @@ def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> No
     """Mark the identity as deleted, and tell every relay that it was published to."""
     file, limits = _load(folder), limits_of(timeout, ca_file)
     _require_deleted(file, False)
-    is_final = "restore" not in generation_of(file.chain.did).operations
+    is_final = _delete_is_final(file)
     unasked = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
     if is_final and not yes and not prompts.agrees("This cannot be undone. Delete it?", without_terminal=unasked):
         raise ConsentRefused("Nothing was deleted.")
@@ -112,9 +112,13 @@ def restore(folder: Folder, timeout: float, ca_file: str | None) -> None:
     _tell_relays(folder, limits)
 
 
+def _delete_is_final(file: DfosFile) -> bool:
+    return "restore" not in generation_of(file.chain.did).operations
+
+
 def _require_deleted(file: DfosFile, wanted: bool) -> None:
-    did, can_restore = file.chain.did, "restore" in generation_of(file.chain.did).operations
-    if file.chain.is_deleted and not can_restore:
+    did = file.chain.did
+    if file.chain.is_deleted and _delete_is_final(file):
         raise BadKey(f"{did} is deleted for good. For a new identity, put --identity NAME before the command.")
     if file.chain.is_deleted != wanted:
         raise BadKey(f"{did} is not deleted." if wanted else f"{did} is deleted. To undo that: favidid dfos restore")

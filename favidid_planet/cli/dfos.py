@@ -1,4 +1,4 @@
-"""The dfos commands. They read only the tables, so they also work while that method is off."""
+"""The dfos commands. They need only the tables, so they also work while that method is off."""
 
 from __future__ import annotations
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 
 from favidid_dfos import RelayError
+from favidid_dfos.client import RelayClient
+from favidid_dfos.resolver import TIMEOUT
 
 from ..accounts.planet import Planet
-from ..methods.dfos.chains import Resolver
 from ..phrase import Phrase
 from .findings import Finding, failure, fine, warning
 
@@ -20,9 +22,9 @@ def findings(planet: Planet) -> Iterator[Finding]:
     if settings.dfos_authorize_url and not settings.dfos_relays:
         cure = Phrase("Name the platform's relay in dfos_relays.")
         yield warning("dfos", Phrase("The identities of the DFOS platform cannot be looked up."), cure)
-    for place, url in enumerate(settings.dfos_relays):
+    for url in settings.dfos_relays:
         try:
-            if not Resolver(planet).relays[place].is_relay():
+            if not RelayClient(url, time.monotonic() + TIMEOUT).is_relay():
                 raise RelayError(url, "has no well-known document, so check its address in dfos_relays")
             yield fine("dfos", Phrase("The relay %(url)s answers.", url=url))
         except RelayError as error:

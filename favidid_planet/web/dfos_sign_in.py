@@ -12,7 +12,7 @@ from nacl.secret import SecretBox
 
 from favidid_core.errors import Reason, Refusal
 from favidid_core.jws import decode_base64url, encode_base64url
-from favidid_core.wire import DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
+from favidid_core.wire import DEFAULT_RETRY, DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
 from favidid_dfos.siwd import Challenge
 
@@ -26,7 +26,7 @@ from . import guard
 from .addresses import local_path, with_query
 from .auth import BAD_NAME, Notify, announce, name_in
 from .request import Request
-from .response import Header, Response, as_json, as_text, cookie, redirect
+from .response import Response, as_json, as_text, cookie, redirect, set_cookie
 
 CALLBACK_PATH = DFOS_PATH + "/callback"
 _ACCOUNT = PREFIX + "favidid/account"
@@ -68,8 +68,8 @@ def begin(
     # Host only chooses among the configured domains: the cookie must come back to the one that set it.
     origin = next((each for each in domains if each.domain == request.header("Host").lower()), domains[0])
     scope = settings.dfos_scope if signer == "hosted" and not session_id else "identity"
-    nonce, may_join = nonces.unsigned(request.now), request.header("F-Join") != "no"
-    attempt = Attempt(*nonce, origin.host, scope, wanted, invite, name, may_join, request.brief, session_id)
+    nonce = nonces.unsigned(request.now)
+    attempt = Attempt(*nonce, origin.host, scope, wanted, invite, name, request.may_join, request.brief, session_id)
     url = with_query(
         settings.dfos_signers[signer],
         challenge=Challenge.new(origin.host, nonce.id, request.now).encode(),
@@ -78,7 +78,7 @@ def begin(
         client_did="" if scope == "identity" else settings.dfos_client_did,
     )
     sealed = encode_base64url(_box(planet).encrypt(json.dumps(attempt, ensure_ascii=False).encode()))
-    return as_json(200, {"url": url}, _cookie(request, sealed, nonces.LIFETIME))
+    return as_json(200, {"url": url}, set_cookie(request, _cookie_name(request), sealed, nonces.LIFETIME))
 
 
 def _box(planet: Planet) -> SecretBox:
@@ -89,11 +89,6 @@ def _box(planet: Planet) -> SecretBox:
 def _cookie_name(request: Request) -> str:
     # With the prefix, a sibling host cannot plant an attempt of its own.
     return "__Host-FaviDiD-DFOS" if request.secure else "FaviDiD-DFOS"
-
-
-def _cookie(request: Request, value: str, life: int) -> Header:
-    secure = "; Secure" if request.secure else ""
-    return "Set-Cookie", f"{_cookie_name(request)}={value}; Max-Age={life}; Path=/; HttpOnly; SameSite=Lax{secure}"
 
 
 def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
@@ -109,27 +104,27 @@ def callback(planet: Planet, request: Request, notify: Notify) -> Response:
     """A failure leaves the cookie alone, so that a link from elsewhere cannot spoil an attempt."""
     if len(request.environ.get("QUERY_STRING", "")) > 4 * MAX_HEADER:
         return as_text(414, f"The query is longer than {4 * MAX_HEADER} bytes.", cause="large")
-    attempt = _attempt_of(planet, request)
-    if not request.query.get("jws"):
+    attempt, query = _attempt_of(planet, request), request.query
+    sent = {name: query.get(name, "") for name in ("jws", "did", "credential")}
+    if not sent["jws"]:
         return _refusal(planet, request, attempt, 403, "cancelled")
     if attempt is None or request.now >= attempt.expires:
         detail = "This browser began no sign-in in the last five minutes."
         return _refusal(planet, request, attempt, 403, "bad-nonce", detail)
     try:
-        return _finish(planet, request, notify, attempt)
+        return _finish(planet, request, notify, attempt, sent)
     except LimitReached as limit:
         return _refusal(planet, request, attempt, 429, "too-many", wait=limit.retry_after)
     except RelayError as error:
         request.report(error)
-        return _refusal(planet, request, attempt, 503, "relay", f"A relay {error.problem}.", wait=15)
+        return _refusal(planet, request, attempt, 503, "relay", f"A relay {error.problem}.", wait=DEFAULT_RETRY)
     except InputError as error:
         return _refusal(planet, request, attempt, 400, "not-added", problem=error)
 
 
-def _finish(planet: Planet, request: Request, notify: Notify, attempt: Attempt) -> Response:
+def _finish(planet: Planet, request: Request, notify: Notify, attempt: Attempt, sent: dict[str, str]) -> Response:
     address, now, proved = request.address, request.now, ""
-    sent = {name: request.query.get(name, "") for name in ("jws", "did", "credential")}
-    done = _cookie(request, "", 0)
+    done = set_cookie(request, _cookie_name(request), "", 0)
     try:
         chain, credential = sign_in.verify(planet, attempt, **sent, address=address, now=now)
         proved = chain.did

@@ -78,6 +78,11 @@ class Request:
         return self.header("F-Session") == "brief"
 
     @property
+    def may_join(self) -> bool:
+        """False for someone who means to be a member already."""
+        return self.header("F-Join") != "no"
+
+    @property
     def shift(self) -> int:
         """The seconds by which the web server's time zone is ahead of this process's. `.htaccess` passes its time."""
         return shift_of(stamp, self.now) if (stamp := self.environ.get("FAVIDID_NOW")) else 0

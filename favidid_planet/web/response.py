@@ -73,9 +73,13 @@ def for_reader(planet: Planet, request: Request, response: Response) -> Response
 
 def cookie(request: Request, code: str, expires: float, *, brief: bool = False) -> Header:
     # With no Max-Age, the browser drops it when it closes.
-    life = "" if code and (brief or request.brief) else f"; Max-Age={max(0, math.floor(expires - request.now))}"
-    secure = "; Secure" if request.secure else ""
-    return "Set-Cookie", f"{CODE}={code}{life}; Path=/; HttpOnly; SameSite=Lax{secure}"
+    life = None if code and (brief or request.brief) else max(0, math.floor(expires - request.now))
+    return set_cookie(request, CODE, code, life)
+
+
+def set_cookie(request: Request, name: str, value: str, life: int | None) -> Header:
+    age, secure = "" if life is None else f"; Max-Age={life}", "; Secure" if request.secure else ""
+    return "Set-Cookie", f"{name}={value}{age}; Path=/; HttpOnly; SameSite=Lax{secure}"
 
 
 def https_required() -> Response:
