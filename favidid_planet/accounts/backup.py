@@ -15,7 +15,7 @@ from .. import codepage
 from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
 from ..home import SECRET_FILE, SETTINGS_FILE
-from ..settings import commented_out
+from ..ini import commented_out
 from ..store import dfos, dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
