@@ -1,4 +1,4 @@
-"""An Ed25519 public key with its three spellings as a DID, and the look of a did:dfos."""
+"""An Ed25519 public key with its three spellings as a DID, and the look of a did:dfos and a did:ethr."""
 
 from __future__ import annotations
 
@@ -13,6 +13,9 @@ _FAVIDID = "did:favidid:ed25519:"
 _DID_KEY = "did:key:z"
 DFOS = "did:dfos:"
 DFOS_ALPHABET = "2346789acdefhknrtvz"
+ETHR = "did:ethr:"
+MAINNET = "mainnet"  # the network of a did:ethr that names none
+NETWORK = r"[a-z0-9][a-z0-9-]{0,23}(?::[a-z0-9][a-z0-9-]{0,23})?"
 MULTICODEC = b"\xed\x01"
 # The FaviDiD text writes the multicodec as one byte. That spelling is read, and never written.
 _SHORT_MULTICODEC = b"\xed"
@@ -37,6 +40,24 @@ def is_dfos(text: str) -> bool:
     """Here, since a Planet keeps such a key in its lists even while that method is off."""
     name = text.removeprefix(DFOS)
     return name != text and len(name) in (22, 31) and not name.strip(DFOS_ALPHABET)
+
+
+def ethr_did(text: object) -> str | None:
+    """Return the one spelling of a did:ethr. Its letter case is a checksum that differs by chain, so any will do."""
+    found = isinstance(text, str) and re.fullmatch(rf"{ETHR}(?:({NETWORK}):)?(0[xX][0-9a-fA-F]{{40}})", text)
+    return ethr_on(found[1] or MAINNET, found[2].lower()) if found else None
+
+
+def ethr_on(network: str, address: str) -> str:
+    return f"{ETHR}{address}" if network == MAINNET else f"{ETHR}{network}:{address}"
+
+
+def address_of(ethr: str) -> str:
+    return ethr.rpartition(":")[2]
+
+
+def network_of(ethr: str) -> str:
+    return ethr.removeprefix(ETHR).rpartition(":")[0] or MAINNET
 
 
 class Did(NamedTuple):

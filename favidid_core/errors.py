@@ -9,6 +9,10 @@ class FaviDiDError(Exception):
     """The root of every error. Its text is one line for a person: the cause, then the next step."""
 
 
+class MissingExtra(FaviDiDError, ImportError):
+    """A library is not installed."""
+
+
 class Reason(Enum):
     """The values of the F-Reason header."""
 

@@ -10,10 +10,12 @@ LOGIN_PATH = PREFIX + "favidid/login"
 LOGOUT_PATH = PREFIX + "favidid/logout"
 HANDOFF_PATH = PREFIX + "favidid/handoff"
 ME_PATH = PREFIX + "favidid/me"
+CHECK_PATH = PREFIX + "favidid/check"
 GATE_PATH = PREFIX + "favidid/gate"
 GATE_HEADER = "F-Gate"  # on every answer of that route
 SETUP_PATH = PREFIX + "favidid/setup"
 DFOS_PATH = PREFIX + "favidid/dfos"
+DID_AUTH_PATH = PREFIX + "favidid/did-auth"
 SIGNER_PORT = 8420  # of the DFOS signer on a member's own computer
 
 FEATURES = {  # planet.json

@@ -18,7 +18,7 @@ from favidid_core.wire import CODE, DEFAULT_RETRY, PROTO
 
 from .errors import BadAnswer, NotSupported, RateLimited, SignInRefused, Unavailable
 
-_WORDS = {
+REASONS = {
     "not-a-member": "does not know this key. Ask its owner for an invite link, then run: favidid login <link>",
     "bad-invite": "refused the invite: it is used up, expired, or for another member. Ask its owner for a new link.",
     "pending": "has your request to join. Sign in again once its owner has approved it.",
@@ -88,7 +88,7 @@ def refusal(domain: str, response: requests.Response, *, proved: bool) -> FaviDi
     if status in (502, 503, 504):
         return Unavailable(f"{domain} is out of order (HTTP {status}). Try again in {wait:.0f} s.", wait)
     if (proved and ours and status == 401) or reason == "https-required":
-        words = _WORDS.get(reason, f"refused the sign-in ({reason}). Ask its owner.")
+        words = REASONS.get(reason, f"refused the sign-in ({reason}). Ask its owner.")
         return SignInRefused(f"{domain} {words}", wait, reason or None)
     if others := [challenge.scheme for challenge in challenges_in(response) if not challenge.supported]:
         return NotSupported(

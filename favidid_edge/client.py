@@ -10,9 +10,7 @@ from favidid_core.origin import Origin
 from .handshake import ConsentRequest, Grant, Handshake, parse_link
 from .identity import Identity
 from .session import PlanetSession
-from .transport import Limits
-
-_DEFAULTS = Limits()
+from .transport import DEFAULTS, checked_limits
 
 
 class Edge:
@@ -27,17 +25,15 @@ class Edge:
         identity: Identity,
         consent: Callable[[ConsentRequest], bool],
         *,
-        timeout: float = _DEFAULTS.timeout,
-        max_response: int = _DEFAULTS.max_response,
+        timeout: float = DEFAULTS.timeout,
+        max_response: int = DEFAULTS.max_response,
         retries: int = 0,
         ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
         if not callable(consent):
             raise TypeError('consent must be a function, such as: lambda asked: asked.domain == "example.com"')
-        if not timeout or not 0 < timeout < 1e6:
-            raise ValueError("timeout must be a number of seconds above zero")
         self._identity, self._consent, self._retries = identity, consent, retries
-        self._limits = Limits(timeout, max_response, os.fspath(ca_file) if ca_file else None)
+        self._limits = checked_limits(timeout, max_response, ca_file)
         self._grants: dict[Origin, Grant] = {}
 
     def login(self, url: str, *, name: str = "") -> PlanetSession:

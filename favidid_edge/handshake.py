@@ -58,6 +58,11 @@ def parse_link(address: str) -> tuple[Origin, str]:
     return origin, token
 
 
+def joining_headers(invite: str, name: str) -> dict[str, str]:
+    name = quote(unicodedata.normalize("NFC", one_line(name))[:MAX_NAME], safe="")
+    return {header: value for header, value in (("F-Invite", invite), ("F-Name", name)) if value}
+
+
 class Handshake:
     """One sign-in."""
 
@@ -70,8 +75,7 @@ class Handshake:
         name: str = "",
     ) -> None:
         self._signer, self._consent, self._limits = signer, consent, limits
-        name = quote(unicodedata.normalize("NFC", one_line(name))[:MAX_NAME], safe="")
-        self._joining = {header: value for header, value in (("F-Invite", invite), ("F-Name", name)) if value}
+        self._joining = joining_headers(invite, name)
         self._agreed: set[ConsentRequest] = set()
 
     def run(self, origin: Origin, held: Grant | None = None, retries: int = 0) -> Grant:

@@ -9,13 +9,12 @@ from urllib.parse import urlsplit
 
 import requests
 from requests.adapters import BaseAdapter
-from requests.utils import rewind_body
 
 from favidid_core.wire import AUTH_PATH, CODE, HANDOFF_PATH, LOGIN_PATH, LOGOUT_PATH
 
 from . import answers, transport
 from .handshake import Grant
-from .transport import BoundedSession, Limits
+from .transport import BoundedSession, Limits, goes_to, rewound
 
 
 class PlanetSession(BoundedSession):
@@ -47,7 +46,7 @@ class PlanetSession(BoundedSession):
         self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
     ) -> requests.Response:
         grant, path = self._grant, urlsplit(request.url or "").path
-        if self._signed_out or not _issued_by(grant, request):
+        if self._signed_out or not goes_to(grant.origin, request):
             return super()._hop(adapter, _carrying(None, request), options)
         if path in (AUTH_PATH, LOGOUT_PATH):
             return super()._hop(adapter, _carrying(grant, request), options)
@@ -55,7 +54,7 @@ class PlanetSession(BoundedSession):
             return super()._hop(adapter, _carrying(self._replace(grant), request), options)
         response = super()._hop(adapter, _carrying(grant, request), options)
         # The guard refused before the app saw the request, so it is safe to send once more, whatever its method.
-        if not _asks_to_sign_in(response) or not _rewound(request):
+        if not _asks_to_sign_in(response) or not rewound(request):
             return response
         response.close()
         return super()._hop(adapter, _carrying(self._replace(grant), request), options)
@@ -73,18 +72,12 @@ def end_session(grant: Grant, limits: Limits) -> None:
         raise answers.refusal(grant.origin.domain, response, proved=False)
 
 
-def _issued_by(grant: Grant, request: requests.PreparedRequest) -> bool:
-    address = urlsplit(request.url or "")
-    port = address.port or (443 if address.scheme == "https" else 80)
-    return (address.scheme, address.hostname, port) == grant.origin
-
-
 def _carrying(grant: Grant | None, request: requests.PreparedRequest) -> requests.PreparedRequest:
     """A cookie jar overlooks ports and serves subdomains, so the code is taken out, and put back only at home."""
     request = request.copy()
     cookies = [cookie.strip() for cookie in str(request.headers.pop("Cookie", "")).split(";")]
     cookies = [cookie for cookie in cookies if cookie and not cookie.startswith(f"{CODE}=")]
-    if grant and _issued_by(grant, request):
+    if grant and goes_to(grant.origin, request):
         cookies.append(f"{CODE}={grant.code}")
         if request.path_url in (LOGOUT_PATH, HANDOFF_PATH):
             request.headers["Authorization"] = f"{CODE} {grant.code}"  # a cookie alone would need a CSRF token
@@ -97,12 +90,3 @@ def _asks_to_sign_in(response: requests.Response) -> bool:
     if response.is_redirect:
         return response.headers["Location"].partition("?")[0] == LOGIN_PATH
     return bool(answers.challenges_in(response))
-
-
-def _rewound(request: requests.PreparedRequest) -> bool:
-    try:
-        if not isinstance(request.body, (bytes, str, type(None))):
-            rewind_body(request)
-    except requests.exceptions.UnrewindableBodyError:
-        return False
-    return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -11,6 +12,7 @@ from urllib.parse import urlsplit
 
 import requests
 from requests.adapters import BaseAdapter
+from requests.utils import rewind_body
 
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
@@ -26,6 +28,15 @@ class Limits(NamedTuple):
     timeout: float = 30
     max_response: int = 64 * 1024 * 1024
     ca_file: str | None = None
+
+
+DEFAULTS = Limits()
+
+
+def checked_limits(timeout: float, max_response: int, ca_file: str | os.PathLike[str] | None) -> Limits:
+    if not timeout or not 0 < timeout < 1e6:
+        raise ValueError("timeout must be a number of seconds above zero")
+    return Limits(timeout, max_response, os.fspath(ca_file) if ca_file else None)
 
 
 class _Adapter(BaseAdapter):
@@ -71,6 +82,22 @@ class BoundedSession(requests.Session):
         return response
 
 
+def goes_to(origin: Origin, request: requests.PreparedRequest) -> bool:
+    address = urlsplit(request.url or "")
+    port = address.port or (443 if address.scheme == "https" else 80)
+    return (address.scheme, address.hostname, port) == origin
+
+
+def rewound(request: requests.PreparedRequest) -> bool:
+    """Tell whether the request can be sent once more."""
+    try:
+        if not isinstance(request.body, (bytes, str, type(None))):
+            rewind_body(request)
+    except requests.exceptions.UnrewindableBodyError:
+        return False
+    return True
+
+
 @contextmanager
 def explained(origin: Origin) -> Iterator[None]:
     """Turn the errors of requests into ours."""
@@ -95,6 +122,12 @@ def _root_cause(error: BaseException) -> str:
 
 
 def post(origin: Origin, path: str, headers: dict[str, str], limits: Limits) -> requests.Response:
+    return step("POST", origin, path, headers, limits)
+
+
+def step(
+    method: str, origin: Origin, path: str, headers: dict[str, str], limits: Limits, body: Any = None
+) -> requests.Response:
     """Make one step of the protocol. The timeout covers all of it, so an answer that drips in cannot stall us."""
     result: Future[requests.Response] = Future()
 
@@ -103,7 +136,10 @@ def post(origin: Origin, path: str, headers: dict[str, str], limits: Limits) -> 
             with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, explained(origin):
                 # With no auth at all, requests would put an entry from .netrc in place of our Authorization.
                 url, sent = f"{origin}{path}", {"Accept": "application/json", **headers}
-                result.set_result(session.post(url, headers=sent, allow_redirects=False, auth=lambda same: same))
+                response = session.request(
+                    method, url, headers=sent, json=body, allow_redirects=False, auth=lambda same: same
+                )
+                result.set_result(response)
         except Exception as error:
             result.set_exception(error)
 

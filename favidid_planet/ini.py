@@ -8,7 +8,11 @@ from collections.abc import Container, Iterator
 from . import codepage
 from .errors import SettingsError
 
-_LISTS = ("domains", "trusted_proxies", "dfos_relays")
+_LISTS = (
+    *("domains", "trusted_proxies", "dfos_relays"),
+    *("did_auth_networks", "did_auth_origins", "did_auth_claims", "did_auth_credentials", "did_auth_required"),
+)
+_PROSE = ("realm", "did_auth_header")
 
 
 def read_entries(data: bytes, file: str, known: Container[str]) -> Iterator[tuple[str, str, str]]:
@@ -25,7 +29,7 @@ def read_entries(data: bytes, file: str, known: Container[str]) -> Iterator[tupl
             continue
         if entry and (index > start or "=" in line or entry[1].lower() in known):
             name = re.sub("[ -]", "_", entry[1].lower())
-            if name in _LISTS and re.match(r"[^#]*\s;\s*\S*[.:]\w\S*(\s*[,;]|$)", entry[2]):
+            if name in _LISTS and re.match(r"[^#]*\s;\s*(\S+ from )?\S*[.:]\w\S*(\s*[,;]|$)", entry[2]):
                 raise SettingsError(f"{where}: is that ; a list or a comment? Use , for a list and # for a comment.")
             entries.append([name, _bare_value(name, entry[2]), where])
         elif entries and entries[-1][0] in _LISTS and not re.fullmatch(r"\[[^:]*\]", line):
@@ -74,5 +78,5 @@ def _bare_value(name: str, value: str) -> str:
         return quoted[1] or quoted[2] or quoted[3] or ""
     if name == "accent" and (colour := re.match(r"#\w+", value)):
         return colour[0]
-    comment = r"\s[#;]\s" if name == "realm" else r"(?:^|\s)[#;]"  # "Scouts #12" is a realm
-    return re.split(comment, value)[0].rstrip("; \t" if name != "realm" else None)
+    comment = r"\s[#;]\s" if name in _PROSE else r"(?:^|\s)[#;]"  # "Scouts #12" is a realm
+    return re.split(comment, value)[0].rstrip("; \t" if name not in _PROSE else None)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from favidid_core import FaviDiDError
-from favidid_core.did import is_dfos
+from favidid_core.did import MAINNET, NETWORK, ethr_did, is_dfos, network_of
 from favidid_core.origin import Origin, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME, SIGNER_PORT
@@ -29,6 +29,7 @@ IMAGE_TYPES = {
     ".svg": "image/svg+xml",
 }
 
+_NAME = r"[A-Za-z][A-Za-z0-9_-]{0,63}"  # of a claim, or of a credential's type
 _YES, _NO = ("yes", "on", "true", "1"), ("no", "off", "false", "0")
 
 
@@ -54,6 +55,35 @@ class Settings(NamedTuple):
     dfos_legacy: bool = False
     dfos_scope: str = "identity"
     dfos_client_did: str = ""
+    did_auth_networks: tuple[str, ...] = (MAINNET, "rsk", "rsk:testnet")
+    did_auth_header: str = ""
+    did_auth_tokens: str = "body"
+    did_auth_origins: tuple[Origin, ...] = ()
+    did_auth_claims: tuple[str, ...] = ()
+    did_auth_credentials: tuple[tuple[str, str], ...] = ()  # a type, and an issuer that is trusted for it
+    did_auth_required: tuple[str, ...] | None = None
+    did_auth_rule: str = ""
+
+    def takes_wallet(self, did: str) -> bool:
+        return "did-auth" in self.methods and network_of(did) in self.did_auth_networks
+
+    @property
+    def did_auth_types(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for name, _ in self.did_auth_credentials))
+
+    @property
+    def did_auth_name_claim(self) -> str:
+        """The claim, if any, that names a new member."""
+        return next((name for name in self.did_auth_claims if name.lower() == "name"), "")
+
+    @property
+    def did_auth_wanted(self) -> tuple[str, ...]:
+        return self.did_auth_claims + self.did_auth_types
+
+    @property
+    def did_auth_musts(self) -> tuple[str, ...]:
+        """What nobody joins without. By default no claim, since the published dialect has no place for one."""
+        return self.did_auth_types if self.did_auth_required is None else self.did_auth_required
 
     @property
     def dfos_signers(self) -> dict[str, str]:
@@ -98,7 +128,7 @@ def _domains(value: str) -> tuple[Origin, ...]:
     return domains
 
 
-def _realm(value: str) -> str:
+def _line(value: str) -> str:
     if len(value) > MAX_NAME:
         raise ValueError(f"Use at most {MAX_NAME} characters")
     return one_line(value)
@@ -141,7 +171,7 @@ def _limit(value: str) -> int:
 
 
 def _methods(value: str) -> tuple[str, ...]:
-    methods = tuple(map(_choice("favidid", "dfos"), _items(value) or [""]))
+    methods = tuple(map(_choice("favidid", "dfos", "did-auth"), _items(value) or [""]))
     if "favidid" not in methods:
         raise ValueError(f"favidid cannot be switched off. Write: favidid, {', '.join(methods)}")
     return methods
@@ -185,6 +215,53 @@ def _dfos_did(value: str) -> str:
     return value
 
 
+def _networks(value: str) -> tuple[str, ...]:
+    networks = tuple(dict.fromkeys(_items(value.lower())))
+    if not networks or not all(re.fullmatch(NETWORK, each) and each[:4] != "did:" for each in networks):
+        raise ValueError(f"Name each network as in its DIDs, like: {MAINNET}, rsk, rsk:testnet")
+    return networks
+
+
+def _origins(value: str) -> tuple[Origin, ...]:
+    return () if value.lower() == "none" else _domains(value)
+
+
+def _names(value: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(item for item in _items(value) if item.lower() != "none"))
+    if _lacks_a_comma(value) or not all(re.fullmatch(_NAME, name) for name in names):
+        raise ValueError("Give names of up to 64 letters, digits, - and _, with a comma between two, like: Name, City")
+    return names
+
+
+def _credentials(value: str) -> tuple[tuple[str, str], ...]:
+    pairs = []
+    for item in filter(
+        None, (each.strip(" \t\"'") for each in re.split("[,;]", "" if value.lower() == "none" else value))
+    ):
+        found = re.fullmatch(rf"({_NAME})\s+(?i:from)\s+(\S+)", item)
+        if not (found and (issuer := ethr_did(found[2]))):
+            raise ValueError("Give a type and its issuer's whole DID, like: Email from did:ethr:rsk:0x... Then a comma")
+        pairs.append((found[1], issuer))
+    return tuple(pairs)
+
+
+def _function(value: str) -> str:
+    if not re.fullmatch(r"(.+\.py|[\w.]+):\w+", value) or not value.isprintable():
+        raise ValueError("Name a function in a file of the home or in a module, like rule.py:allow or myapp:allow")
+    return value
+
+
+def _check_disclosure(settings: Settings, file: str) -> None:
+    # Or what anyone can claim would pass for the credential of that name.
+    if both := set(settings.did_auth_claims) & set(settings.did_auth_types):
+        raise SettingsError(f"{file}: {min(both)} is in did_auth_claims and in did_auth_credentials. Keep one.")
+    if unasked := set(settings.did_auth_musts) - set(settings.did_auth_wanted):
+        raise SettingsError(
+            f"{file}: did_auth_required names {min(unasked)}, which is not asked for. "
+            "Spell it as in did_auth_claims or did_auth_credentials."
+        )
+
+
 def _colour(value: str) -> str:
     digits = value.lower().removeprefix("#")
     if not re.fullmatch(r"([0-9a-f]{3}){1,2}", digits):
@@ -206,7 +283,7 @@ def _folder(value: str) -> str:
 
 _READERS: dict[str, Callable[[str], Any]] = {
     "domains": _domains,
-    "realm": _realm,
+    "realm": _line,
     "enrolment": _choice(*ENROLMENTS),
     "session_days": _days,
     "database": _database,
@@ -226,6 +303,14 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "dfos_legacy": _switch,
     "dfos_scope": _scope,
     "dfos_client_did": _dfos_did,
+    "did_auth_networks": _networks,
+    "did_auth_header": _line,
+    "did_auth_tokens": _choice("body", "cookies"),
+    "did_auth_origins": _origins,
+    "did_auth_claims": _names,
+    "did_auth_credentials": _credentials,
+    "did_auth_required": _names,
+    "did_auth_rule": _function,
 }
 
 
@@ -259,4 +344,5 @@ def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settin
     settings = Settings(**values)
     if settings.dfos_scope != "identity" and not settings.dfos_client_did:
         raise SettingsError(f"{file}: that dfos_scope gives a credential. Name who gets it in dfos_client_did.")
+    _check_disclosure(settings, file)
     return settings._replace(realm=settings.realm or settings.domains[0].domain)

@@ -28,7 +28,9 @@ class Applicant(NamedTuple):
     brief: bool = False
     replaces: Sequence[str] = ()  # the codes in their cookies
     shift: int = 0  # of the web server's time zone
-    last_check: Callable[[Change], None] | None = None  # of a method's own, under the same lock
+    hashes: sessions.Hashes | None = None
+    # Of a method's own, under the same lock. It is told whether the applicant has just joined.
+    last_check: Callable[[Change, bool], None] | None = None
 
     def origin(self, invite: invites.Invite | None = None) -> members.KeyOrigin:
         return members.KeyOrigin(self.kind, self.agent, invite.id if invite else None)
@@ -52,12 +54,20 @@ def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
         if not expiring.spend_nonce(change.tx, applicant.nonce.id, applicant.nonce.expires):
             raise Refusal(Reason.BAD_NONCE)
         if applicant.last_check:
-            applicant.last_check(change)
+            applicant.last_check(change, joined)
         if member.status != "active":
             return Admission(member, joined, None)
         sessions.end_replaced(change, applicant.replaces)
         days = min(planet.settings.session_days, sessions.BRIEF_DAYS if applicant.brief else math.inf)
-        ticket = sessions.start(change, member, applicant.did, days=days, agent=applicant.agent, shift=applicant.shift)
+        ticket = sessions.start(
+            change,
+            member,
+            applicant.did,
+            days=days,
+            agent=applicant.agent,
+            shift=applicant.shift,
+            hashes=applicant.hashes,
+        )
         return Admission(member, joined, ticket)
 
 

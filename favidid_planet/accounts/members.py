@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from favidid_core.did import DFOS, Did, is_dfos
+from favidid_core.did import DFOS, ETHR, Did, ethr_did, is_dfos
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
@@ -23,6 +23,7 @@ from .tokens import new_id
 OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
 SPARE_KINDS = ("passkey", "recovery")  # the keys that outlive a device
+WALLET = "wallet"
 UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not yet said they saved
 
 
@@ -81,6 +82,13 @@ def clean_key(text: str) -> str:
         if not is_dfos(text):
             raise InputError(f"{text[:100]!r} is not a whole did:dfos. Copy it again from: favidid dfos id")
         return text
+    if text.startswith((ETHR, "0x")):
+        if (wallet := ethr_did(text)) is None:
+            raise InputError(
+                f"{text[:100]!r} is not a whole did:ethr. "
+                f"Put {ETHR} before the address, which is 0x and 40 hex digits; on RSK, put {ETHR}rsk:"
+            )
+        return wallet
     did = Did.parse(text)
     did.require_sound_key()
     return str(did)
@@ -122,7 +130,8 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
-    kind = "dfos" if is_dfos(did) else origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
+    claimed = origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
+    kind = "dfos" if is_dfos(did) else WALLET if did.startswith(ETHR) else claimed
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)

@@ -43,7 +43,9 @@ class Planet:
         self.home = Home(home)
         self.settings: Settings = self.home.settings
         if "dfos" in self.settings.methods:
-            _require_extra(self.home, "dfos", "favidid_dfos", "libipld")
+            _require_extra(self.home, "dfos", "dfos", "favidid_dfos", "libipld")
+        if "did-auth" in self.settings.methods:
+            _require_extra(self.home, "did-auth", "ethr", "coincurve", "Crypto")
         self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
 
@@ -64,9 +66,9 @@ class Planet:
                 self.markers.fill(tx, change.touched, now, change.codes)
 
 
-def _require_extra(home: Home, extra: str, *modules: str) -> None:
+def _require_extra(home: Home, method: str, extra: str, *modules: str) -> None:
     """Without importing them, which under CGI every request would pay for."""
     from importlib.util import find_spec
 
     if not all(map(find_spec, modules)):
-        raise SettingsError(f"The method {extra} is in the settings, and is not installed. {how_to_add(home, extra)}")
+        raise SettingsError(f"The method {method} is in the settings, and is not installed. {how_to_add(home, extra)}")

@@ -10,7 +10,16 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import Member, anyone_can_act_as, by_key, confirm_saved, key_was_removed, keys_of
+from ..store.members import (
+    Key,
+    Member,
+    anyone_can_act_as,
+    by_key,
+    confirm_saved,
+    forget_removal,
+    key_was_removed,
+    keys_of,
+)
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
 from . import invites, members, sessions
@@ -43,6 +52,14 @@ def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: memb
     members.add_key(change, member, did, origin)
 
 
+def add_identity(change: Change, member: Member, did: str, nonce: Nonce, *, if_taken: Phrase) -> None:
+    """Like `add_key`, for another method's DID. One that was removed may come back, since it is not made anew."""
+    if (holder := by_key(change.tx, did)) and holder.id != member.id:
+        raise InputError(if_taken)
+    forget_removal(change.tx, did)
+    add_key(change, member, did, nonce, members.KeyOrigin())
+
+
 def device_link(change: Change, settings: Settings, member: Member) -> invites.Link:
     _require_room(member)
     return invites.create(change, settings, member=member, lifetime=DEVICE_LINK_LIFETIME)
@@ -55,10 +72,15 @@ def _require_room(member: Member) -> None:
 
 def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:
     members.require_key(member, did)
-    no_way_in = (members.UNSAVED,) if settings.dfos_signers else (members.UNSAVED, "dfos")
-    if not any(key.did != did and key.kind not in no_way_in for key in keys_of(change.tx, member.id)):
+    if not any(key.did != did and _is_a_way_in(settings, key) for key in keys_of(change.tx, member.id)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
+
+
+def _is_a_way_in(settings: Settings, key: Key) -> bool:
+    if key.kind == members.WALLET:
+        return settings.takes_wallet(key.did)
+    return bool(settings.dfos_signers) if key.kind == "dfos" else key.kind != members.UNSAVED
 
 
 def end_session(change: Change, member: Member, session_id: str) -> None:

@@ -33,7 +33,16 @@ class Ticket(NamedTuple):
     member: SignedIn
 
 
-def start(change: Change, member: Member, did: str, *, days: float, agent: str, shift: int = 0) -> Ticket:
+class Hashes(NamedTuple):
+    """For a session that has tokens of a method's own. It gets no code, and so passes no gate."""
+
+    token: str
+    refresh: str
+
+
+def start(
+    change: Change, member: Member, did: str, *, days: float, agent: str, shift: int = 0, hashes: Hashes | None = None
+) -> Ticket:
     """Only admission calls this."""
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
@@ -41,7 +50,10 @@ def start(change: Change, member: Member, did: str, *, days: float, agent: str, 
     signed_in = SignedIn(
         member.id, member.name, did, member.groups, expires, new_session_id(change.now), int(change.now)
     )
-    return _open(change, signed_in, agent, shift)
+    if hashes is None:
+        return _open(change, signed_in, agent, shift)
+    sessions.insert(change.tx, _row(change, signed_in, agent), hashes.token, marker=None, refresh=hashes.refresh)
+    return Ticket("", signed_in)
 
 
 def hand_on(change: Change, parent: SignedIn, *, agent: str, shift: int) -> Ticket:
@@ -72,11 +84,15 @@ def shift_of(stamp: str, moment: float) -> int:
 
 def _open(change: Change, member: SignedIn, agent: str, shift: int, parent_id: str | None = None) -> Ticket:
     code = new_code(member.id, member.expires, shift)
-    agent, now = one_line(agent)[:200], int(change.now)
-    session = Session(member.session_id, member.id, member.did, change.source, agent, now, member.expires, parent_id)
-    sessions.insert(change.tx, session, token_hash(code), marker_name(code))
+    row = _row(change, member, agent, parent_id)
+    sessions.insert(change.tx, row, token_hash(code), marker=marker_name(code), refresh=None)
     change.codes.append(code)
     return Ticket(code, member)
+
+
+def _row(change: Change, member: SignedIn, agent: str, parent_id: str | None = None) -> Session:
+    agent, now = one_line(agent)[:200], int(change.now)
+    return Session(member.session_id, member.id, member.did, change.source, agent, now, member.expires, parent_id)
 
 
 def fresh_for(member: SignedIn, now: float) -> int:
@@ -90,10 +106,14 @@ def is_brief(member: SignedIn) -> bool:
 
 def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
     """End the sessions whose cookie is about to be overwritten. Their browser could never sign out of them."""
-    for code in codes:
-        old = sessions.signed_in(change.tx, token_hash(code), change.now)
-        if old and old.session_id != spare:
-            _delete(change, old.session_id, old.id, "session-replaced")
+    for code in filter(_CODE.fullmatch, codes):
+        end_replaced_one(change, token_hash(code), spare)
+
+
+def end_replaced_one(change: Change, hashed: str, spare: str = "") -> None:
+    old = sessions.signed_in(change.tx, hashed, change.now)
+    if old and old.session_id != spare:
+        _delete(change, old.session_id, old.id, "session-replaced")
 
 
 def holder(planet: Planet, code: str, now: float) -> SignedIn | None:

@@ -26,7 +26,11 @@ from .output import advice, changing, json_option, open_planet, print_json
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
 @click.option("--arch", type=click.Choice(ARCHITECTURES), default="x86_64", show_default=True, help="The host's CPU.")
 @click.option(
-    "--with", "extras", type=click.Choice(EXTRAS), multiple=True, help="Add a database's driver, or DFOS. Repeatable."
+    "--with",
+    "extras",
+    type=click.Choice(EXTRAS),
+    multiple=True,
+    help="Add a database's driver, DFOS or wallets. Repeatable.",
 )
 @click.option(
     "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import click
 
-from favidid_core.did import is_dfos
+from favidid_core.did import ethr_did, is_dfos, network_of
 
 from ..accounts import importing, member_list, members
 from ..accounts.founding import private_file
@@ -57,6 +57,8 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
         holder = members.vouch_for_key(change, holder, did.strip())
     if is_dfos(did.strip()):
         advise(f"If no relay has its chain, they need a link to publish to: favidid-planet invite --member {holder.id}")
+    if (wallet := ethr_did(did.strip())) and not open_planet().settings.takes_wallet(wallet):
+        advise(f"It signs in only once methods names did-auth, and did_auth_networks names {network_of(wallet)}.")
     if as_json:
         print_json(holder._asdict())
     else:

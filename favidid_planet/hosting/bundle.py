@@ -29,6 +29,7 @@ _FILES = _PLANET / "hosting/files"
 _STATIC = _PLANET / "web/pages/static"
 _SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess")
 _LICENCE = re.compile(r"(?i)licen[cs]e|copying|authors|notice")
+_KECCAK = re.compile(r"Crypto/(__init__|Hash/(__init__|_?keccak)|Util/_\w+)\.(py|abi3\.so)")  # all that we use of it
 _YEAR_2020 = 1577836800
 
 Files = Iterator[tuple[str, bytes]]
@@ -75,6 +76,8 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                         yield f"lib/{wheel.name}.dist-info/METADATA", archive.read(name)
                 elif top.endswith(".data"):
                     continue  # manual pages
+                elif top == "Crypto" and not _KECCAK.fullmatch(name):
+                    continue
                 # PyNaCl needs only cffi's backend. MarkupSafe's binary fits one Python, and it works without.
                 elif file and top != "cffi" and not (top == "markupsafe" and file.endswith((".so", ".c"))):
                     yield f"lib/{name}", archive.read(name)

@@ -41,6 +41,10 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
         from . import doctor_dfos
 
         found += doctor_dfos.findings(planet)
+    if "did-auth" in planet.settings.methods:
+        from . import doctor_did_auth
+
+        found += doctor_did_auth.findings(planet)
     if planet.home.docroot():
         try:
             found += _gates(Gates(planet, changing), shift, can_ask)

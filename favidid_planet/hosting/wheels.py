@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..errors import InputError
 
 ARCHITECTURES = ("x86_64", "aarch64")
-EXTRAS = ("mysql", "postgres", "dfos", "all")
+EXTRAS = ("mysql", "postgres", "dfos", "ethr", "all")
 
 
 class Wheel(NamedTuple):
@@ -33,7 +33,7 @@ class Wheel(NamedTuple):
     @property
     def python(self) -> str:
         tag = self.file.split("-")[2]
-        return f"3.{tag[3:]}" if self.name in ("cffi", "libipld") else "3.9"
+        return f"3.{tag[3:]}" if self.name in ("cffi", "libipld", "coincurve") else "3.9"
 
     def is_in(self, folder: Path) -> bool:
         path = folder / self.file

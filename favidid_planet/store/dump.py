@@ -18,7 +18,7 @@ Row = tuple[str, dict[str, Any]]
 # Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
 _BACKED_UP = (
     *("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log"),
-    *("dfos_heads", "dfos_chains", "dfos_operations"),
+    *("dfos_heads", "dfos_chains", "dfos_operations", "disclosures"),
 )
 _BATCH = 500
 
@@ -97,9 +97,11 @@ def is_later(one: Tx, other: Tx) -> bool:
 
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
-    """Keep only the sessions that the current database still has, and no use of an invite that it has spent."""
+    """Keep only the sessions that the current database still has, and no refresh token or invite that it has spent."""
     query = "SELECT id FROM sessions"
     stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
+    latest = current.execute("SELECT refresh_hash, id FROM sessions WHERE refresh_hash IS NOT NULL")
+    stage.executemany("UPDATE sessions SET refresh_hash = ? WHERE id = ?", latest)
     left = current.execute("SELECT uses_left, id FROM invites")
     stage.executemany("UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?", left)
 

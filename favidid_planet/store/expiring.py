@@ -20,6 +20,13 @@ def spend_nonce(tx: Tx, nonce_id: str, expires: int) -> bool:
     return tx.execute("INSERT OR IGNORE INTO spent_nonces VALUES (?,?)", (nonce_id, expires)).rowcount == 1
 
 
+def last_nonce(tx: Tx, lowest: str, highest: str) -> str | None:
+    last: str | None = tx.execute(
+        "SELECT max(id) FROM spent_nonces WHERE id BETWEEN ? AND ?", (lowest, highest)
+    ).fetchone()[0]
+    return last
+
+
 def attempts(tx: Tx, key: str, now: float) -> tuple[int, int] | None:
     """Return the count in the current window, and the window's end."""
     row = tx.execute("SELECT tally, expires FROM attempts WHERE id = ? AND expires > ?", (key, int(now))).fetchone()

@@ -114,6 +114,16 @@ MIGRATIONS: list[list[str]] = [
             PRIMARY KEY (cid, did),
             UNIQUE (did, place))""",
     ],
+    [
+        "ALTER TABLE sessions ADD COLUMN refresh_hash TEXT",
+        """CREATE TABLE disclosures (
+            did TEXT NOT NULL REFERENCES member_keys (did) ON DELETE CASCADE,
+            name TEXT NOT NULL,
+            value TEXT NOT NULL,
+            issuer TEXT NOT NULL,
+            created INTEGER NOT NULL,
+            PRIMARY KEY (did, name))""",
+    ],
 ]
 
 

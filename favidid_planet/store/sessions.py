@@ -1,4 +1,4 @@
-"""Sessions, found by the hash of their PlanetaryCode."""
+"""Sessions, found by the hash of their PlanetaryCode, or of what stands for one in DID Auth."""
 
 from __future__ import annotations
 
@@ -43,9 +43,17 @@ _BY_TOKEN, _BY_ID = _SIGNED_IN + "s.token_hash = ?", _SIGNED_IN + "s.id = ?"
 _SELECT_LIVE = f"SELECT {_COLUMNS} FROM sessions WHERE expires + 0 > ?"
 
 
-def insert(tx: Tx, session: Session, token_hash: str, marker: str) -> None:
-    query = f"INSERT INTO sessions ({_COLUMNS}, token_hash, marker) VALUES (?,?,?,?,?,?,?,?,?,?)"
-    tx.execute(query, (*session, token_hash, marker))
+def insert(tx: Tx, session: Session, token_hash: str, *, marker: str | None, refresh: str | None) -> None:
+    query = f"INSERT INTO sessions ({_COLUMNS}, token_hash, marker, refresh_hash) VALUES (?,?,?,?,?,?,?,?,?,?,?)"
+    tx.execute(query, (*session, token_hash, marker, refresh))
+
+
+def refresh_hash(tx: Tx, session_id: str) -> str:
+    return str(tx.execute("SELECT refresh_hash FROM sessions WHERE id = ?", (session_id,)).fetchone()[0])
+
+
+def set_refresh_hash(tx: Tx, session_id: str, refresh: str) -> None:
+    tx.execute("UPDATE sessions SET refresh_hash = ? WHERE id = ?", (refresh, session_id))
 
 
 def supply_marker(tx: Tx, token_hash: str, marker: str) -> None:

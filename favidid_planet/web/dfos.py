@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-
 from favidid_core.wire import DFOS_PATH
 from favidid_dfos import Invalid, relay
 from favidid_dfos.client import WELL_KNOWN
@@ -52,11 +50,9 @@ def _well_known(planet: Planet, request: Request, notify: Notify) -> Response:
 
 
 def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
-    if not (length := request.body_length):
+    if not request.body_length:
         return _error(411 if request.header("Transfer-Encoding") else 400, "Send a body, with its Content-Length.")
-    try:
-        body = json.loads(request.environ["wsgi.input"].read(length))
-    except Exception:  # each server has its own errors for a body that is cut short
+    if (body := request.read_json()) is None:
         return _error(400, "The body is not whole JSON.")
     try:
         tokens = relay.batch_in(body if isinstance(body, dict) else {})

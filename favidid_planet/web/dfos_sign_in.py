@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hmac
 import json
-import re
 from urllib.parse import quote
 
 from nacl.exceptions import CryptoError
@@ -92,9 +91,9 @@ def _cookie_name(request: Request) -> str:
 
 
 def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
-    found = re.search(rf"(?a)(?:^|;)\s*{_cookie_name(request)}=([\w-]+)", request.cookies)
+    sealed = request.cookie(_cookie_name(request))
     try:
-        attempt = Attempt(*json.loads(_box(planet).decrypt(decode_base64url(found[1])))) if found else None
+        attempt = Attempt(*json.loads(_box(planet).decrypt(decode_base64url(sealed)))) if sealed else None
     except (ValueError, CryptoError):
         return None
     return attempt if attempt and attempt.domain in (each.host for each in request.domains) else None

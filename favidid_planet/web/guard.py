@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from urllib.parse import quote
 
-from favidid_core.wire import LOGIN_PATH, MAX_HEADER
+from favidid_core.wire import CHECK_PATH, LOGIN_PATH, MAX_HEADER, ME_PATH, PREFIX
 
 from ..accounts import sessions
 from ..accounts.planet import Planet
@@ -42,8 +42,11 @@ def _check(planet: Planet, request: Request, groups: Collection[str], page: bool
         return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.", cause="header")
     try:
         member = _look_up(planet, request)
-        if member is None:
-            return signed_out(planet, request, page and request.method in ("GET", "HEAD") and request.wants_page)
+        if not isinstance(member, SignedIn):
+            is_page_load = page and request.method in ("GET", "HEAD") and request.wants_page
+            if member and (request.has_header_token or not is_page_load):
+                return member
+            return _signed_out(planet, request, is_page_load)
     except StoreError as error:
         return unavailable(request, error)
     return member if not groups or set(groups) <= set(member.groups) else NOT_IN_GROUP
@@ -55,20 +58,45 @@ def signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response
     return as_json(401, FAILURE, challenge(planet, request, None))._replace(cause="signed-out")
 
 
+def _signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response:
+    response = signed_out(planet, request, is_page_load)
+    if is_page_load or not _takes_token_cookies(request):
+        return response
+    from . import did_auth_bearer as bearer
+
+    return bearer.with_csrf(bearer.service_for(planet, request), request, response)
+
+
 def identify(planet: Planet, request: Request) -> SignedIn | None:
     """For public pages, which stay up when the store is down: everyone is a stranger then."""
     try:
-        return _look_up(planet, request) if request.domains else None
+        member = _look_up(planet, request) if request.domains else None
     except StoreError as error:
         request.report(error)
         return None
+    return member if isinstance(member, SignedIn) else None
 
 
-def _look_up(planet: Planet, request: Request) -> SignedIn | None:
-    for code in request.codes:
-        if member := sessions.holder(planet, code, request.now):
-            return member
-    return None
+def _look_up(planet: Planet, request: Request) -> SignedIn | Response | None:
+    """A Response is DID Auth's refusal of its token. A request that names one is judged by that alone."""
+    in_cookies = _takes_token_cookies(request)
+    if not (request.has_header_token or (in_cookies and request.header("X-Logged-Did"))):
+        for code in request.codes:
+            if member := sessions.holder(planet, code, request.now):
+                return member
+        if not (in_cookies and request.cookie("authorization")):
+            return None
+    from .did_auth_bearer import for_guard
+
+    return for_guard(planet, request)
+
+
+def _takes_token_cookies(request: Request) -> bool:
+    """Not on the Planet's pages: the sign-in page would take for signed in someone whom a gate refuses."""
+    settings = request.settings
+    if settings.did_auth_tokens != "cookies" or "did-auth" not in settings.methods or request.header_code is not None:
+        return False
+    return PREFIX not in request.full_path or request.full_path.endswith((ME_PATH, CHECK_PATH))
 
 
 def _to_sign_in(request: Request) -> Response:

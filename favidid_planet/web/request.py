@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import ipaddress
+import json
 import re
 import time
 from collections.abc import Mapping
@@ -49,6 +50,11 @@ class Request:
         self.credentials: str = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
         self.refused: str | None = None  # the address that a gate refused, if this is its error document
         self._parsed: Form | None = None
+        self._chunked = b""
+
+    def cookie(self, name: str) -> str:
+        pairs = (each.strip().partition("=") for each in self.cookies.split(";"))
+        return next((value for key, _, value in pairs if key == name and value), "")
 
     def header(self, name: str) -> str:
         """Return a header as WSGI gives it: each byte one Latin-1 character."""
@@ -99,6 +105,11 @@ class Request:
         return rest if scheme == CODE.lower() else None
 
     @property
+    def has_header_token(self) -> bool:
+        """Whether an access token of DID Auth is in Authorization. It then stands alone, like a code there."""
+        return "did-auth" in self.settings.methods and self.authorization[0] == "didauth"
+
+    @property
     def codes(self) -> list[str]:
         """A code in Authorization stands alone. Cookies may be several, since a sibling host can plant a dead one."""
         code = self.header_code if self.credentials else None
@@ -111,13 +122,21 @@ class Request:
         return int(length) if length.isascii() and length.isdigit() and len(length) <= 30 else None
 
     def measure_body(self) -> int | None:
-        """Like `body_length`, but a chunked POST is read, and lost, up to just past the limit."""
+        """Like `body_length`, but a chunked POST is read up to just past the limit, and lost to all but `read_json`."""
         chunked = self.method == "POST" and self.header("Transfer-Encoding") and not self.environ.get("CONTENT_LENGTH")
         if not (chunked and self.environ.get("wsgi.input_terminated")):
             return self.body_length
         try:
-            return len(self.environ["wsgi.input"].read(MAX_BODY + 1))
+            self._chunked = self.environ["wsgi.input"].read(MAX_BODY + 1)
         except Exception:  # each server has its own errors for a broken chunk
+            return None
+        return len(self._chunked)
+
+    def read_json(self) -> object:
+        """Return None for a body that is not whole JSON. Call it once."""
+        try:
+            return json.loads(self._chunked or self.environ["wsgi.input"].read(self.body_length or 0))
+        except Exception:  # each server has its own errors for a body that is cut short
             return None
 
     def form_field(self, name: str) -> str:

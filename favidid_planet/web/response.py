@@ -77,9 +77,11 @@ def cookie(request: Request, code: str, expires: float, *, brief: bool = False) 
     return set_cookie(request, CODE, code, life)
 
 
-def set_cookie(request: Request, name: str, value: str, life: int | None) -> Header:
+def set_cookie(
+    request: Request, name: str, value: str, life: int | None, *, path: str = "/", site: str = "Lax"
+) -> Header:
     age, secure = "" if life is None else f"; Max-Age={life}", "; Secure" if request.secure else ""
-    return "Set-Cookie", f"{name}={value}{age}; Path=/; HttpOnly; SameSite=Lax{secure}"
+    return "Set-Cookie", f"{name}={value}{age}; Path={path}; HttpOnly; SameSite={site}{secure}"
 
 
 def https_required() -> Response:

@@ -7,7 +7,9 @@ from urllib.parse import parse_qsl
 
 from favidid_core.wire import (
     AUTH_PATH,
+    CHECK_PATH,
     DFOS_PATH,
+    DID_AUTH_PATH,
     FEATURES,
     GATE_PATH,
     HANDOFF_PATH,
@@ -40,7 +42,7 @@ def own_path(request: Request) -> str | None:
 
 
 def is_route(path: str) -> bool:
-    return path in _ROUTES or bool(_PAGES.match(path)) or path.startswith(DFOS_PATH + "/")
+    return path in _ROUTES or bool(_PAGES.match(path)) or path.startswith((DFOS_PATH + "/", DID_AUTH_PATH + "/"))
 
 
 def answer(planet: Planet, request: Request, notify: Notify = lambda event, member, **more: None) -> Response:
@@ -52,6 +54,10 @@ def _find(planet: Planet, path: str) -> Route | None:
         from . import dfos
 
         return dfos.find(path)
+    if path.startswith(DID_AUTH_PATH + "/") and "did-auth" in planet.settings.methods:
+        from . import did_auth
+
+        return did_auth.find(path)
     if not _PAGES.match(path):
         return _ROUTES.get(path)
     from .pages.table import ROUTES
@@ -136,6 +142,6 @@ _ROUTES = {
     HANDOFF_PATH: Route(POST, links.hand_off),
     HANDOFF_PATH + "/accept": Route(POST, links.accept_handoff),
     PREFIX + "favidid/link": Route(READ, links.describe),
-    PREFIX + "favidid/check": Route(READ, _check),
+    CHECK_PATH: Route(READ, _check),
     PREFIX + "planet.json": Route(READ, _features),
 }

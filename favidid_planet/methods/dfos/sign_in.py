@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 from favidid_core.did import DFOS
@@ -11,12 +10,11 @@ from favidid_dfos.resolver import creator_of
 from favidid_dfos.siwd import Proof
 
 from ...accounts import admission, invites, self_service, throttle
-from ...accounts.members import KeyOrigin
 from ...accounts.nonces import Nonce
 from ...accounts.planet import Planet
 from ...errors import InputError
 from ...phrase import Phrase
-from ...store.members import by_id, by_key, forget_removal, key_is_known
+from ...store.members import by_id, key_is_known
 from ...store.sessions import signed_in_by_id
 from .chains import Resolver, remember, remembered
 
@@ -77,7 +75,7 @@ def verify(
 
 
 def admit(planet: Planet, applicant: admission.Applicant, chain: Chain, now: float) -> admission.Admission:
-    return admission.admit(planet, applicant._replace(last_check=partial(remember, chain=chain)), now)
+    return admission.admit(planet, applicant._replace(last_check=lambda change, _: remember(change, chain)), now)
 
 
 def add_to_account(
@@ -88,8 +86,6 @@ def add_to_account(
         session = signed_in_by_id(change.tx, session_id, now) if session_id == attempt.session_id else None
         if not (member := session and by_id(change.tx, session.id)):
             raise InputError(Phrase("Your session has ended, so nothing was changed. Sign in, and try again."))
-        if (holder := by_key(change.tx, chain.did)) and holder.id != member.id:
-            raise InputError(Phrase("That DFOS identity belongs to another account here. Ask the site's owner."))
-        forget_removal(change.tx, chain.did)  # unlike a key, it cannot be swapped for a new one
-        self_service.add_key(change, member, chain.did, attempt.nonce, KeyOrigin())
+        taken = Phrase("That DFOS identity belongs to another account here. Ask the site's owner.")
+        self_service.add_identity(change, member, chain.did, attempt.nonce, if_taken=taken)
         remember(change, chain)

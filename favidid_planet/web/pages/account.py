@@ -9,7 +9,7 @@ from favidid_core.wire import LOGIN_PATH
 from ...accounts import members, nonces, self_service
 from ...errors import InputError
 from ...phrase import Phrase
-from ...store import invites, sessions
+from ...store import disclosures, invites, sessions
 from ...store.members import keys_of
 from ..addresses import local_path, with_query
 from ..response import Response, as_json, cookie, redirect
@@ -20,10 +20,11 @@ from .visit import Visit
 def show(visit: Visit) -> Response:
     with visit.planet.database.read() as tx:
         keys = keys_of(tx, visit.member.id)
+        disclosed = disclosures.of_keys(tx, keys)
         live = visit.listing(lambda window: sessions.newest(tx, visit.request.now, window, visit.member.id))
         current = sessions.by_id(tx, visit.member.session_id)
     added = next((key for key in keys if key.invite_id == visit.value("added")), None)
-    return visit.show("account.html", keys=keys, sessions=live, current=current, added=added)
+    return visit.show("account.html", keys=keys, disclosed=disclosed, sessions=live, current=current, added=added)
 
 
 def welcome(visit: Visit) -> Response:
@@ -63,6 +64,14 @@ def add_dfos(visit: Visit) -> Response:
     from ..dfos_sign_in import begin
 
     return begin(visit.planet, visit.request, visit.value("signer"), "", session_id=visit.member.session_id)
+
+
+def add_wallet(visit: Visit) -> Response:
+    if "did-auth" not in visit.planet.settings.methods:
+        raise InputError(Phrase("This site does not offer that way of signing in."))
+    from .account_wallet import add
+
+    return add(visit)
 
 
 def rename_key(visit: Visit) -> Response:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
-from favidid_core.did import Did
-from favidid_core.errors import Refusal
+from favidid_core import FaviDiDError
 
 from ...accounts import invites, members, sessions
 from ...accounts.planet import Change
 from ...accounts.self_service import keeping_an_owner
 from ...errors import InputError
+from ...store import disclosures
 from ...store.members import Member, count_pending, keys_of, search
 from ..response import Response
 from . import qr
@@ -21,8 +21,8 @@ from .visit import Visit
 
 def show_all(visit: Visit) -> Response:
     text, status = visit.value("q"), visit.value("status")
-    with suppress(Refusal):
-        text = str(Did.parse(text))
+    with suppress(FaviDiDError):
+        text = members.clean_key(text)
     with visit.planet.database.read() as tx:
         found = visit.listing(lambda window: search(tx, window, text, status))
         waiting = count_pending(tx)
@@ -34,10 +34,11 @@ def show_one(visit: Visit) -> Response:
         with visit.planet.database.read() as tx:
             member = visit.chosen_member(tx)
             keys = keys_of(tx, member.id)
+            disclosed = disclosures.of_keys(tx, keys)
     except InputError as error:
         visit.problem = error
         return show_all(visit)
-    return visit.show("admin_member.html", member=member, keys=keys)
+    return visit.show("admin_member.html", member=member, keys=keys, disclosed=disclosed)
 
 
 def groups_in(visit: Visit) -> list[str]:

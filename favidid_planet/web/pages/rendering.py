@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import json
 import os
 import time
 from typing import Any
 
 import jinja2
 
+from favidid_core.text import one_line
 from favidid_core.wire import PREFIX
 
 from ...accounts import devices
@@ -45,6 +47,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         logo=looks.logo_address(home, request),
         themed=looks.has_theme(home),
         dfos_signers=planet.settings.dfos_signers,
+        did_auth=planet.settings if "did-auth" in planet.settings.methods else None,
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
     try:
@@ -86,6 +89,7 @@ def _environment(folder: str | None, code: str) -> jinja2.Environment:
     environment.globals.update(url=_url, static=PREFIX + "static/")
     environment.filters.update(
         said=lambda phrase: translated(phrase, catalogue.gettext),
+        plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
         device=devices.describe,
         utc=lambda seconds, form: time.strftime(form, time.gmtime(seconds)),
     )

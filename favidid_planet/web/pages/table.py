@@ -42,6 +42,7 @@ _page(
     {
         "add-key": account.add_key,
         "add-dfos": account.add_dfos,
+        "add-wallet": account.add_wallet,
         "add-device": account.add_device,
         "remove-key": account.remove_key,
         "leave": account.leave,

@@ -1,7 +1,7 @@
 // Adding a passkey, a recovery key or a device.
 
 import { addKey, ask } from "./edge.js";
-import { page, ready } from "./forms.js";
+import { finish, page, ready } from "./forms.js";
 import { $, BASE, all, say, task } from "./page.js";
 import * as passkey from "./passkey.js";
 import * as recovery from "./recovery.js";
@@ -25,8 +25,6 @@ async function add(kind) {
   await addKey(member, key, kind);
   finish(`${kind}-added`);
 }
-
-const finish = (notice) => location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${notice}`);
 
 async function watch(device) {
   const query = new URLSearchParams({ invite: device.dataset.invite });

@@ -2,7 +2,7 @@
 // dialog that asks for a fresh proof.
 
 import { addKey, signIn } from "./edge.js";
-import { $, all, hush, task } from "./page.js";
+import { $, Problem, all, hush, task } from "./page.js";
 import * as passkey from "./passkey.js";
 import * as recovery from "./recovery.js";
 import * as store from "./store.js";
@@ -66,6 +66,18 @@ export function listen({ accept, refuse }) {
     };
     button.addEventListener("click", task(choose, form));
   }
+}
+
+/** The options of a sign-in with a key that this page does not hold, as the form has them. */
+export function elsewhere(link) {
+  const name = ["invite", "join"].includes(way) ? $("#newcomer").value.trim() : "";
+  if (way === "invite" && !name) {
+    show(way); // the field is hidden while a stored key is chosen
+    $("#newcomer").focus();
+    throw new Problem("no-name");
+  }
+  // Where anyone may join, someone who gives no name means to be a member already.
+  return { invite: ["invite", "device"].includes(way) && link.token, join: Boolean(name), name, brief: isShared() };
 }
 
 export async function withStoredKey(record, options) {

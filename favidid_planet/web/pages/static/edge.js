@@ -65,16 +65,18 @@ async function prove(signer) {
   return { nonce, proof: `${signed}.${base64url(await sign(signer, utf8(signed)))}` };
 }
 
-/** Return the member. Without `invite` or `join`, an unknown key is refused even where anyone may join. */
-export async function signIn(signer, { invite, join, name, kind, brief } = {}) {
+/** The headers for admission. Without `invite` or `join`, an unknown key is refused even where anyone may join. */
+export const applying = ({ invite, join, name, kind, brief } = {}) => ({
+  ...(invite ? { "F-Invite": invite } : !join && { "F-Join": "no" }),
+  ...(name && { "F-Name": encodeURIComponent(name.toWellFormed?.() ?? name) }),
+  ...(kind && { "F-Kind": kind }),
+  ...(brief && { "F-Session": "brief" }),
+});
+
+/** Return the member. */
+export async function signIn(signer, options) {
   const { nonce, proof } = await prove(signer);
-  const answer = await step(signer, {
-    Authorization: `${SCHEME} ${proof}`,
-    ...(invite ? { "F-Invite": invite } : !join && { "F-Join": "no" }),
-    ...(name && { "F-Name": encodeURIComponent(name.toWellFormed?.() ?? name) }),
-    ...(kind && { "F-Kind": kind }),
-    ...(brief && { "F-Session": "brief" }),
-  });
+  const answer = await step(signer, { Authorization: `${SCHEME} ${proof}`, ...applying(options) });
   if (answer.status === 401 && !answer.headers.has("F-Reason")) throw new Problem("dropped");
   const { proto, success, nonce: confirmed } = answer.body;
   if (answer.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) throw problemWith(answer);

@@ -33,6 +33,8 @@ export async function ready(fresh) {
   return member;
 }
 
+export const finish = (notice) => location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${notice}`);
+
 async function heldKeysRemovedBy(form) {
   if (!/\/(leave|remove-key)$/.test(form.action)) return [];
   const dids = (await heldKeys()).map((record) => record.did);

@@ -94,7 +94,7 @@ async function explainLink(state) {
   }
 }
 
-function go(address) {
+export function go(address) {
   note("sent-on", Date.now());
   location.replace(address); // also takes the link out of the tab's history
   return new Promise(() => {}); // the form stays busy until the page is gone
