@@ -36,7 +36,11 @@ def form_for(page, planet, tab):
         trial = re.search(r'name="token" value="(\w+)"', asking.text)[1]
     if page == "account/add-dfos":
         planet.configure(methods="favidid, dfos", dfos_local_signer="yes")
+    if page == "account/add-wallet":
+        pytest.importorskip("coincurve", reason="The ethr extra is not installed")
+        planet.configure(methods="favidid, did-auth")
     return lambda: {
+        "did": "did:ethr:0x" + "1" * 40,
         "signer": "local",
         "member": other.id,
         "name": "Changed",
@@ -63,7 +67,8 @@ def refused_then_allowed(planet, page, form, refused, allowed):
     assert planet.stored() == before
     assert "Content-Disposition" not in response.headers
     answer = allowed().does(page, **form())
-    assert answer.json["url"] if page == "account/add-dfos" else planet.stored() != before
+    begins_with = {"account/add-dfos": "url", "account/add-wallet": "text"}.get(page)
+    assert answer.json[begins_with] if begins_with else planet.stored() != before
     return response
 
 

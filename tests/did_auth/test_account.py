@@ -1,0 +1,61 @@
+import pytest
+
+from tests.rig.pages import Tab, text_of
+from tests.rig.wallet import Client, Wallet
+
+
+@pytest.fixture
+def ada(planet):
+    planet.configure(enrolment="invite")
+    return Tab(planet, planet.member())
+
+
+def signed(tab, wallet):
+    return {"did": wallet.did, "sig": wallet.sign(tab.does("account/add-wallet", did=wallet.did).json["text"])}
+
+
+def test_added_wallet_signs_in_as_the_member_and_may_be_added_again_after_its_removal(planet, ada):
+    wallet = Wallet()
+    for _ in range(2):
+        ada.does("account/add-wallet", **(form := signed(ada, wallet)))
+        client = Client(planet, wallet).enter("auth")
+        assert client.call().headers["Seen-User"] == ada.key.id
+        assert f"Wallet {wallet.did[-42:-36]}…{wallet.did[-4:]}" in text_of(ada.get("account"))
+        ada.does("account/remove-key", key=wallet.did)
+        assert not client.is_in
+        assert "could not be checked" in ada.is_told("account/add-wallet", **form)
+
+
+def test_only_this_wallets_signature_for_this_account_adds_it(planet, ada):
+    wallet, eve = Wallet(), Tab(planet, planet.member("Eve"))
+    client = Client(planet, wallet, "spec")
+    signatures = (
+        signed(eve, wallet)["sig"],
+        signed(ada, Wallet())["sig"],
+        client.answer(client.challenge())["sig"],
+        "x",
+    )
+    for signature in signatures:
+        assert "(bad-proof)" in ada.is_told("account/add-wallet", did=wallet.did, sig=signature)
+    assert "(bad-did)" in ada.is_told("account/add-wallet", did="did:foo:" + wallet.address)
+    eve.does("account/add-wallet", **signed(eve, wallet))
+    assert "belongs to another account" in ada.is_told("account/add-wallet", **signed(ada, wallet))
+
+
+@pytest.mark.parametrize("change", [{"methods": "favidid"}, {"did_auth_networks": "mainnet"}])
+def test_wallet_that_cannot_sign_in_is_no_way_back_in(planet, ada, change):
+    ada.does("account/add-wallet", **signed(ada, Wallet()))
+    settings = {**planet.settings, "did_auth_networks": "rsk"}
+    planet.configure(**change)
+    assert "This is your only key" in ada.is_told("account/remove-key", key=ada.key.did)
+    assert ada.is_told("account/add-wallet", did=Wallet().did)
+    planet.configure(**settings)
+    ada.does("account/remove-key", key=ada.key.did)
+
+
+def test_member_list_takes_and_gives_wallets(planet, tmp_path):
+    wallet = Wallet()
+    (tmp_path / "list.csv").write_text(f"name,did\nAda,Did:ethr:rsk:{wallet.address}\n")
+    planet.run("members", "import", tmp_path / "list.csv")
+    assert planet.members()["Ada"]["keys"] == [wallet.did]
+    assert wallet.did in planet.run("members", "export")
