@@ -14,7 +14,7 @@ from favidid_planet import protect
 from tests.rig.planet import echo
 
 from .measuring import call, environ, interleaved, report_ratio, report_times, serving, timed
-from .sign_in import ROUNDS, SIGN_INS
+from .sign_in import ROUNDS, SIGN_INS, signing_in
 from .sites import SMALL, Site
 
 URL = "https://example.com" + DID_AUTH_PATH
@@ -53,6 +53,7 @@ def run(folder):
         "sign-in": lambda: (
             sum(sign_in_each(app, random.sample(wallets, len(wallets)))[0] for _ in range(turns)) / turns
         ),
+        "FaviDiD sign-in": signing_in(site.keys, site.home("other", "wal").home),
         "guarded call": serving(
             app, lambda: [environ("/", authorization=f"DIDAuth {each}") for each in tokens * turns]
         ),
@@ -60,4 +61,5 @@ def run(folder):
     print(f"A DID Auth sign-in, journal = wal. {ROUNDS} rounds.")
     report_times(times := interleaved(cases, ROUNDS))
     report_ratio(times, "sign-in", "recovery", 10)
+    report_ratio(times, "FaviDiD sign-in", "recovery")
     report_ratio(times, "guarded call", "recovery")

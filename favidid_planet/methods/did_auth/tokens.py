@@ -7,9 +7,11 @@ no refresh token, and the database with the home's secret yields neither.
 
 from __future__ import annotations
 
+import functools
 import hmac
 import os
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from favidid_core.did import ethr_did
@@ -72,15 +74,21 @@ def pair(service: Service, member: SignedIn, refresh: RefreshToken, now: float) 
     return Pair(member, service.key.sign_jwt(claims), refresh)
 
 
-def verify_access(text: str, *, did: str, address: str, urls: list[str], now: float) -> tuple[str, str]:
-    """Return the `sub` and the `sid` of an access token that this service signed."""
+@functools.lru_cache(maxsize=256)  # a client sends one token for ten minutes. A refusal is not kept
+def _own_claims(text: str, did: str, address: str) -> Mapping[str, object]:
     if (token := read_jwt(text)) is None:
         raise Denied(Error.INVALID_ACCESS_TOKEN)
-    claims, sid = token.claims, str(token.claims.get("sid", ""))
-    if claims.get("iss") != did:
+    if token.claims.get("iss") != did:
         raise Denied(Error.CORRUPTED_ACCESS_TOKEN)
     if token.header.get("alg") != "ES256K" or not is_signed_by(token, address):
         raise Denied(Error.INVALID_ACCESS_TOKEN)
+    return token.claims
+
+
+def verify_access(text: str, *, did: str, address: str, urls: list[str], now: float) -> tuple[str, str]:
+    """Return the `sub` and the `sid` of an access token that this service signed."""
+    claims = _own_claims(text, did, address)
+    sid = str(claims.get("sid", ""))
     # The same key signs disclosure requests, for anyone who asks. Those have a type, and none of the rest.
     if "type" in claims or claims.get("aud") not in urls:
         raise Denied(Error.INVALID_ACCESS_TOKEN)
