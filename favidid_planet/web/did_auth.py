@@ -56,7 +56,7 @@ def _run(view: View, planet: Planet, request: Request, notify: Notify) -> Respon
         response = bearer.refusal(denied)
     except LimitReached as limit:
         response = bearer.bare_text(429, Error.MAX_REQUESTS_REACHED.value, ("Retry-After", str(limit.retry_after)))
-    return bearer.with_csrf(service, request, response)
+    return bearer.with_csrf(request, response)
 
 
 def _across_origins(request: Request, method: str) -> list[Header]:
@@ -89,7 +89,7 @@ def _challenge(
 def _sign_in(service: Service, request: Request, notify: Notify, *, purpose: str) -> Response:
     is_page = request.header("F-Tokens") == "code"  # which no other site can make a browser send
     if bearer.uses_cookies(request) and not is_page:
-        bearer.require_csrf(service, request)
+        bearer.require_csrf(request)
     now, proved = request.now, ""
     try:
         answer = Answer.read(service, purpose, request.read_json())
@@ -137,7 +137,7 @@ def _refresh(service: Service, request: Request, notify: Notify) -> Response:
     if not (token := _field(request, "refreshToken") or bearer.from_cookie(request, REFRESH_COOKIE, did)):
         raise Denied(Error.NO_REFRESH_TOKEN)
     if bearer.uses_cookies(request):
-        bearer.require_csrf(service, request)
+        bearer.require_csrf(request)
     return _granting(request, tokens.renew(service, token, did=did, address=request.address, now=request.now))
 
 
@@ -152,7 +152,7 @@ def _logout(service: Service, request: Request, notify: Notify) -> Response:
 def _csrf(service: Service, request: Request, notify: Notify) -> Response:
     if not bearer.uses_cookies(request):
         return bearer.bare_text(404, "This service keeps no tokens in cookies, and so has no CSRF token.")
-    headers = bearer.csrf_headers(service, request)
+    headers = bearer.csrf_headers(request)
     return bearer.bare_text(200, headers[0][1], *headers)
 
 

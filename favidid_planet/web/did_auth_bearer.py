@@ -11,12 +11,14 @@ from favidid_core.wire import DID_AUTH_PATH
 
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn, is_brief
+from ..accounts.tokens import token_hash
 from ..methods.did_auth import tokens
 from ..methods.did_auth.service import Service
 from .request import Request
 from .response import Header, Response, set_cookie
 
 _CSRF_COOKIE = "_csrf"
+_LONGEST_COOKIE = 400 * 86400  # that a browser keeps
 _PATHS = {ACCESS_COOKIE: "/", REFRESH_COOKIE: DID_AUTH_PATH}  # no app has a use for the refresh token
 _STATUSES = {Error.TAMPERED: 403, Error.MAX_REQUESTS_REACHED: 429}
 
@@ -57,7 +59,7 @@ def holder(service: Service, request: Request) -> SignedIn:
     if not (token := token if request.has_header_token else from_cookie(request, ACCESS_COOKIE, did)):
         raise Denied(Error.INVALID_HEADER if scheme and not request.has_header_token else Error.NO_ACCESS_TOKEN)
     if not request.has_header_token and request.method not in ("GET", "HEAD", "OPTIONS"):
-        require_csrf(service, request)
+        require_csrf(request)
     member = tokens.holder(service, token, request.now)
     if did not in (None, member.did):
         raise Denied(Error.INVALID_ACCESS_TOKEN)
@@ -65,38 +67,32 @@ def holder(service: Service, request: Request) -> SignedIn:
 
 
 def for_guard(planet: Planet, request: Request) -> SignedIn | Response:
-    service = service_for(planet, request)
     try:
-        return holder(service, request)
+        return holder(service_for(planet, request), request)
     except Denied as denied:
-        return with_csrf(service, request, refusal(denied))
+        return with_csrf(request, refusal(denied))
 
 
-def require_csrf(service: Service, request: Request) -> None:
-    known = ("", *map(str, (*service.origins, *service.settings.did_auth_origins)))
-    if request.header("Origin") not in known:
+def require_csrf(request: Request) -> None:
+    if request.header("Origin") not in ("", *map(str, (*request.domains, *request.settings.did_auth_origins))):
         raise Denied(Error.TAMPERED)
     seed, sent = request.cookie(_CSRF_COOKIE), request.header(CSRF_HEADER).encode(errors="replace")
-    if not (seed and hmac.compare_digest(sent, _csrf_token(service, seed).encode())):
+    if not (seed and hmac.compare_digest(sent, token_hash(seed).encode())):
         raise Denied(Error.TAMPERED)
 
 
-def _csrf_token(service: Service, seed: str) -> str:
-    return hmac.digest(service.secret, b"did-auth csrf\0" + seed.encode(errors="replace"), "sha256").hex()
-
-
-def csrf_headers(service: Service, request: Request) -> list[Header]:
-    """The token comes first. It stays the same while its cookie does, since the Vault client sends an earlier one."""
+def csrf_headers(request: Request) -> list[Header]:
+    """The token comes first. It must not change: the Vault client keeps it, and fails a call that finds it stale."""
     if seed := request.cookie(_CSRF_COOKIE):
-        return [(CSRF_HEADER, _csrf_token(service, seed))]
-    seed = os.urandom(16).hex()
-    return [(CSRF_HEADER, _csrf_token(service, seed)), set_cookie(request, _CSRF_COOKIE, seed, None, site="Strict")]
+        return [(CSRF_HEADER, token_hash(seed))]
+    seed = os.urandom(32).hex()
+    return [(CSRF_HEADER, token_hash(seed)), set_cookie(request, _CSRF_COOKIE, seed, _LONGEST_COOKIE, site="Strict")]
 
 
-def with_csrf(service: Service, request: Request, response: Response) -> Response:
+def with_csrf(request: Request, response: Response) -> Response:
     if not uses_cookies(request) or CSRF_HEADER in dict(response.headers):
         return response
-    return response._replace(headers=(*response.headers, *csrf_headers(service, request)))
+    return response._replace(headers=(*response.headers, *csrf_headers(request)))
 
 
 def keeping(request: Request, pair: tokens.Pair) -> list[Header]:

@@ -62,9 +62,9 @@ def _signed_out(planet: Planet, request: Request, is_page_load: bool) -> Respons
     response = signed_out(planet, request, is_page_load)
     if is_page_load or not _takes_token_cookies(request):
         return response
-    from . import did_auth_bearer as bearer
+    from .did_auth_bearer import with_csrf
 
-    return bearer.with_csrf(bearer.service_for(planet, request), request, response)
+    return with_csrf(request, response)
 
 
 def identify(planet: Planet, request: Request) -> SignedIn | None:

@@ -1,3 +1,4 @@
+import hashlib
 import hmac
 from concurrent.futures import ThreadPoolExecutor
 
@@ -230,10 +231,9 @@ def test_whatever_reads_or_sets_a_cookie_needs_the_csrf_token_and_a_known_origin
     assert jar.send("GET", "refresh-csrf").text == ours
 
 
-def test_csrf_token_is_nothing_without_its_cookie(planet, jar):
-    secret = bytes.fromhex((planet.home / "secret").read_text())
+def test_csrf_token_is_nothing_without_its_cookie(jar):
     del jar.cookies["_csrf"]
-    response = jar.call("/", "POST", {"x-csrf-token": hmac.digest(secret, b"did-auth csrf\0", "sha256").hex()})
+    response = jar.call("/", "POST", {"x-csrf-token": hashlib.sha256(b"").hexdigest()})
     assert (response.status_code, response.text) == TAMPERED
 
 
@@ -267,7 +267,11 @@ def test_vault_clients_sequence(planet):
     assert refusal(vault.refresh({"x-csrf-token": None})) == "NO_REFRESH_TOKEN"
     vault.enter("auth", {"x-csrf-token": first}, header="Are you sure you want to login to the RIF Data Vault?")
     assert vault.is_in
-    assert planet.get("/").headers["x-csrf-token"]
+    (planet.home / "secret").write_text("ab" * 32)
+    assert (vault.is_in, vault.refresh({"x-csrf-token": first}).status_code, vault.is_in) == (False, 200, True)
+    stranger = planet.get("/")
+    assert stranger.headers["x-csrf-token"]
+    assert "Max-Age" in stranger.headers["Set-Cookie"]
 
 
 def test_only_listed_origins_may_read_the_answers(planet):
