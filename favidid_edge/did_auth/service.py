@@ -24,6 +24,7 @@ _WORDS = {
     "not-a-member": "does not know this wallet. Ask its owner for an invite link, and sign up with that.",
     "bad-proof": "could not verify the signature. Check the address, and whether the service wants a header line.",
     "wrong-network": "takes no DID of this wallet's network. Ask its owner which networks it takes.",
+    "other-network": "knows this address on another network. Give the wallet that network.",
     "sign-up-first": "has conditions for joining. Sign up first.",
     "missing-disclosure": "needs a claim or a credential that was not disclosed.",
     "untrusted-issuer": "does not trust the issuer of a credential. Ask its owner which it does.",

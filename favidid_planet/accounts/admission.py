@@ -120,7 +120,7 @@ def _add_key(
     if holder:
         members.remove(change, holder)
     _use(change, invite, member)
-    return members.vouch_for_key(change, member, applicant.did, applicant.origin(invite)), False
+    return members.add_key(change, member, applicant.did, applicant.origin(invite)), False
 
 
 def _use(change: Change, invite: invites.Invite, member: Member) -> None:

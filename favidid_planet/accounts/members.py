@@ -138,10 +138,10 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
     return member._replace(keys=tuple(sorted((*member.keys, did))))
 
 
-def vouch_for_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNOWN) -> Member:
+def vouch_for_key(change: Change, member: Member, did: str) -> Member:
     """Add a key that an owner has chosen for this member, even one that was once removed."""
     members.forget_removal(change.tx, clean_key(did))
-    return add_key(change, member, did, origin)
+    return add_key(change, member, did)
 
 
 def require_key(member: Member, did: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..errors import InputError
@@ -10,16 +10,7 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import (
-    Key,
-    Member,
-    anyone_can_act_as,
-    by_key,
-    confirm_saved,
-    forget_removal,
-    key_was_removed,
-    keys_of,
-)
+from ..store.members import Key, Member, active_in, by_key, confirm_saved, key_was_removed, keys_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
 from . import invites, members, sessions
@@ -31,17 +22,19 @@ MOST_KEYS = 50
 
 
 @contextmanager
-def keeping_an_owner(change: Change, member: Member) -> Iterator[None]:
+def keeping_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
     """Undo the change to this member if it leaves no owner who can sign in. The command line may do that."""
     yield
-    if members.OWNER in member.groups and not anyone_can_act_as(change.tx, members.OWNER):
+    if members.OWNER not in member.groups:
+        return
+    keys = (key for owner in active_in(change.tx, members.OWNER) for key in keys_of(change.tx, owner.id))
+    if not any(_is_a_way_in(settings, key) for key in keys):
         raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
 
 
 def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: members.KeyOrigin) -> None:
     """The caller has verified a proof by this key, so that nobody can claim another's DID."""
-    if not expiring.spend_nonce(change.tx, nonce.id, nonce.expires):
-        raise InputError(Phrase("That took too long, or was sent twice. Try again."))
+    _spend(change, nonce)
     if did in member.keys:
         if origin.kind == "recovery":
             confirm_saved(change.tx, did)
@@ -52,12 +45,23 @@ def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: memb
     members.add_key(change, member, did, origin)
 
 
-def add_identity(change: Change, member: Member, did: str, nonce: Nonce, *, if_taken: Phrase) -> None:
-    """Like `add_key`, for another method's DID. One that was removed may come back, since it is not made anew."""
-    if (holder := by_key(change.tx, did)) and holder.id != member.id:
+def add_identity(change: Change, member: Member, names: Sequence[str], nonce: Nonce, *, if_taken: Phrase) -> None:
+    """Like `add_key`, for another method's DID. `names` has that first, and then any other DID of the same key.
+
+    One that was removed may come back, since it is not made anew. Its removal stays on record, or an old member list
+    would give this member the groups of its former holder.
+    """
+    _spend(change, nonce)
+    if any((holder := by_key(change.tx, did)) and holder.id != member.id for did in names):
         raise InputError(if_taken)
-    forget_removal(change.tx, did)
-    add_key(change, member, did, nonce, members.KeyOrigin())
+    if names[0] not in member.keys:
+        _require_room(member)
+        members.add_key(change, member, names[0])
+
+
+def _spend(change: Change, nonce: Nonce) -> None:
+    if not expiring.spend_nonce(change.tx, nonce.id, nonce.expires):
+        raise InputError(Phrase("That took too long, or was sent twice. Try again."))
 
 
 def device_link(change: Change, settings: Settings, member: Member) -> invites.Link:
@@ -97,9 +101,9 @@ def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
     stored_invites.end_device_links(change.tx, member.id)  # also if the session that made one was since replaced
 
 
-def leave(change: Change, member: Member) -> None:
+def leave(change: Change, settings: Settings, member: Member) -> None:
     """Unlike an owner's removal, this also takes the member's name, keys and addresses out of the log."""
-    with keeping_an_owner(change, member):
+    with keeping_an_owner(change, settings, member):
         members.remove(change, member)
     log.forget(change.tx, member.id, member.keys)
     change._replace(source="").log("left", member.id)

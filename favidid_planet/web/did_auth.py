@@ -108,8 +108,8 @@ def _sign_in(service: Service, request: Request, notify: Notify, *, purpose: str
         )
         refresh, old = tokens.RefreshToken.new(is_released=answer.is_released), ""
         if is_page:
-            known = sign_in.as_known(service, proved)
-            applicant = applicant._replace(did=known, replaces=request.codes, shift=request.shift)
+            proved = sign_in.as_known(service, proved)
+            applicant = applicant._replace(did=proved, replaces=request.codes, shift=request.shift)
         else:
             applicant = applicant._replace(hashes=refresh.hashes)
             if bearer.uses_cookies(request):
@@ -118,7 +118,7 @@ def _sign_in(service: Service, request: Request, notify: Notify, *, purpose: str
     except Denied as denied:
         throttle.count_failure(service.planet, str(denied), proved, address=request.address, now=now)
         raise
-    if (ticket := announce(admitted, applicant.did, notify)) is None:
+    if (ticket := announce(admitted, proved, notify)) is None:
         raise unauthorized(Reason.PENDING.value)
     if is_page:
         return as_json(200, {"did": ticket.member.did}, cookie(request, ticket.code, ticket.member.expires))

@@ -30,8 +30,6 @@ def hand_off(planet: Planet, request: Request, notify: Notify) -> Response:
     member = guard.require_sender(planet, request)
     if isinstance(member, Response):
         return member
-    if request.has_header_token:
-        return as_text(403, "An access token cannot be handed on: the new session would outlast it.")
     with planet.change(request.now, request.address) as change:
         if member.proved is None or not signed_in_by_id(change.tx, member.session_id, change.now):
             return as_text(403, "Only a live session that a key signed for can be handed on. Sign in again.")

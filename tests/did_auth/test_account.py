@@ -1,6 +1,6 @@
 import pytest
 
-from tests.rig.pages import Tab, text_of
+from tests.rig.pages import Tab, text_of, token_in
 from tests.rig.wallet import Client, Wallet
 
 
@@ -39,7 +39,20 @@ def test_only_this_wallets_signature_for_this_account_adds_it(planet, ada):
         assert "(bad-proof)" in ada.is_told("account/add-wallet", did=wallet.did, sig=signature)
     assert "(bad-did)" in ada.is_told("account/add-wallet", did="did:foo:" + wallet.address)
     eve.does("account/add-wallet", **signed(eve, wallet))
-    assert "belongs to another account" in ada.is_told("account/add-wallet", **signed(ada, wallet))
+    for same in (wallet, Wallet(wallet.key, network="")):
+        assert "belongs to another account" in ada.is_told("account/add-wallet", **signed(ada, same))
+
+
+@pytest.mark.parametrize("way", ["account page", "device link"])
+def test_old_list_gives_nothing_to_a_member_who_took_up_a_removed_wallet(planet, ada, tmp_path, way):
+    (listed := tmp_path / "list.csv").write_text(f"name,did,groups\nOlga,{(stolen := Wallet()).did},owner\n")
+    planet.run("members", "import", listed)
+    planet.run("members", "remove-key", stolen.did)
+    if way == "account page":
+        ada.does("account/add-wallet", **signed(ada, stolen))
+    else:
+        Client(planet, stolen).enter(headers={"F-Invite": token_in(ada.does("account/add-device"))})
+    assert "was removed" in planet.fails("members", "import", listed)
 
 
 @pytest.mark.parametrize("change", [{"methods": "favidid"}, {"did_auth_networks": "mainnet"}])
@@ -48,6 +61,8 @@ def test_wallet_that_cannot_sign_in_is_no_way_back_in(planet, ada, change):
     settings = {**planet.settings, "did_auth_networks": "rsk"}
     planet.configure(**change)
     assert "This is your only key" in ada.is_told("account/remove-key", key=ada.key.did)
+    planet.run("members", "groups", "Ada", "owner")
+    assert "without an owner" in ada.is_told("admin/member/remove-key", member=ada.key.id, key=ada.key.did)
     assert ada.is_told("account/add-wallet", did=Wallet().did)
     planet.configure(**settings)
     ada.does("account/remove-key", key=ada.key.did)

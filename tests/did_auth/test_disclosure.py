@@ -134,7 +134,7 @@ def test_every_credential_and_no_claim_is_required_unless_the_owner_says(planet,
 
 
 def test_claim_is_short_text(ada):
-    for value in ("a" * 201, 7, ["Ada"]):
+    for value in ("a" * 201, "\u0958" * 101, 7, ["Ada"]):
         response = ada.knock(credentials=[ISSUER.issues(ADA)], claims={"Name": value})
         assert refusal(response) == "UNAUTHORIZED_USER bad-claim"
 
@@ -177,10 +177,17 @@ def test_apps_rule_decides_on_what_was_verified(planet, ada):
     assert refusal(ada.knock()) == MISSING
     assert refusal(ada.knock(credentials=[other])) == "UNAUTHORIZED_USER rule"
     ada.enter(credentials=[good]).enter(claims={"City": "Delft"})
-    assert refusal(ada.knock(claims={"City": "Oz"})) == "UNAUTHORIZED_USER rule"
-    rule(planet, "raise AssertionError('a member who discloses nothing new is not judged again')")
-    ada.enter().enter(credentials=[good]).enter("auth")
+    ada.enter(claims={"City": "Oz"})
+    rule(planet, "raise KeyError('a member is never locked out by it')")
+    ada.enter(claims={"City": "Oz"}).enter("auth")
     assert disclosed(planet) == {"Email": {"at": "club"}, "City": "Delft"}
+
+
+def test_member_whose_credential_has_expired_gets_in_and_it_is_not_kept(planet, ada):
+    planet.run("members", "add", ADA.did)
+    ada.enter(credentials=[ISSUER.issues(ADA, exp=1)])
+    assert refusal(ada.knock(credentials=[ISSUER.issues(Wallet())])) == "UNAUTHORIZED_USER wrong-holder"
+    assert disclosed(planet) == {}
 
 
 def test_rule_alone_is_a_condition_and_only_true_is_a_yes(planet, ada, monkeypatch, tmp_path):
@@ -223,6 +230,8 @@ def test_doctor_names_a_missing_rule_and_a_way_round_the_conditions(planet):
         ("did_auth_credentials", "Email", "Email from did:ethr"),
         ("did_auth_credentials", f"Email from {ISSUER.did[:-1]}", "whole DID"),
         ("did_auth_credentials", f"Email from {ISSUER.did} ; Phone from {ISSUER.did}", "a list or a comment"),
+        ("did_auth_credentials", f",\n Email from {ISSUER.did} ; Phone  From {ISSUER.did}", "a list or a comment"),
+        ("did_auth_required", "Email ; Phone # both", "a list or a comment"),
         ("did_auth_claims", "Name, Email", "Email is in did_auth_claims and in did_auth_credentials"),
         ("did_auth_claims", "First name", "with a comma between two"),
         ("did_auth_required", "email", "names email, which is not asked for"),

@@ -203,6 +203,13 @@ def test_other_did_is_refused_at_both_steps(planet, form):
     assert refusal(client.submit("signup", answer)).startswith("INVALID_DID ")
 
 
+def test_address_that_is_a_key_on_one_network_cannot_join_on_another(planet):
+    planet.run("members", "block", (wallet := Client(planet, Wallet()).enter().wallet).did)
+    elsewhere = Client(planet, Wallet(wallet.key, network=""))
+    for headers in ({}, {"F-Invite": planet.invite()}):
+        assert refusal(elsewhere.knock(headers=headers)) == "UNAUTHORIZED_USER other-network"
+
+
 def test_owner_chooses_the_networks(planet):
     planet.configure(did_auth_networks="Sepolia")
     assert Client(planet, Wallet(network="sepolia:")).enter().is_in

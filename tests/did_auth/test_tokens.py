@@ -132,8 +132,10 @@ def test_session_is_listed_and_revoked_like_any_other(planet, ada):
     assert refusal(ada.call()) == refusal(ada.refresh()) == ENDED
 
 
-def test_access_token_cannot_be_handed_on_to_outlast_itself(ada):
-    assert ada.call(BASE + "handoff", "POST").status_code == 403
+def test_access_token_cannot_become_a_session_or_a_key_that_outlasts_it(planet, ada):
+    planet.run("members", "groups", ada.did, "owner")
+    for page in ("handoff", "account/add-device", "admin/site/backup"):
+        assert ada.call(BASE + page, "POST").status_code == 403
     assert (ada.call(BASE + "logout", "POST").status_code, ada.is_in) == (204, False)
 
 

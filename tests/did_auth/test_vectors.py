@@ -68,7 +68,11 @@ def test_credentials_get_their_verdicts_at_signup(known, planet, clock, dialect)
     for each in known["credentials"]:
         response = client.knock(credentials=[each["jwt"]])
         assert (response.status_code == 200) == each["valid"], each["name"]
-        verdicts += [] if each["valid"] else [refusal(response)]
+        if each["valid"]:
+            assert planet.sql("SELECT value FROM disclosures") == [('{"emailAddress": "alice@example.org"}',)]
+            planet.run("members", "remove", client.did)
+        else:
+            verdicts.append(refusal(response))
     assert verdicts == ["UNAUTHORIZED_USER stale-credential", "UNAUTHORIZED_USER bad-credential"]
 
 

@@ -87,5 +87,5 @@ def add_to_account(
         if not (member := session and by_id(change.tx, session.id)):
             raise InputError(Phrase("Your session has ended, so nothing was changed. Sign in, and try again."))
         taken = Phrase("That DFOS identity belongs to another account here. Ask the site's owner.")
-        self_service.add_identity(change, member, chain.did, attempt.nonce, if_taken=taken)
+        self_service.add_identity(change, member, [chain.did], attempt.nonce, if_taken=taken)
         remember(change, chain)

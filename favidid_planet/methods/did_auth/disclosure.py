@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from favidid_core.did_auth import Credential, unauthorized
+from favidid_core.did_auth import Credential, Denied, unauthorized
 from favidid_core.text import one_line
-from favidid_core.wire import MAX_NAME
 
-from ...errors import StoreError
+from ...accounts.members import clean_name
+from ...errors import InputError, StoreError
 from ...home import Home
 from ...store.disclosures import Disclosure
 from .service import Service
@@ -41,23 +42,37 @@ def request_for(service: Service, did: str, now: float, *, is_released: bool) ->
 
 
 def verify(
-    service: Service, did: str, claims: Mapping[str, object], credentials: Sequence[str], now: float
+    service: Service,
+    did: str,
+    claims: Mapping[str, object],
+    credentials: Sequence[str],
+    now: float,
+    *,
+    skip_stale: bool,
 ) -> list[Disclosure]:
     """Return what was asked for and came. The rest is dropped; but a wanted credential that fails stops the signup."""
     found = {}
     for name in service.settings.did_auth_claims:
-        value = claims.get(name)
-        if not isinstance(value, (str, type(None))) or len(value or "") > MAX_NAME:
-            raise unauthorized("bad-claim")
-        if text := one_line(value or ""):
+        if text := _claim(claims.get(name)):
             found[name] = Disclosure(name, text)
     for credential in map(Credential.read, credentials):
         # By the type that was signed, and never by the name under which it was sent.
         for name in (name for name in service.settings.did_auth_types if name in credential.types):
             trusted = [issuer for wanted, issuer in service.settings.did_auth_credentials if wanted == name]
-            issuer = credential.verify(holder=did, issuers=trusted, audiences=[service.did, *service.urls], now=now)
-            found[name] = Disclosure(name, credential.subject, issuer)
+            try:
+                issuer = credential.verify(holder=did, issuers=trusted, audiences=[service.did, *service.urls], now=now)
+                found[name] = Disclosure(name, credential.subject, issuer)
+            except Denied as denied:
+                if not (skip_stale and denied.reason == "stale-credential"):
+                    raise
     return list(found.values())
+
+
+def _claim(value: object) -> str:
+    with suppress(InputError):
+        if value is None or isinstance(value, str):
+            return clean_name(value or "")
+    raise unauthorized("bad-claim")
 
 
 def passes_rule(service: Service, did: str, disclosed: Sequence[Disclosure]) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from favidid_core.did import address_of, ethr_on
@@ -13,6 +14,7 @@ from ...accounts import admission
 from ...accounts.admission import Admission, Applicant
 from ...accounts.nonces import Nonce
 from ...accounts.planet import Change
+from ...errors import StoreError
 from ...store import disclosures
 from ...store.disclosures import Disclosure
 from ...store.members import key_is_known
@@ -76,21 +78,29 @@ def verify(service: Service, answer: Answer, now: float) -> Nonce:
     return challenges.verify(service, did, purpose, answer.signature, lambda code: _texts(service, answer, code), now)
 
 
+def on_each_network(service: Service, did: str) -> list[str]:
+    """The DID itself comes first."""
+    networks = service.settings.did_auth_networks
+    return list(dict.fromkeys([did, *(ethr_on(network, address_of(did)) for network in networks)]))
+
+
 def as_known(service: Service, did: str) -> str:
-    """For the sign-in page, where the network is only whichever the wallet was left on: its address on any."""
-    spellings = [did, *(ethr_on(network, address_of(did)) for network in service.settings.did_auth_networks)]
-    return next((each for each in spellings if service.planet.database.ask(key_is_known, each)), did)
+    """For the sign-in page, where the network is only whichever the wallet was left on."""
+    known = (each for each in on_each_network(service, did) if service.planet.database.ask(key_is_known, each))
+    return next(known, did)
 
 
 def admit(service: Service, answer: Answer, applicant: Applicant, now: float, old_refresh: str = "") -> Admission:
     """The conditions hold for whoever joins. A member need not disclose again, as rLogin signs up at each login."""
-    came = disclosure.verify(service, answer.did, answer.claims, answer.credentials, now)
-    verdict = _judged(service, answer, applicant.did, came)
+    came, objection = _judged(service, answer, applicant.did, now)
 
     def last_check(change: Change, joined: bool) -> None:
-        if objection := verdict.against_joining if joined else verdict.against_news:
+        # Or someone who is blocked could come back, and a member on the wrong network would get a second account.
+        if joined and any(key_is_known(change.tx, did) for did in on_each_network(service, applicant.did)[1:]):
+            raise unauthorized("other-network")
+        if joined and objection:
             raise unauthorized(objection)
-        disclosures.keep(change.tx, applicant.did, verdict.news, now)
+        disclosures.keep(change.tx, applicant.did, came, now)
         tokens.end_replaced(change, old_refresh)
 
     name = next((each.value for each in came if each.name == service.settings.did_auth_name_claim), "")
@@ -104,30 +114,34 @@ def admit(service: Service, answer: Answer, applicant: Applicant, now: float, ol
         raise Denied(error, refusal.reason.value) from refusal
 
 
-class _Verdict(NamedTuple):
-    """Reached before the write lock, which an app's rule must not hold. Only admission knows who joins."""
+def _judged(service: Service, answer: Answer, did: str, now: float) -> tuple[list[Disclosure], str]:
+    """Return what to keep of the disclosure, and why the applicant may not join with it.
 
-    against_joining: str = ""
-    against_news: str = ""
-    news: Sequence[Disclosure] = ()
-
-
-def _judged(service: Service, answer: Answer, did: str, came: list[Disclosure]) -> _Verdict:
+    Only admission knows who joins. This comes before its write lock, which an app's rule must not hold.
+    """
     settings, database = service.settings, service.planet.database
-    if not (settings.did_auth_wanted or settings.did_auth_rule):
-        return _Verdict()
+    if not (settings.did_auth_wanted or settings.did_auth_rule or answer.credentials):
+        return [], ""
     if answer.purpose == LOGIN:
-        return _Verdict("sign-up-first")
-    if not database.ask(key_is_known, did):
-        if not set(settings.did_auth_musts) <= {each.name for each in came}:
-            return _Verdict("missing-disclosure")
-        objection = "" if disclosure.passes_rule(service, did, came) else "rule"
-        return _Verdict(objection, objection if came else "", came)
-    held = {each.name: each._replace(created=0) for each in database.ask(disclosures.of_key, did)}
+        return [], "sign-up-first"
+    is_member = database.ask(key_is_known, did)
+    came = disclosure.verify(service, answer.did, answer.claims, answer.credentials, now, skip_stale=is_member)
+    if is_member:
+        return _news(service, did, came), "sign-up-first"  # the key may be removed this very moment
+    if not set(settings.did_auth_musts) <= {each.name for each in came}:
+        return [], "missing-disclosure"
+    return (came, "") if disclosure.passes_rule(service, did, came) else ([], "rule")
+
+
+def _news(service: Service, did: str, came: list[Disclosure]) -> list[Disclosure]:
+    """What the rule does not pass is not kept. It never locks a member out, even by failing."""
+    held = {each.name: each._replace(created=0) for each in service.planet.database.ask(disclosures.of_key, did)}
     news = [each for each in came if each != held.get(each.name)]
-    merged = {**held, **{each.name: each for each in news}}
-    is_fine = not news or disclosure.passes_rule(service, did, list(merged.values()))
-    return _Verdict("sign-up-first", "" if is_fine else "rule", news)  # the key may be removed this very moment
+    held.update((each.name, each) for each in news)
+    with suppress(StoreError):
+        if news and disclosure.passes_rule(service, did, list(held.values())):
+            return news
+    return []
 
 
 def text_to_add(service: Service, did: str, member_id: str, now: float) -> str:

@@ -105,7 +105,8 @@ def holder(service: Service, access: str, now: float) -> SignedIn:
     member = service.planet.database.recall(signed_in, token_hash(sid))
     if member is None or member.did != did or now >= member.expires:
         raise Denied(Error.INVALID_OR_EXPIRED_SESSION)
-    return member
+    # Scripts can read it. So it is never fresh, and cannot become a key or a session that would outlast it.
+    return member._replace(proved=None)
 
 
 def renew(service: Service, text: object, *, did: str | None, address: str, now: float) -> Pair:

@@ -116,6 +116,6 @@ def end_other_sessions(visit: Visit) -> Response:
 
 def leave(visit: Visit) -> Response:
     with visit.change() as change:
-        self_service.leave(change, visit.own_record(change.tx))
+        self_service.leave(change, visit.planet.settings, visit.own_record(change.tx))
     visit.notify("left", visit.member)
     return redirect(with_query(LOGIN_PATH, done="left"), cookie(visit.request, "", 0))

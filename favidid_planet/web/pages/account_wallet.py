@@ -25,5 +25,7 @@ def add(visit: Visit) -> Response:
         raise InputError(problem) from denied
     taken = Phrase("That wallet belongs to another account here. Ask the site's owner.")
     with visit.change() as change:
-        self_service.add_identity(change, visit.own_record(change.tx), did, nonce, if_taken=taken)
+        self_service.add_identity(
+            change, visit.own_record(change.tx), sign_in.on_each_network(service, did), nonce, if_taken=taken
+        )
     return Response(204)

@@ -48,7 +48,8 @@ def groups_in(visit: Visit) -> list[str]:
 
 def _form(notice: str, act: Callable[[Visit, Change, Member], object]) -> View:
     def view(visit: Visit) -> Response:
-        with visit.change() as change, keeping_an_owner(change, member := visit.chosen_member(change.tx)):
+        settings = visit.planet.settings
+        with visit.change() as change, keeping_an_owner(change, settings, member := visit.chosen_member(change.tx)):
             act(visit, change, member)
         return visit.done(notice, member=member.id)
 
