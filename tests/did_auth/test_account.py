@@ -43,6 +43,12 @@ def test_only_this_wallets_signature_for_this_account_adds_it(planet, ada):
         assert "belongs to another account" in ada.is_told("account/add-wallet", **signed(ada, same))
 
 
+def test_wallet_counts_towards_the_most_keys(ada, monkeypatch):
+    monkeypatch.setattr("favidid_planet.accounts.self_service.MOST_KEYS", 2)
+    ada.does("account/add-wallet", **signed(ada, Wallet()))
+    assert "You have 2 keys" in ada.is_told("account/add-wallet", **signed(ada, Wallet()))
+
+
 @pytest.mark.parametrize("way", ["account page", "device link"])
 def test_old_list_gives_nothing_to_a_member_who_took_up_a_removed_wallet(planet, ada, tmp_path, way):
     (listed := tmp_path / "list.csv").write_text(f"name,did,groups\nOlga,{(stolen := Wallet()).did},owner\n")

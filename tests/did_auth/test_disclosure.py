@@ -81,6 +81,7 @@ BAD = {
     "about someone else": (lambda: ISSUER.issues(ADA, subject={"id": Wallet().did}), "wrong-holder"),
     "expired": (lambda: ISSUER.issues(ADA, exp=time.time() - 61), "stale-credential"),
     "expiry that is no time": (lambda: ISSUER.issues(ADA, exp="never"), "stale-credential"),
+    "start that is no time": (lambda: ISSUER.issues(ADA, nbf=True), "stale-credential"),
     "expiry beyond a float": (lambda: ISSUER.issues(ADA, exp=10**400), "stale-credential"),
     "not yet valid": (lambda: ISSUER.issues(ADA, nbf=time.time() + 90), "stale-credential"),
     "for another site": (lambda: ISSUER.issues(ADA, aud=["https://evil.example", {}]), "wrong-audience"),
@@ -222,6 +223,8 @@ def test_doctor_names_a_missing_rule_and_a_way_round_the_conditions(planet):
     assert "People can join without a wallet" not in planet.attempt("doctor").stdout
     planet.configure(did_auth_rule="gone.py:allow")
     assert "FileNotFoundError" in planet.attempt("doctor").stdout
+    planet.configure(did_auth_rule="math:pi")
+    assert "pi is no function" in planet.attempt("doctor").stdout
 
 
 @pytest.mark.parametrize(

@@ -317,5 +317,6 @@ def test_any_value_in_any_field_gets_a_fixed_text(planet, dialect):
         assert text in ("INVALID_DID", "INVALID_CHALLENGE_RESPONSE", "UNAUTHORIZED_USER")
 
     check()
+    assert refusal(client.submit("signup", {**answer, "sig": answer["sig"] + "00"})) == WRONG
     assert refusal(client.submit("signup", answer, {"F-Name": "%ff"})) == "UNAUTHORIZED_USER bad-name"
     assert planet.errors.getvalue() == ""

@@ -56,6 +56,8 @@ def test_refreshing_never_moves_the_sessions_end(planet, clock):
     assert claims_of(client.tokens["accessToken"])["exp"] == clock.now + 1
     clock.now += 1
     assert (client.is_in, refusal(client.refresh())) == (False, ENDED)
+    prolonged = service_key(planet).jwt({**claims_of(client.tokens["accessToken"]), "exp": clock.now + 600})
+    assert refusal(with_token(planet, prolonged)) == ENDED
 
 
 def test_tokens_die_at_logout_for_good_and_other_devices_stay_in(planet, ada):
@@ -161,7 +163,7 @@ def test_each_part_of_an_access_token_counts(planet, ada):
         (ada.wallet.jwt({**claims, "iss": ada.did}), "CORRUPTED_ACCESS_TOKEN"),
         (jwt.encode(claims, None, "none"), bad),
         (jwt.encode(claims, service.address, "HS256"), bad),
-        (f"{signed}.{signature[:-4]}", bad),
+        (f"{signed}.{signature[:80]}", bad),
         (service.recoverable(recoverable), bad),
         ("a.b.c", bad),
         ("é", bad),
@@ -251,6 +253,10 @@ def test_logged_did_must_be_the_tokens(planet, jar):
 def test_logged_did_is_not_answered_by_someone_elses_code(planet, jar):
     jar.cookies["PlanetaryCode"] = planet.sign_in(planet.member())
     assert jar.call(BASE + "me", headers={"x-logged-did": jar.did}).json["did"] == jar.did
+
+
+def test_dead_code_in_the_header_does_not_fall_back_on_the_cookie(jar):
+    assert (jar.is_in, jar.call(headers={"Authorization": "PlanetaryCode x"}).status_code) == (True, 401)
 
 
 def test_cookie_opens_none_of_the_planets_pages_and_a_dead_one_leads_to_signing_in(planet, jar):
