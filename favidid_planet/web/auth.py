@@ -59,6 +59,22 @@ def name_in(request: Request) -> str | None:
         return None
 
 
+def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> admission.Applicant:
+    return admission.Applicant(
+        did,
+        nonce,
+        request.address,
+        agent=request.header("User-Agent"),
+        invite=request.header("F-Invite"),
+        name=name,
+        kind=request.header("F-Kind"),
+        may_join=request.may_join,
+        brief=request.brief,
+        replaces=request.codes,
+        shift=request.shift,
+    )
+
+
 def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, notify: Notify) -> Response:
     if (name := name_in(request)) is None:
         return BAD_NAME
@@ -69,20 +85,7 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, 
             raise Refusal(Reason.BAD_PROOF if did else Reason.BAD_DID)
         did, proved = proof.did, str(proof.did)
         nonce = nonces.verify(planet.home.secret(), proof.nonce, did, request.now)
-        applicant = admission.Applicant(
-            proved,
-            nonce,
-            request.address,
-            agent=request.header("User-Agent"),
-            invite=request.header("F-Invite"),
-            name=name,
-            kind=request.header("F-Kind"),
-            may_join=request.may_join,
-            brief=request.brief,
-            replaces=request.codes,
-            shift=request.shift,
-        )
-        admitted = admission.admit(planet, applicant, request.now)
+        admitted = admission.admit(planet, applicant_in(request, proved, nonce, name), request.now)
     except Refusal as refusal:
         throttle.count_failure(planet, refusal.reason.value, proved, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)

@@ -10,14 +10,13 @@ from favidid_core.errors import Reason
 from favidid_core.wire import DID_AUTH_PATH
 
 from ..accounts import sessions, throttle
-from ..accounts.admission import Applicant
 from ..accounts.planet import Planet
 from ..errors import LimitReached, StoreError
 from ..methods.did_auth import challenges, disclosure, sign_in, tokens
 from ..methods.did_auth.service import Service
 from ..methods.did_auth.sign_in import LOGIN, SIGNUP, Answer
 from . import did_auth_bearer as bearer
-from .auth import Notify, announce, name_in
+from .auth import Notify, announce, applicant_in, name_in
 from .request import Request
 from .response import Header, Response, as_json, cookie, unavailable
 from .route import Route
@@ -96,22 +95,13 @@ def _sign_in(service: Service, request: Request, notify: Notify, *, purpose: str
         if (name := name_in(request)) is None:
             raise unauthorized("bad-name")
         nonce, proved = sign_in.verify(service, answer, now), answer.did
-        applicant = Applicant(
-            proved,
-            nonce,
-            request.address,
-            agent=request.header("User-Agent"),
-            invite=request.header("F-Invite"),
-            name=name,
-            may_join=request.may_join,
-            brief=request.brief,
-        )
+        applicant = applicant_in(request, proved, nonce, name)
         refresh, old = tokens.RefreshToken.new(is_released=answer.is_released), ""
         if is_page:
             proved = sign_in.as_known(service, proved)
-            applicant = applicant._replace(did=proved, replaces=request.codes, shift=request.shift)
+            applicant = applicant._replace(did=proved)
         else:
-            applicant = applicant._replace(hashes=refresh.hashes)
+            applicant = applicant._replace(hashes=refresh.hashes, replaces=())  # a PlanetaryCode cookie stays
             if bearer.uses_cookies(request):
                 old = request.cookie(f"{REFRESH_COOKIE}-{proved}" if answer.is_released else REFRESH_COOKIE)
         admitted = sign_in.admit(service, answer, applicant, now, old)

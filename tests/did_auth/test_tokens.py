@@ -125,6 +125,12 @@ def test_sid_is_no_code(planet, ada):
     assert ada.is_in
 
 
+def test_sign_in_for_tokens_leaves_the_browsers_code_alone(planet):
+    code = planet.sign_in(planet.member())
+    Client(planet, Wallet()).enter(headers={"Cookie": f"PlanetaryCode={code}"})
+    assert planet.get("/", code).status_code == 200
+
+
 def test_session_is_listed_and_revoked_like_any_other(planet, ada):
     (session,) = planet.json("sessions", "list")
     assert session["did"] == ada.did
