@@ -13,6 +13,7 @@ from favidid_core.wire import MAX_NAME
 
 from ..errors import InputError
 from ..phrase import Phrase
+from ..settings import Settings
 from ..store import invites, members
 from ..store.database import Tx
 from ..store.members import Member
@@ -142,6 +143,17 @@ def vouch_for_key(change: Change, member: Member, did: str) -> Member:
     """Add a key that an owner has chosen for this member, even one that was once removed."""
     members.forget_removal(change.tx, clean_key(did))
     return add_key(change, member, did)
+
+
+def is_a_way_in(settings: Settings, key: members.Key) -> bool:
+    if key.kind == WALLET:
+        return settings.takes_wallet(key.did)
+    return bool(settings.dfos_signers) if key.kind == "dfos" else key.kind != UNSAVED
+
+
+def an_owner_can_sign_in(tx: Tx, settings: Settings) -> bool:
+    keys = (key for owner in members.active_in(tx, OWNER) for key in members.keys_of(tx, owner.id))
+    return any(is_a_way_in(settings, key) for key in keys)
 
 
 def require_key(member: Member, did: str) -> None:

@@ -10,7 +10,7 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import Key, Member, active_in, by_key, confirm_saved, key_was_removed, keys_of
+from ..store.members import Member, by_key, confirm_saved, key_was_removed, keys_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
 from . import invites, members, sessions
@@ -25,10 +25,7 @@ MOST_KEYS = 50
 def keeping_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
     """Undo the change to this member if it leaves no owner who can sign in. The command line may do that."""
     yield
-    if members.OWNER not in member.groups:
-        return
-    keys = (key for owner in active_in(change.tx, members.OWNER) for key in keys_of(change.tx, owner.id))
-    if not any(_is_a_way_in(settings, key) for key in keys):
+    if members.OWNER in member.groups and not members.an_owner_can_sign_in(change.tx, settings):
         raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
 
 
@@ -76,15 +73,9 @@ def _require_room(member: Member) -> None:
 
 def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:
     members.require_key(member, did)
-    if not any(key.did != did and _is_a_way_in(settings, key) for key in keys_of(change.tx, member.id)):
+    if not any(key.did != did and members.is_a_way_in(settings, key) for key in keys_of(change.tx, member.id)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
-
-
-def _is_a_way_in(settings: Settings, key: Key) -> bool:
-    if key.kind == members.WALLET:
-        return settings.takes_wallet(key.did)
-    return bool(settings.dfos_signers) if key.kind == "dfos" else key.kind != members.UNSAVED
 
 
 def end_session(change: Change, member: Member, session_id: str) -> None:

@@ -14,9 +14,10 @@ from ..accounts import importing, member_list, members
 from ..accounts.founding import private_file
 from ..accounts.planet import Change
 from ..errors import InputError
+from ..settings import Settings
 from ..store.database import Tx
 from ..store.invites import live as open_invites
-from ..store.members import Member, anyone_can_act_as, by_key, everyone
+from ..store.members import Member, by_key, everyone
 from .output import advice, advise, changing, json_option, link_json, open_planet, print_json, print_table, when
 
 
@@ -69,9 +70,9 @@ def _status_command(name: str, action: Callable[[Change, Member], Member], text:
     @group.command(name, help=text)
     @click.argument("member")
     def command(member: str) -> None:
-        with changing() as change:
+        with changing(planet := open_planet()) as change:
             changed = action(change, before := members.find(change.tx, member))
-            _warn_if_ownerless(change.tx, before)
+            _warn_if_ownerless(change.tx, planet.settings, before)
         click.echo(f"{members.label(changed)} is {changed.status}.")
 
 
@@ -80,8 +81,8 @@ _status_command("block", members.block, "Keep a member out, and end their sessio
 _status_command("unblock", members.unblock, "Undo a block.")
 
 
-def _warn_if_ownerless(tx: Tx, before: Member) -> None:
-    if members.OWNER in before.groups and before.status == "active" and not anyone_can_act_as(tx, members.OWNER):
+def _warn_if_ownerless(tx: Tx, settings: Settings, before: Member) -> None:
+    if members.OWNER in before.groups and before.status == "active" and not members.an_owner_can_sign_in(tx, settings):
         advise("That was the last owner. For a new one: favidid-planet invite --group owner")
 
 
@@ -89,9 +90,9 @@ def _warn_if_ownerless(tx: Tx, before: Member) -> None:
 @click.argument("member")
 def remove(member: str) -> None:
     """Delete a member, with their keys and sessions."""
-    with changing() as change:
+    with changing(planet := open_planet()) as change:
         members.remove(change, found := members.find(change.tx, member))
-        _warn_if_ownerless(change.tx, found)
+        _warn_if_ownerless(change.tx, planet.settings, found)
     click.echo(f"Removed {members.label(found)}.")
 
 
@@ -130,7 +131,7 @@ def set_groups(
     member: str, exactly: tuple[str, ...], added: tuple[str, ...], removed: tuple[str, ...], as_json: bool
 ) -> None:
     """Show a member's groups, change them, or set them to exactly the GROUPs given."""
-    with changing() as change:
+    with changing(planet := open_planet()) as change:
         before = members.find(change.tx, member)
         groups = set(members.clean_groups((*(exactly or before.groups), *added)))
         # A misspelt group must not look like access that was taken away.
@@ -138,7 +139,7 @@ def set_groups(
             has = ", ".join(before.groups) or "none"
             raise InputError(f"{members.label(before)} is not in {min(unknown)}. Choose from their groups: {has}")
         after = members.set_groups(change, before, groups - set(members.clean_groups(removed)))
-        _warn_if_ownerless(change.tx, before)
+        _warn_if_ownerless(change.tx, planet.settings, before)
         lost = set(before.groups) - set(after.groups)
         if links := [invite.id for invite in open_invites(change.tx, change.now) if lost & set(invite.groups)]:
             advise(f"An open link still gives that group. See: favidid-planet invites revoke {links[0]}")

@@ -12,14 +12,13 @@ from contextlib import suppress
 from favidid_core.wire import PREFIX
 
 from ..accounts import setup
-from ..accounts.members import OWNER
+from ..accounts.members import an_owner_can_sign_in
 from ..accounts.planet import Planet
 from ..errors import StoreError
 from ..home import SETTINGS_FILE
 from ..phrase import Phrase
 from ..store import log
 from ..store.database import Window
-from ..store.members import anyone_can_act_as
 from .asking import ask
 from .findings import Finding, failure, fine, warning
 from .folders import covers
@@ -43,7 +42,7 @@ def database(planet: Planet) -> Iterator[Finding]:
         planet.home.secret()
         planet.database.check()
         with planet.database.write() as tx:
-            has_owner, newest = anyone_can_act_as(tx, OWNER), log.newest(tx, Window(1))
+            has_owner, newest = an_owner_can_sign_in(tx, planet.settings), log.newest(tx, Window(1))
     except StoreError as error:
         yield failure("database", Phrase("Nobody can sign in."), error)
         return

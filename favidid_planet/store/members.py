@@ -87,14 +87,6 @@ def count_pending(tx: Tx) -> int:
     return int(tx.execute("SELECT count(*) FROM members WHERE status = 'pending'").fetchone()[0])
 
 
-def anyone_can_act_as(tx: Tx, group: str) -> bool:
-    """Tell whether the group has an active member with a key, other than a recovery key that may not be saved."""
-    query = """SELECT 1 FROM member_groups g JOIN members m ON m.id = g.member_id
-        JOIN member_keys k ON k.member_id = m.id
-        WHERE g.name = ? AND m.status = 'active' AND k.kind != 'unsaved' LIMIT 1"""
-    return bool(tx.execute(query, (group,)).fetchall())
-
-
 def names(tx: Tx, member_ids: Iterable[str | None]) -> dict[str, str]:
     query = "SELECT id, name FROM members WHERE id = ?"
     return dict(row for member_id in set(member_ids) for row in tx.execute(query, (member_id,)))

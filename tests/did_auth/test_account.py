@@ -74,6 +74,15 @@ def test_wallet_that_cannot_sign_in_is_no_way_back_in(planet, ada, change):
     ada.does("account/remove-key", key=ada.key.did)
 
 
+def test_owner_whose_wallet_cannot_sign_in_counts_as_none(planet):
+    planet.run("members", "add", Wallet().did, "--group", "owner")
+    assert "No owner can sign in" not in planet.attempt("doctor").stdout
+    planet.configure(did_auth_networks="mainnet")
+    assert "No owner can sign in" in planet.attempt("doctor").stdout
+    planet.member("Olga", "owner")
+    assert "That was the last owner" in planet.attempt("members", "block", "Olga").stderr
+
+
 def test_member_list_takes_and_gives_wallets(planet, tmp_path):
     wallet = Wallet()
     (tmp_path / "list.csv").write_text(f"name,did\nAda,Did:ethr:rsk:{wallet.address}\n")
