@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import http.client
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from favidid_core import FaviDiDError
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
+
+if TYPE_CHECKING:
+    import ssl
 
 _TIMEOUT = 15
 _MOST_BYTES = 65536
@@ -47,9 +51,15 @@ def ask(origin: Origin, path: str, headers: Mapping[str, str] | None = None, met
 def _connection(origin: Origin) -> http.client.HTTPConnection:
     if origin.scheme == "http":
         return http.client.HTTPConnection(origin.host, origin.port, timeout=_TIMEOUT)
+    return http.client.HTTPSConnection(origin.host, origin.port, timeout=_TIMEOUT, context=_tls(origin.host))
+
+
+@functools.cache  # reading the system's authorities can take longer than the request
+def _tls(host: str) -> ssl.SSLContext:
     import ssl  # here, since some hosts' Pythons are built without it
 
-    context = ssl.create_default_context()
-    if is_loopback(origin.host):  # no authority signs for this name, and plain HTTP would do for it too
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    return http.client.HTTPSConnection(origin.host, origin.port, timeout=_TIMEOUT, context=context)
+    if not is_loopback(host):
+        return ssl.create_default_context()
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # no authority signs for this name, and plain HTTP would do too
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
