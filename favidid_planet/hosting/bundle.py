@@ -144,5 +144,5 @@ def _pack(path: str, files: dict[str, bytes], launcher: str) -> None:
             runs = name in (launcher, "favidid/manage.py")
             mode = stat.S_IFDIR | 0o755 if name in entries else stat.S_IFREG | (0o755 if runs else 0o644)
             entry.external_attr = mode << 16 | (0x10 if name in entries else 0)
-            archive.writestr(entry, data, zipfile.ZIP_DEFLATED if data else zipfile.ZIP_STORED, 9)
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED if data else zipfile.ZIP_STORED)
     os.chmod(path, 0o644)
