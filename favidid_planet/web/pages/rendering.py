@@ -50,12 +50,13 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         did_auth=planet.settings if "did-auth" in planet.settings.methods else None,
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
-    try:
-        text = _environment(home.file(looks.TEMPLATES), code).get_template(template).render(values)
+    theirs = home.file(looks.TEMPLATES)
+    try:  # homes with no templates of their own share the compiled ones
+        text = _environment(theirs if os.path.isdir(theirs) else None, code).get_template(template).render(values)
     except Exception as error:  # a slip in the owner's template must not lock anyone out
         text = _environment(None, code).get_template(template).render(values)
         where = f"{error.filename}, line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else template
-        request.report(f"The templates in {home.file(looks.TEMPLATES)} were passed over. {where}: {error!r}")
+        request.report(f"The templates in {theirs} were passed over. {where}: {error!r}")
     return Response(status, _HEADERS, text.encode(errors="replace"))
 
 
