@@ -9,7 +9,8 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
 from favidid_core.origin import Origin, web_address
@@ -17,6 +18,9 @@ from favidid_core.origin import Origin, web_address
 from .encoding import CID
 from .errors import RelayError
 from .generations import generation_of
+
+if TYPE_CHECKING:
+    import ssl
 
 WELL_KNOWN, PROTOCOL = "/.well-known/dfos-relay", "dfos-web-relay"
 LARGEST_PAGE, LARGEST_BATCH = 1000, 100
@@ -157,10 +161,13 @@ class RelayClient:
         (scheme, host, port), timeout = self._origin, max(0.001, self._deadline - time.monotonic())
         if scheme == "http":  # only on loopback
             return http.client.HTTPConnection(host, port, timeout=timeout)
+        return http.client.HTTPSConnection(host, port, timeout=timeout, context=self._tls)
+
+    @cached_property  # reading the system's authorities can take longer than a request
+    def _tls(self) -> ssl.SSLContext:
         import ssl  # here, since some hosts' Pythons are built without it
 
-        context = ssl.create_default_context(cafile=self._ca_file)
-        return http.client.HTTPSConnection(host, port, timeout=timeout, context=context)
+        return ssl.create_default_context(cafile=self._ca_file)
 
 
 def _object_in(body: bytes) -> dict[str, Any]:
