@@ -38,11 +38,16 @@ def _no_constant(name: str) -> NoReturn:
 _DECODER = json.JSONDecoder(object_pairs_hook=_unique, parse_constant=_no_constant)
 
 
-def decode_object(part: str) -> dict[str, object]:
-    value = _DECODER.decode(decode_base64url(part).decode())
+def decode_json(text: str) -> dict[str, object]:
+    """Read a JSON object that every parser reads alike. Raises ValueError or RecursionError."""
+    value = _DECODER.decode(text)
     if not isinstance(value, dict):
         raise ValueError("not a JSON object")
     return value
+
+
+def decode_object(part: str) -> dict[str, object]:
+    return decode_json(decode_base64url(part).decode())
 
 
 def encode_object(value: Mapping[str, object]) -> str:

@@ -1,4 +1,4 @@
-"""Text from outside: bytes as editors save them, and strings made safe to show."""
+"""Text from outside: bytes as editors save them, spans as people type them, and strings made safe to show."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import re
 # Controls, line separators, lone surrogates, and the invisible marks that hide or reorder text.
 # The zero-width joiners stay: Persian and emoji need them.
 _UNSAFE = "[\x00-\x1f\x7f-\x9f\xad\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u206f\ufeff\ud800-\udfff]"
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,3 +32,9 @@ def decode_unicode(data: bytes) -> str:
     even, odd = data[0:1000:2].count(0), data[1:1000:2].count(0)
     encoding = "utf-8" if even + odd <= min(len(data), 1000) // 8 else "utf-16-le" if odd > even else "utf-16-be"
     return data.decode(encoding).lstrip("\ufeff")
+
+
+def seconds_in(text: str) -> int:
+    """Read a span like 30m, 12h or 7d. Anything else is 0."""
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip().lower())
+    return int(float(found[1]) * _UNITS[found[2]]) if found else 0

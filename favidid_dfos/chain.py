@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from . import document
+from . import did_document
 from .encoding import decode_multikey
 from .envelope import Envelope
 from .errors import Invalid, quoted
@@ -54,7 +54,7 @@ class Chain(NamedTuple):
 
     def document(self) -> dict[str, Any]:
         """Return the W3C DID document."""
-        return document.of(self.did, None if self.is_deleted else self.contents)
+        return did_document.of(self.did, None if self.is_deleted else self.contents)
 
     def resolution(self) -> dict[str, Any]:
         """Return the DID document with its metadata."""
@@ -75,9 +75,10 @@ class Chain(NamedTuple):
         if envelope.did != self.did:
             raise Invalid(f"It was checked against {self.did}, which is not its signer.")
         if self.is_deleted:
-            raise Invalid(f"{self.did} is deleted.", "deleted")
+            raise Invalid(f"{self.did} is deleted.", "deleted", needs=self.did)
         if envelope.key_id not in keys:
-            raise Invalid(f"{quoted(envelope.key_id)} is not {role} of {self.did}.", "wrong-key")
+            needs = "" if envelope.key_id in self.every_key else self.did
+            raise Invalid(f"{quoted(envelope.key_id)} is not {role} of {self.did}.", "wrong-key", needs=needs)
         envelope.verify(decode_multikey(keys[envelope.key_id]))
 
     def dump(self) -> str:
@@ -130,7 +131,7 @@ class Replay:
         """Return the contents at its parent."""
         chain = self.chain
         if chain is None or not self.has(operation.parent):
-            raise Invalid(f"Its parent {operation.parent} is missing.")
+            raise Invalid(f"Its parent {operation.parent} is missing.", needs=operation.parent)
         contents: Contents | None = chain.contents
         created, is_deleted = chain.updated, chain.is_deleted
         if operation.parent != chain.head:
@@ -174,18 +175,18 @@ class Replay:
 
 
 @contextmanager
-def _naming(place: int, did: str) -> Iterator[None]:
+def naming(place: int, chain_id: str) -> Iterator[None]:
     try:
         yield
     except Invalid as error:
-        raise Invalid(f"Operation {place + 1} in the log of {did} is refused. {error}", "bad-chain") from error
+        raise Invalid(f"Operation {place + 1} in the log of {chain_id} is refused. {error}", "bad-chain") from error
 
 
 def parse_log(log: Iterable[object], did: str, start: int = 0) -> list[Operation]:
     """`start` counts the operations that come before these, for the messages."""
     rules, operations = generation_of(did), []
     for place, token in enumerate(log, start):
-        with _naming(place, did):
+        with naming(place, did):
             operations.append(Operation.parse(token, rules))
     return operations
 
@@ -198,7 +199,7 @@ def extend(chain: Chain | None, operations: Sequence[Operation], did: str) -> Ch
     """Verify these operations and no others."""
     replay, start = Replay(did, chain), len(chain.cids) if chain else 0
     for place in _order(operations, replay.rules):
-        with _naming(start + place, did):
+        with naming(start + place, did):
             replay.add(operations[place])
     if replay.chain is None:
         raise Invalid(f"The log of {did} is empty.", "bad-chain")

@@ -17,14 +17,14 @@ from favidid_core.origin import Origin, web_address
 
 from .encoding import CID
 from .errors import RelayError
-from .generations import generation_of
+from .generations import Generation, generation_of
 
 if TYPE_CHECKING:
     import ssl
 
 WELL_KNOWN, PROTOCOL = "/.well-known/dfos-relay", "dfos-web-relay"
 LARGEST_PAGE, LARGEST_BATCH = 1000, 100
-MOST_PAGES, MOST_BYTES = 100, 6 * 2**20  # for one log
+MOST_PAGES = 100  # of one log
 
 _BATCH_BYTES = 2**19
 
@@ -32,13 +32,19 @@ _BATCH_BYTES = 2**19
 class RelayClient:
     """All its requests together must end by `deadline`, a time of `time.monotonic`."""
 
+    _MOST_BYTES = 6 * 2**20  # of one log, or of one answer
+
     def __init__(self, url: str, deadline: float, ca_file: str | None = None) -> None:
         self.url = web_address(url).rstrip("/")
         self._origin, self._deadline, self._ca_file = Origin.parse(self.url), deadline, ca_file
 
+    def well_known(self) -> dict[str, Any]:
+        """It is empty if this is no relay."""
+        status, body = self._exchange("GET", WELL_KNOWN, None, {}, self._MOST_BYTES)
+        return found if status == 200 and (found := _object_in(body)).get("protocol") == PROTOCOL else {}
+
     def is_relay(self) -> bool:
-        status, body = self._exchange("GET", WELL_KNOWN, None, {}, MOST_BYTES)
-        return status == 200 and _object_in(body).get("protocol") == PROTOCOL
+        return bool(self.well_known())
 
     def log(self, did: str, after: str | None) -> list[str] | None:
         """Return the identity's tokens after that CID, or None if the relay does not know the identity."""
@@ -58,23 +64,27 @@ class RelayClient:
         found = self._get(f"/revocations/v1/credential/{cid}")
         if found is None or found.get("revoked") is False:
             return []
-        if not isinstance(token := found.get("revocation"), str):
+        others = found.get("others")
+        tokens: list[Any] = [found.get("revocation"), *(others if isinstance(others, list) else ())]
+        if {*map(type, tokens)} != {str}:
             raise RelayError(self.url, "sent an answer about a revocation that has no token")
-        return [token]
+        return tokens
 
-    def publish(self, did: str, log: Sequence[str], headers: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    def publish(self, rules: Generation, log: Sequence[str], headers: Mapping[str, str]) -> Iterator[dict[str, Any]]:
         """Yield the result for each token."""
-        path = generation_of(did).routes + "/operations"
+        path = rules.routes + "/operations"
         for batch in _batches(log):
             sent = json.dumps({"operations": batch}).encode()
-            answer = self._exchange("POST", path, sent, {"Content-Type": "application/json", **headers}, MOST_BYTES)
+            answer = self._exchange(
+                "POST", path, sent, {"Content-Type": "application/json", **headers}, self._MOST_BYTES
+            )
             results = self._accepted(*answer).get("results")
             if not isinstance(results, list) or [type(result) for result in results] != [dict] * len(batch):
                 raise RelayError(self.url, "did not send one result for each operation")
             yield from results
 
     def _pages(self, path: str, after: str | None) -> list[str] | None:
-        tokens, room = list[str](), MOST_BYTES
+        tokens, room = list[str](), self._MOST_BYTES
         for number in range(MOST_PAGES):
             query = urlencode({"limit": LARGEST_PAGE, **({"after": after} if after else {})})
             status, body = self._exchange("GET", f"{path}?{query}", None, {}, room)
@@ -99,7 +109,7 @@ class RelayClient:
         return [entry["jwsToken"] for entry in entries]
 
     def _get(self, path: str) -> dict[str, Any] | None:
-        status, body = self._exchange("GET", path, None, {}, MOST_BYTES)
+        status, body = self._exchange("GET", path, None, {}, self._MOST_BYTES)
         return None if self._lacks(status, body) else self._accepted(status, body)
 
     def _lacks(self, status: int, body: bytes) -> bool:
@@ -154,7 +164,7 @@ class RelayClient:
             cause = str(getattr(answer, "strerror", None) or answer)[:200]
             raise RelayError(self.url, f"cannot be reached: {cause.rstrip('.')}") from answer
         if len(answer[1]) > room:
-            raise RelayError(self.url, f"sent more than {MOST_BYTES} bytes")
+            raise RelayError(self.url, f"sent more than {self._MOST_BYTES} bytes")
         return answer
 
     def _connection(self) -> http.client.HTTPConnection:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .chain import Chain, Resolve
-from .encoding import cbor, decode_time
+from .encoding import cbor
 from .envelope import Envelope, fields, items, lifetime, require_type, text
 from .errors import Invalid, quoted
 from .generations import CURRENT, LEGACY
+from .statements import Statement
 
 KIND, VC_KIND = CURRENT.credential_type, LEGACY.credential_type
-REVOCATION_KIND = "did:dfos:revocation"
 ANY_CHAIN, EVERYBODY = "chain:*", "*"
 
 _FIELDS = ("version", "type", "iss", "aud", "att", "exp", "iat")
@@ -57,19 +57,35 @@ def verify_credential(
 
     `revocations` gives the revocation tokens that are known for a credential's CID.
     """
-    credential = link = _verified(token, resolve, revocations, now)
+    credential, top = verify_delegation(token, resolve, revocations, now)
     if credential.audience not in (holder, EVERYBODY):
         raise Invalid(f"The credential is for {quoted(credential.audience)}, and not for {holder}.", "not-granted")
     if not _actions(action) or not credential.covers(resource, _actions(action)):
         raise Invalid(f"The credential does not grant {quoted(action)} on {quoted(resource)}.", "not-granted")
+    if top != root:
+        raise Invalid(f"The credential goes back to {top}, and not to {root}.", "not-granted")
+    return credential
+
+
+def verify_delegation(token: str, resolve: Resolve, revocations: Revocations, now: float) -> tuple[Credential, str]:
+    """Return a credential of which every link is sound, and the issuer that it goes back to."""
+    credential = link = _verified(token, resolve, revocations, now)
     for _ in range(_MOST_LINKS - 1):
         if link.parent is not None:
             link = _check_delegation(_verified(link.parent, resolve, revocations, now), link)
     if link.parent is not None:
         raise Invalid(f"The delegation has more than {_MOST_LINKS} credentials.", "not-granted")
-    if link.issuer != root:
-        raise Invalid(f"The credential goes back to {link.issuer}, and not to {root}.", "not-granted")
-    return credential
+    return credential, link.issuer
+
+
+def lineage(token: str) -> Iterator[Envelope]:
+    """Yield a credential and those that it says it was delegated from, none of them verified."""
+    for _ in range(_MOST_LINKS):
+        yield (envelope := Envelope.parse(token))
+        parents = envelope.jws.claims.get("prf")
+        if not (isinstance(parents, list) and parents):
+            return
+        token = parents[0]
 
 
 def _check_delegation(parent: Credential, child: Credential) -> Credential:
@@ -146,14 +162,9 @@ def _revokes(token: str, credential: Credential, issuer: Chain) -> bool:
     envelope = Envelope.parse(token)
     if envelope.did != credential.issuer:
         return False
-    rules = envelope.signers_rules
-    payload = envelope.payload(rules, REVOCATION_KIND)
-    fields(payload, ("version", "type", "did", "credentialCID", "createdAt"), others=rules.unknown_fields)
-    require_type(payload, "revocation")
-    decode_time(payload["createdAt"])
-    envelope.checked_cid(cbor(payload))
+    revocation = Statement.read(envelope, "revocation")
     issuer.verify(envelope, issuer.every_key, "a key")
-    return bool(payload["did"] == credential.issuer and payload["credentialCID"] == credential.cid)
+    return bool(revocation.payload["credentialCID"] == credential.cid)
 
 
 def _actions(listed: str) -> frozenset[str]:

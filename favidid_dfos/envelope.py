@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from favidid_core import jws
 from favidid_core.errors import Refusal
 
-from .encoding import as_javascript, cbor, cid_of
+from .encoding import CID, as_javascript, cbor, cid_of, decode_time
 from .errors import Invalid, quoted
 from .generations import Generation, generation_of
 
+TYP = "did:dfos:"  # and the kind of a token, as a relay names it, make its typ
 LONGEST = 262144  # characters: the bound on a credential, and far more than any other token needs
 
 
@@ -59,6 +60,14 @@ class Envelope(NamedTuple):
         payload: dict[str, Any] = as_javascript(self.jws.claims, rules)
         return payload
 
+    def signers_payload(self, kind: str) -> dict[str, Any]:
+        """Return a payload that names its signer and its date, as all do but identity operations and credentials."""
+        payload = self.payload(self.signers_rules, kind)
+        if payload.get("did") != self.did:
+            raise Invalid("Its did is not the DID in its kid.")
+        decode_time(payload.get("createdAt"))
+        return payload
+
     def checked_cid(self, encoded: bytes) -> str:
         if (cid := cid_of(encoded)) != self.jws.header.get("cid"):
             raise Invalid("The cid in its header is not that of its payload.")
@@ -97,6 +106,23 @@ def fields(
 def text(value: Mapping[str, object], name: str) -> str:
     if not isinstance(found := value.get(name), str) or not found:
         raise Invalid(f"Its {name} is empty, or not text.")
+    return found
+
+
+def cid_text(value: Mapping[str, object], name: str) -> str:
+    if not CID.fullmatch(found := text(value, name)):
+        raise Invalid(f"Its {name} is not a CID.")
+    return found
+
+
+def short_text(value: Mapping[str, object], name: str, longest: int, *, or_null: bool = False) -> str | None:
+    """The length is JavaScript's, for which an emoji counts twice."""
+    if (found := value.get(name)) is None and or_null:
+        return None
+    if not isinstance(found, str):
+        raise Invalid(f"Its {name} is not text.")
+    if (len(found) if found.isascii() else len(found.encode("utf-16-le")) // 2) > longest:
+        raise Invalid(f"Its {name} has more than {longest} characters.")
     return found
 
 

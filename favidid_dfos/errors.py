@@ -11,6 +11,7 @@ Cause = Literal[
     "bad-did",
     "bad-token",
     "bad-chain",
+    "bad-document",
     "unknown-identity",
     "deleted",
     "wrong-key",
@@ -25,9 +26,10 @@ Cause = Literal[
 class Invalid(FaviDiDError):
     """A DID, a token or a chain fails a check. `reason` is for programs, and the text for people."""
 
-    def __init__(self, message: str, reason: Cause = "bad-token") -> None:
+    def __init__(self, message: str, reason: Cause = "bad-token", *, needs: str = "") -> None:
         super().__init__(one_line(message))
         self.reason = reason
+        self.needs = needs  # a DID or a CID, if news of that could make the check pass
 
 
 class RelayError(FaviDiDError):

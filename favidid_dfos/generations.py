@@ -28,6 +28,10 @@ class Generation(NamedTuple):
     siwd_types: tuple[str | None, ...]
     exact_siwd: bool  # whether a challenge has only one spelling
     credential_type: str  # of those that we issue
+    kinds: tuple[str, ...]  # of the tokens that a relay takes, in the order in which it works through a batch
+    needs_current_key: tuple[str, ...]  # the kinds that a relay takes with a former key only from its peers
+    notes: bool  # whether a content operation has one
+    longest_text: int  # of a note, a $schema or a document's CID
 
 
 CURRENT = Generation(
@@ -46,6 +50,10 @@ CURRENT = Generation(
     siwd_types=("did:dfos:siwd",),
     exact_siwd=True,
     credential_type="did:dfos:credential",
+    kinds=("identity-op", "revocation", "credential", "artifact", "content-op", "countersign"),
+    needs_current_key=("artifact", "content-op", "countersign"),
+    notes=False,
+    longest_text=_ANY,
 )
 LEGACY = Generation(
     id_length=22,
@@ -63,6 +71,10 @@ LEGACY = Generation(
     siwd_types=("did:dfos:siwd", "JWT", None),
     exact_siwd=False,
     credential_type="vc+jwt",
+    kinds=("identity-op", "beacon", "artifact", "content-op", "countersign"),
+    needs_current_key=(),
+    notes=True,
+    longest_text=256,
 )
 
 
@@ -71,3 +83,9 @@ def generation_of(did: object) -> Generation:
     if not isinstance(did, str) or not is_dfos(did):
         raise Invalid(f"{quoted(did)} is not a whole did:dfos, which has 31 or 22 characters after that.", "bad-did")
     return CURRENT if len(did) - len(DFOS) == CURRENT.id_length else LEGACY
+
+
+def generation_of_content(content_id: str) -> Generation:
+    if not is_dfos(DFOS + content_id):
+        raise Invalid(f"{quoted(content_id)} is not a whole content id, which has 31 or 22 characters.", "bad-did")
+    return generation_of(DFOS + content_id)

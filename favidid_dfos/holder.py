@@ -10,11 +10,14 @@ from nacl.signing import SigningKey
 
 from . import auth_tokens, credentials, operations, siwd
 from .chain import Chain, extend, parse_log, verify_chain
+from .content import KIND as CONTENT_KIND
+from .content import Content, Document, Edit, document_cid
 from .encoding import decode_time, encode_multikey, encode_time, ident
-from .envelope import Envelope, seal
+from .envelope import TYP, Envelope, seal
 from .errors import Invalid
 from .generations import CURRENT, LEGACY, Generation, generation_of
 from .operations import Contents, Keys, Operation
+from .statements import Statement
 
 Services = Sequence[Mapping[str, Any]]
 
@@ -107,9 +110,45 @@ class Holder:
         envelope = Envelope.parse(credential)
         if envelope.did != self.did or envelope.kind != credentials.KIND:
             raise Invalid(f"Only a DFOSCredential that {self.did} issued can be revoked by it.")
-        payload = {"version": 1, "type": "revocation", "did": self.did, "credentialCID": envelope.jws.header.get("cid")}
-        created = encode_time(_milliseconds(now) // 1000 * 1000)
-        return self.sign(credentials.REVOCATION_KIND, {**payload, "createdAt": created})
+        second = _milliseconds(now) // 1000
+        return self._state("revocation", {"credentialCID": envelope.jws.header.get("cid")}, second)
+
+    def create_content(self, document: Document, *, note: str | None = None, now: float | None = None) -> str:
+        """Return the first operation of a content chain. Only the 22-character generation has notes."""
+        members = {"documentCID": self._cid_of(document), "baseDocumentCID": None}
+        return self._edit("create", None, members, note, None, now)
+
+    def update_content(
+        self,
+        content: Content,
+        document: Document | None,
+        *,
+        credential: str | None = None,
+        note: str | None = None,
+        now: float | None = None,
+    ) -> str:
+        """Return the operation that follows this state. None clears the document. A delegate needs the credential."""
+        cid = None if document is None else self._cid_of(document)
+        members = {"documentCID": cid, "baseDocumentCID": content.document_cid}
+        return self._edit("update", content, members, note, credential, now)
+
+    def delete_content(
+        self, content: Content, *, credential: str | None = None, note: str | None = None, now: float | None = None
+    ) -> str:
+        return self._edit("delete", content, {}, note, credential, now)
+
+    def artifact(self, document: Document, *, now: float | None = None) -> str:
+        """Return a token that holds this small document itself. It must have a $schema."""
+        return self._state("artifact", {"content": document}, now)
+
+    def countersignature(self, target: str, *, relation: str | None = None, now: float | None = None) -> str:
+        """Witness the operation that has this CID. The 22-character generation has no relation."""
+        named = {} if relation is None else {"relation": relation}
+        return self._state("countersign", {"targetCID": target, **named}, now)
+
+    def beacon(self, root: str, *, now: float | None = None) -> str:
+        """Announce a Merkle root, which only a 22-character identity can."""
+        return self._state("beacon", {"merkleRoot": root}, now)
 
     def answer(self, challenge: siwd.Challenge) -> str:
         """Return the proof that signs this identity in. The caller has the person's consent."""
@@ -140,9 +179,40 @@ class Holder:
     def _multikey(self) -> str:
         return encode_multikey(bytes(self._key.verify_key))
 
+    def _cid_of(self, document: Document) -> str:
+        return document_cid(document, legacy=self._rules is LEGACY)
+
+    def _state(self, kind: str, members: Mapping[str, object], now: float | None) -> str:
+        payload = {"version": 1, "type": kind, "did": self.did, **members, "createdAt": encode_time(_milliseconds(now))}
+        return Statement.read(Envelope.parse(self.sign(TYP + kind, payload)), kind).envelope.token
+
+    def _edit(
+        self,
+        kind: str,
+        before: Content | None,
+        members: Mapping[str, object],
+        note: str | None,
+        credential: str | None,
+        now: float | None,
+    ) -> str:
+        if note is not None and not self._rules.notes:
+            raise Invalid("Only the content of a 22-character identity has notes.")
+        payload = {
+            "version": 1,
+            "type": kind,
+            "did": self.did,
+            **({"previousOperationCID": before.head} if before else {}),
+            **members,
+            "createdAt": _later_than(before.updated, now) if before else encode_time(_milliseconds(now)),
+            **({"note": note} if self._rules.notes else {}),
+            **({"authorization": credential} if credential else {}),
+        }
+        edit = Edit.read(Envelope.parse(self.sign(CONTENT_KIND, payload)))
+        edit.after(before)
+        return edit.envelope.token
+
     def _then(self, kind: str, members: Mapping[str, object], key: SigningKey, now: float | None) -> Holder:
-        # Later than its parent, even if the clock has stepped back.
-        created = encode_time(max(_milliseconds(now), decode_time(self.chain.updated) + 1))
+        created = _later_than(self.chain.updated, now)
         payload = {"version": 1, "type": kind, "previousOperationCID": self.chain.head, **members, "createdAt": created}
         token = self.sign(operations.KIND, payload, keys=self.chain.controller_keys)
         changed = object.__new__(type(self))
@@ -166,6 +236,11 @@ def _members(contents: Contents, services: Services, rules: Generation) -> dict[
         raise Invalid("A 22-character identity cannot have services.")
     spelt = contents._replace(services=[dict(service) for service in services]).as_json(rules)
     return {name: value for name, value in spelt.items() if value or name != "services"}
+
+
+def _later_than(parent: str, now: float | None) -> str:
+    """Even if the clock has stepped back."""
+    return encode_time(max(_milliseconds(now), decode_time(parent) + 1))
 
 
 def _milliseconds(now: float | None) -> int:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from favidid_core.did import DFOS, is_dfos
 
 from .encoding import CID, cbor, decode_multikey, decode_time, did_of
-from .envelope import Envelope, fields, items, require_type, text
+from .envelope import Envelope, cid_text, fields, items, require_type, text
 from .errors import Invalid, quoted
 from .generations import CURRENT, Generation, generation_of
 
@@ -59,7 +59,10 @@ class Operation(NamedTuple):
 
     @classmethod
     def parse(cls, token: object, rules: Generation) -> Operation:
-        envelope = Envelope.parse(token)
+        return cls.read(Envelope.parse(token), rules)
+
+    @classmethod
+    def read(cls, envelope: Envelope, rules: Generation) -> Operation:
         payload = envelope.payload(rules, KIND)
         kind = require_type(payload, *rules.operations)
         fields(payload, _FIELDS[kind], others=rules.unknown_fields)
@@ -74,12 +77,18 @@ class Operation(NamedTuple):
             return cls(envelope, cid, did_of(cid, rules), kind, "", payload["createdAt"], contents)
         if envelope.signers_rules is not rules:
             raise Invalid(f"Its kid names {envelope.did}, which is of the other generation.")
-        if not CID.fullmatch(parent := text(payload, "previousOperationCID")):
-            raise Invalid("Its previousOperationCID is not a CID.")
+        parent = cid_text(payload, "previousOperationCID")
         return cls(envelope, cid, envelope.did, kind, parent, payload["createdAt"], contents)
 
 
-def parents_first(operations: Sequence[Operation]) -> list[int]:
+class Linked(Protocol):
+    @property
+    def cid(self) -> str: ...
+    @property
+    def parent(self) -> str: ...
+
+
+def parents_first(operations: Sequence[Linked]) -> list[int]:
     """Return their places, in an order in which none comes before its parent, and otherwise as given."""
     absent = {operation.cid for operation in operations}
     waiting: defaultdict[str, list[int]] = defaultdict(list)

@@ -6,14 +6,12 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from favidid_core.did import DFOS
-
 from .chain import Chain, extend, parse_log
 from .client import RelayClient
 from .encoding import cbor, chain_id
 from .envelope import Envelope, require_type, text
 from .errors import Invalid
-from .generations import Generation, generation_of
+from .generations import Generation, generation_of, generation_of_content
 from .operations import Operation, parents_first
 
 TIMEOUT = 7  # seconds. With the checks of the largest chain, a person still has an answer within ten
@@ -89,7 +87,7 @@ def _extended(did: str, chain: Chain | None, new: Sequence[Operation]) -> Chain:
 
 def creator_of(content_id: str, relays: Iterable[RelayClient]) -> str:
     """A content id is a hash of its first operation, which names the creator. So no signature is needed."""
-    rules = generation_of(DFOS + content_id)
+    rules = generation_of_content(content_id)
     for relay in relays:
         if token := relay.first_of_content(content_id, rules.routes):
             envelope = Envelope.parse(token)

@@ -14,6 +14,7 @@ FORMAT = 1
 SETTINGS_FILE = "favidid.ini"
 SECRET_FILE = "secret"
 FORMAT_FILE = "format"
+RELAY_FILE = "relay.db"
 BUNDLE_FILE = "bundle.json"  # beside the home and `lib`, where the zip was extracted
 _SECRET = re.compile(rb"[0-9a-f]{64}")
 

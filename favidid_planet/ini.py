@@ -9,7 +9,7 @@ from . import codepage
 from .errors import SettingsError
 
 _LISTS = (
-    *("domains", "trusted_proxies", "dfos_relays"),
+    *("domains", "trusted_proxies", "dfos_relays", "relay_peers"),
     *("did_auth_networks", "did_auth_origins", "did_auth_claims", "did_auth_credentials", "did_auth_required"),
 )
 _PROSE = ("realm", "did_auth_header")

@@ -30,7 +30,15 @@ IMAGE_TYPES = {
 }
 
 _NAME = r"[A-Za-z][A-Za-z0-9_-]{0,63}"  # of a claim, or of a credential's type
+_PEER_FLAGS = ("no-gossip", "no-read-through", "no-sync")
 _YES, _NO = ("yes", "on", "true", "1"), ("no", "off", "false", "0")
+
+
+class RelayPeer(NamedTuple):
+    url: str
+    gossip: bool
+    read_through: bool
+    sync: bool
 
 
 class Settings(NamedTuple):
@@ -55,6 +63,10 @@ class Settings(NamedTuple):
     dfos_legacy: bool = False
     dfos_scope: str = "identity"
     dfos_client_did: str = ""
+    relay: bool = False
+    relay_peers: tuple[RelayPeer, ...] = ()
+    relay_quota: int = 64  # MiB
+    relay_room: int = 256
     did_auth_networks: tuple[str, ...] = (MAINNET, "rsk", "rsk:testnet")
     did_auth_header: str = ""
     did_auth_tokens: str = "body"
@@ -187,6 +199,26 @@ def _relays(value: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(web_address(item).rstrip("/") for item in _items(value) if item.lower() != "none"))
 
 
+def _peers(value: str) -> tuple[RelayPeer, ...]:
+    peers = {}
+    for item in re.split("[,;]", "" if value.lower() == "none" else value):
+        if words := _items(item):
+            off = [word.lower() for word in words[1:]]
+            if not {*off} <= {*_PEER_FLAGS}:
+                raise ValueError(f"Put a comma between two peers. After an address may stand: {' '.join(_PEER_FLAGS)}")
+            url = web_address(words[0]).rstrip("/")
+            if not re.search(r"[.:]", url.partition("://")[2]):
+                raise ValueError("Give each peer's whole address, like https://relay.example.com")
+            peers[url] = RelayPeer(url, *(flag not in off for flag in _PEER_FLAGS))
+    return tuple(peers.values())
+
+
+def _mebibytes(value: str) -> int:
+    if not (found := re.fullmatch(r"(?i)([1-9][0-9]{0,6}) ?(mi?b)?", value)):
+        raise ValueError("Give a whole number of MiB, from 1 up, like 64")
+    return int(found[1])
+
+
 def _authorize_url(value: str) -> str:
     if value.lower() in ("none", *_NO):
         return ""
@@ -303,6 +335,10 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "dfos_legacy": _switch,
     "dfos_scope": _scope,
     "dfos_client_did": _dfos_did,
+    "relay": _switch,
+    "relay_peers": _peers,
+    "relay_quota": _mebibytes,
+    "relay_room": _mebibytes,
     "did_auth_networks": _networks,
     "did_auth_header": _line,
     "did_auth_tokens": _choice("body", "cookies"),

@@ -10,7 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from favidid_core.jws import decode_base64url, encode_base64url
-from favidid_dfos import Chain, Holder, Invalid, relay, verify_auth_token, verify_chain, verify_credential
+from favidid_dfos import (
+    Chain,
+    Holder,
+    Invalid,
+    identity_relay,
+    relay_wire,
+    verify_auth_token,
+    verify_chain,
+    verify_credential,
+)
 from favidid_dfos.encoding import as_javascript, cbor, cid_of
 from favidid_dfos.generations import LEGACY
 from favidid_dfos.siwd import Challenge, Proof
@@ -120,4 +129,4 @@ class _Store:
 def dfos_route(data: bytes, scratch: Path) -> bool:
     """A path, then its limit and its after."""
     path, *query = as_text(data).split("\n")
-    return relay.read(_Store(), *relay.split_path(path), dict(zip(("limit", "after"), query)))[0] == 200
+    return identity_relay.read(_Store(), *relay_wire.split_path(path), dict(zip(("limit", "after"), query)))[0] == 200

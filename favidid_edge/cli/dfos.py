@@ -11,7 +11,6 @@ from contextlib import suppress
 import click
 
 from favidid_core import FaviDiDError
-from favidid_core.text import decode_unicode
 from favidid_core.wire import SIGNER_PORT
 from favidid_dfos import Chain, Holder, Invalid, verify_chain
 from favidid_dfos.generations import generation_of
@@ -24,27 +23,20 @@ from ..errors import BadKey, ConsentRefused
 from ..folder import Folder
 from ..handshake import parse_link
 from ..transport import Limits
-from . import dfos_relays, keys, prompts
+from . import dfos_content, dfos_input, dfos_relays, dfos_statements, keys, prompts
+from .dfos_input import load_identity
 from .sites import connection_options, limits_of
-
-_LARGEST_FILE = 2**25
 
 _metadata_option = click.option("--metadata", is_flag=True, help="Print the document together with its metadata.")
 
 
 @click.group("dfos")
 def group() -> None:
-    """Hold a did:dfos identity, whose key can be rotated."""
+    """Hold a did:dfos identity, whose key can be rotated, and sign content with it."""
 
 
-def _load(folder: Folder) -> DfosFile:
-    file = DfosFile(folder.dfos_path, functools.cache(prompts.passphrase))
-    keys.warn_if_readable(file.path)
-    return file
-
-
-def _note(text: str) -> None:
-    click.echo(prompts.advice(text), err=True)
+for command in (dfos_content.group, dfos_statements.beacon, dfos_statements.witness, dfos_statements.token):
+    group.add_command(command)
 
 
 @group.command()
@@ -57,7 +49,7 @@ def create(folder: Folder, lock: bool, legacy: bool) -> None:
     holder = Holder.create(os.urandom(32), legacy=legacy)
     folder.save_new(folder.dfos_path, dfos_file.encode(holder, prompts.passphrase(new=True) if lock else ""))
     click.echo(holder.did)
-    _note(f"It is in {folder.dfos_path}. Keep a copy somewhere safe. Next: favidid dfos publish URL")
+    prompts.note(f"It is in {folder.dfos_path}. Keep a copy somewhere safe. Next: favidid dfos publish URL")
 
 
 @group.command("id")
@@ -65,7 +57,7 @@ def create(folder: Folder, lock: bool, legacy: bool) -> None:
 @click.pass_obj
 def show(folder: Folder, as_json: bool) -> None:
     """Print the identity's DID."""
-    file = _load(folder)
+    file = load_identity(folder)
     details = {"did": file.chain.did, "deleted": file.chain.is_deleted, "relays": file.relays, "log": file.log}
     click.echo(json.dumps(details, indent=2) if as_json else file.chain.did)
 
@@ -75,12 +67,12 @@ def show(folder: Folder, as_json: bool) -> None:
 @click.pass_obj
 def rotate(folder: Folder, timeout: float, ca_file: str | None) -> None:
     """Replace the key, and tell every relay that the identity was published to."""
-    file, limits = _load(folder), limits_of(timeout, ca_file)
+    file, limits = load_identity(folder), limits_of(timeout, ca_file)
     _require_deleted(file, False)
     file.save(file.holder.update(os.urandom(32)))
-    _note(f"The key is replaced. Copy {file.path} again: older copies are of no use now.")
+    prompts.note(f"The key is replaced. Copy {file.path} again: older copies are of no use now.")
     _tell_relays(folder, limits)
-    _note("Now sign in once at each site that you use, so that it remembers the change.")
+    prompts.note("Now sign in once at each site that you use, so that it remembers the change.")
 
 
 @group.command()
@@ -89,14 +81,14 @@ def rotate(folder: Folder, timeout: float, ca_file: str | None) -> None:
 @click.pass_obj
 def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> None:
     """Mark the identity as deleted, and tell every relay that it was published to."""
-    file, limits = _load(folder), limits_of(timeout, ca_file)
+    file, limits = load_identity(folder), limits_of(timeout, ca_file)
     _require_deleted(file, False)
     is_final = _delete_is_final(file)
     unasked = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
     if is_final and not yes and not prompts.agrees("This cannot be undone. Delete it?", without_terminal=unasked):
         raise ConsentRefused("Nothing was deleted.")
     file.save(file.holder.delete())
-    _note(f"{file.chain.did} is deleted.{'' if is_final else ' To undo that: favidid dfos restore'}")
+    prompts.note(f"{file.chain.did} is deleted.{'' if is_final else ' To undo that: favidid dfos restore'}")
     _tell_relays(folder, limits)
 
 
@@ -105,10 +97,10 @@ def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> No
 @click.pass_obj
 def restore(folder: Folder, timeout: float, ca_file: str | None) -> None:
     """Undo a delete, and tell every relay that the identity was published to."""
-    file, limits = _load(folder), limits_of(timeout, ca_file)
+    file, limits = load_identity(folder), limits_of(timeout, ca_file)
     _require_deleted(file, True)
     file.save(file.holder.restore())
-    _note(f"{file.chain.did} is restored.")
+    prompts.note(f"{file.chain.did} is restored.")
     _tell_relays(folder, limits)
 
 
@@ -126,7 +118,7 @@ def _require_deleted(file: DfosFile, wanted: bool) -> None:
 
 def _tell_relays(folder: Folder, limits: Limits) -> None:
     """One that fails does not keep the change from the others."""
-    file, failures = _load(folder), []
+    file, failures = load_identity(folder), []
     for url in file.relays:
         try:
             _publish(folder, file, url, limits)
@@ -135,7 +127,7 @@ def _tell_relays(folder: Folder, limits: Limits) -> None:
     if failures:
         raise FaviDiDError(f"{' '.join(failures)} The identity is unchanged there until you run: favidid dfos publish")
     if not file.relays:
-        _note("It is on no relay yet. To publish it: favidid dfos publish URL")
+        prompts.note("It is on no relay yet. To publish it: favidid dfos publish URL")
 
 
 def _publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: str = "") -> None:
@@ -150,7 +142,7 @@ def _publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: s
 @click.pass_obj
 def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_file: str | None) -> None:
     """Send the identity's log to a relay, a Planet or an invite link. With no URL, to each that has had it."""
-    file, limits = _load(folder), limits_of(timeout, ca_file)
+    file, limits = load_identity(folder), limits_of(timeout, ca_file)
     if forget:
         if (url := (url or "").strip().rstrip("/")) not in file.relays:
             raise BadKey(f"--forget takes one of this identity's relays: {', '.join(file.relays) or 'it has none'}")
@@ -175,7 +167,7 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
     limits, did = limits_of(timeout, ca_file), did.strip()
     generation_of(did)
     urls = [dfos_relays.find(folder, url, limits) for url in urls]
-    if not (urls := urls or (_load(folder).relays if os.path.lexists(folder.dfos_path) else [])):
+    if not (urls := urls or (load_identity(folder).relays if os.path.lexists(folder.dfos_path) else [])):
         raise FaviDiDError("There is no relay to ask. Name a relay or a Planet with --relay URL.")
     _print(follow(did, [dfos_relays.client(url, limits) for url in urls]), metadata)
 
@@ -186,14 +178,7 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
 @_metadata_option
 def verify(file: str, did: str, metadata: bool) -> None:
     """Verify a JSON array of tokens, and print the DID document. FILE may be - for standard input."""
-    with click.open_file(file, "rb") as source:
-        data = source.read(_LARGEST_FILE + 1)
-    if len(data) > _LARGEST_FILE:
-        raise Invalid(f"{file} has more than {_LARGEST_FILE} bytes.")
-    try:
-        log = json.loads(decode_unicode(data))
-    except (ValueError, RecursionError) as error:
-        raise Invalid(f"{file} is not JSON ({str(error)[:100]}). Give an array of tokens.") from error
+    log = dfos_input.json_in(file)
     if not isinstance(log, list):
         raise Invalid(f'{file} is not a JSON array of tokens, like ["eyJ...", "eyJ..."].')
     _print(verify_chain(log, did=did.strip()), metadata)
@@ -202,9 +187,9 @@ def verify(file: str, did: str, metadata: bool) -> None:
 def _print(chain: Chain, metadata: bool) -> None:
     click.echo(json.dumps(chain.resolution() if metadata else chain.document(), indent=2))
     if chain.is_deleted:
-        _note("Warning: this identity is deleted.")
+        prompts.note("Warning: this identity is deleted.")
     if chain.is_forked:
-        _note("Warning: this log has a fork, which any former key can make. The latest branch is shown.")
+        prompts.note("Warning: this log has a fork, which any former key can make. The latest branch is shown.")
 
 
 @group.command()

@@ -13,7 +13,8 @@ from favidid_core.origin import is_loopback, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DFOS_PATH, PREFIX
 from favidid_dfos import RelayError
-from favidid_dfos.client import RelayClient
+from favidid_dfos.content_client import ContentClient
+from favidid_dfos.generations import generation_of
 
 from ..dfos_file import DfosFile
 from ..errors import BadAnswer, NotSupported, Unreachable
@@ -23,17 +24,19 @@ from ..transport import Limits
 from . import keys, sites
 
 
-def client(url: str, limits: Limits) -> RelayClient:
+def client(url: str, limits: Limits) -> ContentClient:
     """It trusts the same certificates as the other commands."""
     ca_file = limits.ca_file or os.environ.get("REQUESTS_CA_BUNDLE") or DEFAULT_CA_BUNDLE_PATH
-    return RelayClient(url, time.monotonic() + limits.timeout, ca_file)
+    return ContentClient(url, time.monotonic() + limits.timeout, ca_file)
 
 
 def find(folder: Folder, address: str, limits: Limits) -> str:
     """Return the base URL of a relay, from its own address, a Planet's, or an invite link."""
     address = address.strip()
-    origin = parse_link(address)[0]
-    if grant := sites.held(folder, _own_did(folder), address)[1]:
+    origin, invite = parse_link(address)
+    grant = sites.held(folder, _own_did(folder), address)[1]
+    # A sign-in may have been redirected, but an invite goes only to the host that its link names.
+    if grant and not (invite and grant.origin.host != origin.host):
         origin = grant.origin
     path = sites.path_of(address).partition("#")[0].partition("?")[0]
     planet, given = f"{origin}{DFOS_PATH}", web_address(f"{origin}{path}").rstrip("/")
@@ -65,7 +68,7 @@ def publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: st
             headers["Authorization"] = f"{CODE} {grant.code}"
         if invite:
             headers["F-Invite"] = invite
-    results = list(client(url, limits).publish(file.chain.did, file.log, headers))
+    results = list(client(url, limits).publish(generation_of(file.chain.did), file.log, headers))
     refused = [number for number, result in enumerate(results) if result.get("status") not in ("new", "duplicate")]
     # If it has the last, it has them all, though perhaps one in another token.
     if len(results) - 1 in refused:

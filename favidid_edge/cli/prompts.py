@@ -25,6 +25,10 @@ def advice(text: str) -> str:
     return re.sub(r"(?<=[:|] )favidid (?=[a-z])", lambda _: f"favidid --identity {identity} ", text)
 
 
+def note(text: str) -> None:
+    click.echo(advice(text), err=True)
+
+
 def agrees(question: str, *, without_terminal: str) -> bool:
     """No answer is preselected: Enter alone asks again."""
     if not has_terminal():

@@ -43,9 +43,11 @@ class Planet:
         self.home = Home(home)
         self.settings: Settings = self.home.settings
         if "dfos" in self.settings.methods:
-            _require_extra(self.home, "dfos", "dfos", "favidid_dfos", "libipld")
+            require_dfos(self.home, "The method dfos is in the settings, and")
+        if self.settings.relay:
+            require_dfos(self.home, "The relay is switched on, and DFOS")
         if "did-auth" in self.settings.methods:
-            _require_extra(self.home, "did-auth", "ethr", "coincurve", "Crypto")
+            _require_extra(self.home, "The method did-auth is in the settings, and", "ethr", "coincurve", "Crypto")
         self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
 
@@ -66,9 +68,13 @@ class Planet:
                 self.markers.fill(tx, change.touched, now, change.codes)
 
 
-def _require_extra(home: Home, method: str, extra: str, *modules: str) -> None:
+def require_dfos(home: Home, subject: str) -> None:
+    _require_extra(home, subject, "dfos", "favidid_dfos", "libipld")
+
+
+def _require_extra(home: Home, subject: str, extra: str, *modules: str) -> None:
     """Without importing them, which under CGI every request would pay for."""
     from importlib.util import find_spec
 
     if not all(map(find_spec, modules)):
-        raise SettingsError(f"The method {method} is in the settings, and is not installed. {how_to_add(home, extra)}")
+        raise SettingsError(f"{subject} is not installed. {how_to_add(home, extra)}")

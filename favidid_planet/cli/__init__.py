@@ -7,7 +7,7 @@ import os
 import click
 
 from ..home import locate
-from . import admin, dfos, hosting, members, serve, storage
+from . import admin, dfos, hosting, members, relay, serve, storage
 from .output import Commands
 
 
@@ -29,6 +29,7 @@ for command in (
     admin.sessions_group,
     admin.log,
     dfos.group,
+    relay.group,
     storage.backup,
     storage.restore,
     hosting.bundle,
@@ -41,6 +42,6 @@ for command in (
 
 def manage(home: str) -> None:
     """Run as the zip's manage.py, which has neither gunicorn nor pip."""
-    del main.commands["serve"], main.commands["bundle"]
+    del main.commands["serve"], main.commands["bundle"], relay.group.commands["serve"]
     os.environ["FAVIDID_HOME"] = home
     main()

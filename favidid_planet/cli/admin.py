@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import time
 
 import click
+
+from favidid_core.text import seconds_in
 
 from ..accounts import invites, members, sessions
 from ..errors import InputError
@@ -18,14 +19,11 @@ from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live as live_sessions
 from .output import changing, json_option, link_json, open_planet, print_json, print_table, when
 
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
-
 
 def _seconds(text: str) -> int:
-    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip().lower())
-    if not match or not 1 <= (seconds := float(match[1]) * _UNITS[match[2]]) <= invites.MOST_DAYS * 86400:
+    if not 1 <= (seconds := seconds_in(text)) <= invites.MOST_DAYS * 86400:
         raise InputError(f"--expires {text!r} is not a time from a second to ten years. Write it like 30m, 12h or 7d.")
-    return int(seconds)
+    return seconds
 
 
 @click.command()

@@ -6,8 +6,9 @@ import os
 import re
 import socket
 import ssl
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -21,32 +22,47 @@ from .output import open_planet
 if TYPE_CHECKING:
     from _typeshed.wsgi import WSGIApplication
 
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def server_options(command: Command) -> Command:
+    workers = click.option("--workers", type=click.IntRange(1, 256), default=2, show_default=True)
+    certfile = click.option("--certfile", metavar="FILE", help="A PEM certificate, for HTTPS.")
+    return workers(certfile(click.option("--keyfile", metavar="FILE", help="Its private key.")(command)))
+
 
 @click.command()
 @click.option("--bind", metavar="HOST:PORT", help="[default: a localhost domain's own port, else 127.0.0.1:8000]")
-@click.option("--workers", type=click.IntRange(1, 256), default=2, show_default=True)
 @click.option("--site", metavar="FOLDER", help="Serve this folder, to members only.")
-@click.option("--certfile", metavar="FILE", help="A PEM certificate, for HTTPS.")
-@click.option("--keyfile", metavar="FILE", help="Its private key.")
+@server_options
 def serve(bind: str | None, workers: int, site: str | None, certfile: str | None, keyfile: str | None) -> None:
     """Run the Planet until Ctrl-C."""
-    planet = open_planet()
+    check_before_serving(planet := open_planet(), certfile, keyfile)
+    tls_files = [file for file in (certfile, keyfile) if file]
+    application = create_app(planet.home.path) if site is None else _site(planet, site, tls_files)
+    first = planet.settings.domains[0]
+    local = first.domain if is_loopback(first.host) and first.port not in (80, 443) else "127.0.0.1:8000"
+    listener, address = listen(bind or local)
+    click.echo(f"Serving {planet.settings.realm} at {'https' if certfile else 'http'}://{address}. Stop with Ctrl-C.")
+    if not certfile and first.scheme == "https" and not planet.settings.trusted_proxies:
+        click.echo(f"{first} needs HTTPS: add --certfile and --keyfile, or set trusted_proxies.", err=True)
+    if certfile and first.scheme == "http":
+        click.echo(f"Links will start with {first}. For HTTPS links, set: domains = https://{first.domain}", err=True)
+    run(application, listener, workers, certfile, keyfile)
+
+
+def check_before_serving(planet: Planet, certfile: str | None, keyfile: str | None) -> None:
     planet.home.secret()
     with planet.database.read():
         pass  # a bad database is named now, and an old one is migrated before the workers start
     planet.database.close()
     if certfile or keyfile:
         _check_certificate(certfile, keyfile)
-    tls_files = [file for file in (certfile, keyfile) if file]
-    application = create_app(planet.home.path) if site is None else _site(planet, site, tls_files)
-    first = planet.settings.domains[0]
-    local = first.domain if is_loopback(first.host) and first.port not in (80, 443) else "127.0.0.1:8000"
-    listener, address = _listen(bind or local)
-    click.echo(f"Serving {planet.settings.realm} at {'https' if certfile else 'http'}://{address}. Stop with Ctrl-C.")
-    if not certfile and first.scheme == "https" and not planet.settings.trusted_proxies:
-        click.echo(f"{first} needs HTTPS: add --certfile and --keyfile, or set trusted_proxies.", err=True)
-    if certfile and first.scheme == "http":
-        click.echo(f"Links will start with {first}. For HTTPS links, set: domains = https://{first.domain}", err=True)
+
+
+def run(
+    application: WSGIApplication, listener: socket.socket, workers: int, certfile: str | None, keyfile: str | None
+) -> None:
     options = {
         "bind": f"fd://{listener.detach()}",
         "workers": workers,
@@ -90,7 +106,7 @@ def _check_certificate(certfile: str | None, keyfile: str | None) -> None:
         ) from error
 
 
-def _listen(bind: str) -> tuple[socket.socket, str]:
+def listen(bind: str) -> tuple[socket.socket, str]:
     """Bound here, since gunicorn answers a port in use with five retries and a page of log."""
     match = re.fullmatch(r"(?:\[(.+)\]|([^:]*)):([0-9]{1,5})", bind)
     if not match or int(match[3]) > 65535:

@@ -18,7 +18,7 @@ from ..accounts.markers import PASSABLE, area_of
 from ..accounts.members import clean_group
 from ..accounts.planet import Change, Planet
 from ..errors import InputError
-from ..home import SECRET_FILE, SETTINGS_FILE
+from ..home import RELAY_FILE, SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
 from . import blocks
 from .blocks import Block
@@ -68,7 +68,7 @@ def with_gate(gates: Iterable[Gate], path: str, gate: Gate | None) -> list[Gate]
 
 def secret_files(planet: Planet) -> list[str]:
     named = [planet.home.file(name) for name in os.listdir(planet.home.path) if name.endswith(".backup")]
-    files = [planet.home.file(SETTINGS_FILE), planet.home.file(SECRET_FILE), *planet.database.files, *named]
+    files = [*map(planet.home.file, (SETTINGS_FILE, SECRET_FILE, RELAY_FILE)), *planet.database.files, *named]
     return [file for file in files if os.path.isfile(file)]
 
 

@@ -26,6 +26,7 @@ from .addresses import local_path, with_query
 from .auth import BAD_NAME, Notify, announce, name_in
 from .request import Request
 from .response import Response, as_json, as_text, cookie, redirect, set_cookie
+from .route import POST, Route
 
 CALLBACK_PATH = DFOS_PATH + "/callback"
 _ACCOUNT = PREFIX + "favidid/account"
@@ -183,3 +184,6 @@ def _refusal(
     values = {"reason": reason, "detail": detail, "problem": problem, "again": again, "minutes": -(-wait // 60)}
     page = render(planet, request, "dfos_refusal.html", status, **values)
     return page._replace(headers=(*page.headers, *headers))
+
+
+ROUTES = {"/start": Route(POST, start), "/callback": Route(("GET",), callback)}

@@ -50,10 +50,8 @@ def answer(planet: Planet, request: Request, notify: Notify = lambda event, memb
 
 
 def _find(planet: Planet, path: str) -> Route | None:
-    if path.startswith(DFOS_PATH + "/") and "dfos" in planet.settings.methods:
-        from . import dfos
-
-        return dfos.find(path)
+    if path.startswith(DFOS_PATH + "/") and ("dfos" in planet.settings.methods or planet.settings.relay):
+        return _find_dfos(planet, path.removeprefix(DFOS_PATH))
     if path.startswith(DID_AUTH_PATH + "/") and "did-auth" in planet.settings.methods:
         from . import did_auth
 
@@ -63,6 +61,20 @@ def _find(planet: Planet, path: str) -> Route | None:
     from .pages.table import ROUTES
 
     return ROUTES.get(path)
+
+
+def _find_dfos(planet: Planet, path: str) -> Route | None:
+    if path in ("/start", "/callback"):
+        from . import dfos_sign_in
+
+        return dfos_sign_in.ROUTES[path] if "dfos" in planet.settings.methods else None
+    if planet.settings.relay:
+        from . import relay
+
+        return relay.mounted(path)
+    from . import dfos_identities
+
+    return dfos_identities.find(path)
 
 
 def _answer(planet: Planet, request: Request, notify: Notify) -> Response:

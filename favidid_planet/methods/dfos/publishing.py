@@ -6,10 +6,11 @@ import hmac
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property, partial
 
-from favidid_dfos import Chain, Holder, Invalid, relay
+from favidid_dfos import Chain, Holder, Invalid, identity_relay, relay_wire
 from favidid_dfos.chain import CONFLICT
 from favidid_dfos.generations import CURRENT, Generation
 from favidid_dfos.operations import Operation
+from favidid_dfos.relay_wire import Result
 
 from ...accounts import invites, sessions, throttle
 from ...accounts.planet import Change, Planet
@@ -22,8 +23,6 @@ RESERVE = 2**15  # what each of those counts for from the start, so that others 
 
 
 class _Rules:
-    """`vouchers` has an entry for the sender's session and one for their invite: a member's id, or None for anyone."""
-
     def __init__(self, ask: Ask, policy: str, vouchers: Collection[str | None]) -> None:
         self._ask, self._policy, self._vouchers = ask, policy, vouchers
         self._remembered = cache(partial(remembered, ask))
@@ -39,7 +38,7 @@ class _Rules:
         if not operation.parent:
             self._require_leave(operation.did, member)
         if member:
-            self._require_same_line(operation, chain)
+            require_same_line(operation, chain, self._remembered(operation.did))
             return
         before = chain.size if chain else 0
         more = max(before + len(operation.envelope.token), RESERVE) - (max(before, RESERVE) if chain else 0)
@@ -59,23 +58,35 @@ class _Rules:
         if self._policy == "members" and not self._vouchers:
             raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
 
-    def _require_same_line(self, operation: Operation, chain: Chain | None) -> None:
-        """A fork would shut the member out, and any key that they once had could make one."""
-        known, place = self._remembered(operation.did), len(chain.cids) if chain else 0
-        is_branch = chain and chain.head != operation.parent and operation.parent in chain.cids
-        is_next = operation.parent == (chain.head if chain else "")
-        if is_branch or (is_next and known and known.cids[place : place + 1] not in ([], [operation.cid])):
-            raise Invalid(CONFLICT)
+
+def require_same_line(operation: Operation, chain: Chain | None, known: Chain | None) -> None:
+    """A fork would shut the member out, and any key that they once had could make one."""
+    place = len(chain.cids) if chain else 0
+    is_branch = chain and chain.head != operation.parent and operation.parent in chain.cids
+    is_next = operation.parent == (chain.head if chain else "")
+    if is_branch or (is_next and known and known.cids[place : place + 1] not in ([], [operation.cid])):
+        raise Invalid(CONFLICT)
+
+
+def vouchers_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
+    """An entry for the sender's session and one for their invite: a member's id, or None for anyone."""
+    session, link = sessions.holder(planet, code, now), invites.still_open(planet, invite, now)
+    return [*([session.id] if session else []), *([link.member_id] if link else [])]
 
 
 def publish(
-    planet: Planet, tokens: Sequence[str], rules: Generation, *, code: str, invite: str, address: str, now: float
-) -> list[dict[str, str]]:
-    session, link = sessions.holder(planet, code, now), invites.still_open(planet, invite, now)
-    vouchers = [*([session.id] if session else []), *([link.member_id] if link else [])]
-
-    def judged(ask: Ask, tokens: Sequence[str]) -> relay.Ingestion:
-        return relay.ingest(Held(ask), tokens, rules, now, _Rules(ask, planet.settings.dfos_publish, vouchers).permit)
+    planet: Planet,
+    tokens: Sequence[str],
+    rules: Generation,
+    *,
+    vouchers: Collection[str | None],
+    address: str,
+    now: float,
+) -> list[Result]:
+    def judged(ask: Ask, tokens: Sequence[str]) -> identity_relay.Ingestion:
+        return identity_relay.ingest(
+            Held(ask), tokens, rules, now, _Rules(ask, planet.settings.dfos_publish, vouchers).permit
+        )
 
     # First with no lock at all, so that a flood of bad tokens does not hold up members.
     results = judged(planet.database.ask, tokens).results
@@ -91,7 +102,7 @@ def publish(
     return results
 
 
-def _store(change: Change, growth: relay.Growth) -> None:
+def _store(change: Change, growth: identity_relay.Growth) -> None:
     chain, tx = growth.chain, change.tx
     if not (start := len(chain.cids) - len(growth.added)):
         dfos.begin(tx, chain.did, change.now)
@@ -102,11 +113,15 @@ def _store(change: Change, growth: relay.Growth) -> None:
         retire_keys(change, chain, since=max(start, len(known.cids)))
 
 
+def own_seed(planet: Planet) -> bytes:
+    """It comes from the secret, so all nodes have the same one, and no backup holds it."""
+    return hmac.digest(planet.home.secret(), b"dfos relay", "sha256")
+
+
 def own_identity(planet: Planet, now: float) -> Holder:
-    """It comes from the secret, so all nodes have the same one, and no backup holds its key."""
-    own = relay.own_identity(hmac.digest(planet.home.secret(), b"dfos relay", "sha256"))
+    own = relay_wire.own_identity(own_seed(planet))
     if not planet.database.ask(dfos.held_state, own.did):
         with planet.change(now, "") as change:
-            for growth in relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
+            for growth in identity_relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
                 _store(change, growth)
     return own

@@ -1,9 +1,8 @@
-"""The routes under /Favicond_/favidid/dfos: signing in, and the relay for identity chains."""
+"""The routes under /Favicond_/favidid/dfos while the whole relay is off: a relay for identity chains alone."""
 
 from __future__ import annotations
 
-from favidid_core.wire import DFOS_PATH
-from favidid_dfos import Invalid, relay
+from favidid_dfos import Invalid, identity_relay, relay_wire
 from favidid_dfos.client import WELL_KNOWN
 from favidid_dfos.generations import CURRENT, Generation
 
@@ -11,7 +10,6 @@ from ..accounts.planet import Planet
 from ..errors import LimitReached
 from ..methods.dfos import publishing
 from ..methods.dfos.chains import Held
-from . import dfos_sign_in
 from .auth import Notify
 from .request import Request
 from .response import Header, Response, as_json
@@ -19,19 +17,20 @@ from .route import POST, READ, Route
 
 LARGEST_BODY = 2**20
 
+_CHAINS = ("/operations", "/identities/")
+
 
 def find(path: str) -> Route:
-    path = path.removeprefix(DFOS_PATH)
-    if path in _ROUTES:
-        return _ROUTES[path]
-    rules, rest = relay.split_path(path)
+    if path == WELL_KNOWN:
+        return Route(READ, _well_known)
+    rules, rest = relay_wire.split_path(path)
 
     def view(planet: Planet, request: Request, notify: Notify) -> Response:
         if rules is not CURRENT and not planet.settings.dfos_legacy and rest.startswith(_CHAINS):
             return _error(501, "This site takes no 22-character identities. Those of 31 are under /proof/v1.")
         if rest == "/operations":
             return _publish(planet, request, rules)
-        return _answer(*relay.read(Held(planet.database.ask), rules, rest, request.query))
+        return _answer(*identity_relay.read(Held(planet.database.ask), rules, rest, request.query))
 
     return Route(POST, view, LARGEST_BODY) if rest == "/operations" else Route(READ, view)
 
@@ -46,7 +45,8 @@ def _error(status: int, message: object, *headers: Header) -> Response:
 
 
 def _well_known(planet: Planet, request: Request, notify: Notify) -> Response:
-    return _answer(200, relay.well_known(publishing.own_identity(planet, request.now), planet.settings.realm))
+    own = publishing.own_identity(planet, request.now)
+    return _answer(*relay_wire.well_known(own, planet.settings.realm, is_whole=False))
 
 
 def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
@@ -55,19 +55,11 @@ def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
     if (body := request.read_json()) is None:
         return _error(400, "The body is not whole JSON.")
     try:
-        tokens = relay.batch_in(body if isinstance(body, dict) else {})
-        sender = {"code": request.header_code or "", "invite": request.header("F-Invite"), "address": request.address}
-        results = publishing.publish(planet, tokens, rules, **sender, now=request.now)
+        tokens = relay_wire.batch_in(body)
+        vouchers = publishing.vouchers_of(planet, request.header_code or "", request.header("F-Invite"), request.now)
+        results = publishing.publish(planet, tokens, rules, vouchers=vouchers, address=request.address, now=request.now)
     except Invalid as error:
         return _error(400, error)
     except LimitReached as limit:
         return _error(429, limit, ("Retry-After", str(limit.retry_after)))
     return _answer(200, {"results": results})
-
-
-_CHAINS = ("/operations", "/identities/")
-_ROUTES = {
-    "/start": Route(POST, dfos_sign_in.start),
-    "/callback": Route(("GET",), dfos_sign_in.callback),
-    WELL_KNOWN: Route(READ, _well_known),
-}

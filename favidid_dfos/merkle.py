@@ -1,0 +1,68 @@
+"""Merkle trees over content ids, whose root a beacon announces."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from .envelope import fields, items, text
+from .errors import Invalid, quoted
+
+_DEEPEST = 64
+
+
+def _leaf(content_id: str) -> bytes:
+    # Leaves and inner nodes are hashed alike, so no id may have the 64 bytes of two digests.
+    if not isinstance(content_id, str) or not re.fullmatch("[0-9a-z]{1,63}", content_id):
+        raise Invalid(f"{quoted(content_id)} is not a content id.")
+    return hashlib.sha256(content_id.encode()).digest()
+
+
+def _joined(pair: list[bytes]) -> bytes:
+    return hashlib.sha256(b"".join(pair)).digest() if len(pair) == 2 else pair[0]
+
+
+def _levels(content_ids: Iterable[str]) -> list[list[bytes]]:
+    leaves = {each: _leaf(each) for each in content_ids}
+    levels = [[leaves[each] for each in sorted(leaves)]]
+    while len(level := levels[-1]) > 1:
+        levels.append([_joined(level[place : place + 2]) for place in range(0, len(level), 2)])
+    return levels
+
+
+def merkle_root(content_ids: Iterable[str]) -> str | None:
+    """Order and repeats do not count. An empty set has no root."""
+    return next((node.hex() for node in _levels(content_ids)[-1]), None)
+
+
+def merkle_proofs(content_ids: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return the inclusion proof of each id, as JSON."""
+    levels = _levels(content_ids := list(content_ids))
+    return {
+        each: {"contentId": each, "root": levels[-1][0].hex(), "path": list(_path(levels, place))}
+        for place, each in enumerate(sorted(set(content_ids)))
+    }
+
+
+def _path(levels: list[list[bytes]], place: int) -> Iterator[dict[str, str]]:
+    for level in levels:
+        if (sibling := place ^ 1) < len(level):
+            yield {"hash": level[sibling].hex(), "position": "left" if sibling < place else "right"}
+        place //= 2
+
+
+def verify_inclusion(proof: Mapping[str, Any], *, root: str) -> str:
+    """Return the content id that the proof puts under this root. Take the root from a beacon that you verified."""
+    fields(proof, ("contentId", "root", "path"), others=True, what="The proof")
+    node = _leaf(content_id := text(proof, "contentId"))
+    for step in items(proof, "path", 0, _DEEPEST):
+        side = fields(step, ("hash", "position"), others=True, what="A step")["position"]
+        if side not in ("left", "right") or not re.fullmatch("[0-9a-f]{64}", text(step, "hash")):
+            raise Invalid("A step needs a hash of 64 hex digits, and the position left or right.")
+        sibling = bytes.fromhex(step["hash"])
+        node = _joined([sibling, node] if side == "left" else [node, sibling])
+    if not node.hex() == proof["root"] == root:
+        raise Invalid(f"The proof does not lead from {content_id} to that root.")
+    return content_id

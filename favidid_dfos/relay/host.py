@@ -1,0 +1,71 @@
+"""What a relay is given by the site that runs it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from favidid_core import FaviDiDError
+
+from ..chain import Chain
+from ..envelope import Envelope
+from ..generations import Generation
+from ..operations import Operation
+from ..relay_wire import Result
+
+MIB = 2**20
+
+
+class Peer(NamedTuple):
+    url: str
+    gossip: bool = True
+    read_through: bool = True
+    sync: bool = True
+
+
+class Setup(NamedTuple):
+    path: str  # of the SQLite file
+    seed: bytes  # of the relay's own key
+    name: str
+    peers: Sequence[Peer]
+    quota: int  # bytes for one publisher
+    room: int  # bytes in all, past which only members can publish
+
+
+class Refused(FaviDiDError):
+    """A whole request is refused, with this HTTP status."""
+
+    def __init__(self, status: int, message: str, *headers: tuple[str, str]) -> None:
+        super().__init__(message)
+        self.status, self.headers = status, headers
+
+
+class Host:
+    """The site, as one request meets it. This one has no members and no chains of its own, and lets anyone publish."""
+
+    is_open = True
+
+    def voucher(self) -> str:
+        """Return the id of the member who sent this request, or ""."""
+        return ""
+
+    def member(self, did: str, voucher: str) -> str:
+        """Return the id of the active member whose key this is, or else who once vouched for it; otherwise ""."""
+        return ""
+
+    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
+        """See the identity operations that were posted, before the relay does. Return its refusals, by token."""
+        return {}
+
+    def tell(self, operations: Sequence[Operation], rules: Generation) -> None:
+        """Hear of the identity operations that the relay has stored, wherever they came from."""
+
+    def newer(self, did: str, chain: Chain | None) -> list[str]:
+        """Return its own log of this identity, if that has an operation which the relay's chain lacks."""
+        return []
+
+    def permit(self, operation: Operation, chain: Chain | None) -> None:
+        """Raise Invalid to keep an identity operation out, even if it comes from a peer."""
+
+    def confirm(self, envelope: Envelope, chain: Chain) -> None:
+        """Raise Invalid if it knows better than the relay's chain that this key is no longer current."""

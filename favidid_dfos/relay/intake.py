@@ -1,0 +1,169 @@
+"""The rules by which a relay stores one token."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+
+from .. import credentials
+from ..chain import Chain, Replay, Resolve
+from ..content import Content, Edit, as_of
+from ..credentials import Revocations
+from ..envelope import Envelope
+from ..errors import Invalid
+from ..generations import Generation, generation_of
+from ..identity_relay import take
+from ..operations import Operation
+from ..relay_wire import TWIN, require_due
+from ..statements import Statement, require_begun
+from .host import Host, Setup
+from .ledger import Ledger
+from .store import Store, Stored
+from .tokens import Token
+
+
+def require_current(envelope: Envelope, chain: Chain, host: Host) -> None:
+    if envelope.key_id not in chain.current_keys:
+        raise Invalid(f"It is signed with a former key of {chain.did}, and needs a current key.", "wrong-key")
+    host.confirm(envelope, chain)
+
+
+def revocations_for(credential: str, store: Store) -> Revocations:
+    """Only what its issuers signed is read, however many strangers have signed a revocation of the same CID."""
+
+    def revocations(cid: str) -> list[str]:
+        issuers = {each.did for each in credentials.lineage(credential)}
+        return [token for did in issuers if (token := store.revocation(cid, did))]
+
+    return revocations
+
+
+class Intake:
+    """One write transaction. A token that is refused changes nothing.
+
+    What a peer has stored is history. It is judged as of its own date, since the peer may have taken it before a
+    rotation, a delete or a revocation that we heard of first.
+    """
+
+    def __init__(self, store: Store, host: Host, setup: Setup, rules: Generation, now: float) -> None:
+        self._store, self._host, self._rules, self._now = store, host, rules, now
+        self.ledger = Ledger(store, host, setup)
+        self.added: list[Token] = []
+        self.from_host: set[str] = set()  # the CIDs among those
+        self._replays: dict[str, Replay] = {}
+
+    def take(self, token: Token, *, is_history: bool) -> tuple[str, str]:
+        """Return "new" or "duplicate", and the id of its chain."""
+        signed = token.signed
+        if isinstance(signed, Operation):
+            return self._take_identity(signed, is_history), signed.did
+        if stored := self._store.operation(self._rules, token.cid):
+            if stored.token != token.text:
+                raise Invalid(TWIN)
+            return "duplicate", stored.chain_id
+        resolve, revocations = self._judges(signed, is_history)
+        signer = resolve(signed.did)
+        signer.verify(signed.envelope, signer.every_key, "a key")
+        if token.kind in self._rules.needs_current_key and not is_history:
+            require_current(signed.envelope, signer, self._host)
+        state, chain_id = None, signed.parent or signed.did
+        if isinstance(signed, Edit):
+            state = self._state_after(signed, resolve, revocations)
+            chain_id = state.id
+        elif self._is_superfluous(token.kind, signed):
+            return "duplicate", chain_id
+        # Anyone may withdraw what they granted. A delegate writes by the creator's standing.
+        if not is_history and token.kind != "revocation":
+            self.ledger.require_member(state.creator if state else signed.did)
+        is_urgent = token.kind == "revocation" and signed.envelope.key_id in signer.current_keys
+        self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent)
+        if token.kind == "credential":
+            # With all of its delegation, or anyone could crowd out a creator's real grants.
+            self._store.add_grant(*credentials.verify_delegation(token.text, resolve, revocations, self._now))
+        elif isinstance(signed, Statement) and token.kind == "revocation":
+            self._store.revoke(signed)
+        self._add(token, chain_id, state, is_urgent=is_urgent)
+        return "new", chain_id
+
+    def take_own(self, genesis: Operation, profile: Token) -> None:
+        """The relay's own tokens need no leave, and no room."""
+        if not self.replay(genesis.did).chain:
+            self._replays[genesis.did].add(genesis)
+            self._add(Token("identity-op", genesis), genesis.did)
+        if not self._store.operation(self._rules, profile.cid):
+            self._add(profile, genesis.did)
+
+    def finish(self) -> None:
+        for did in {token.signed.did for token in self.added if token.kind == "identity-op"}:
+            self._store.save_identity(self._resolve(did))
+
+    def replay(self, did: str) -> Replay:
+        """First it takes over what the host holds, or a rotation that only the host has seen would not count."""
+        if did not in self._replays:
+            replay = Replay(did, self._store.identity(did), partial(self._store.token, self._rules))
+            self._replays[did] = replay
+            for text in self._host.newer(did, replay.chain):
+                with suppress(Invalid):  # it is here already, or on a branch that came second
+                    replay.add(operation := Operation.parse(text, self._rules))
+                    self._add(Token("identity-op", operation), did, is_urgent=True)
+                    self.from_host.add(operation.cid)
+        return self._replays[did]
+
+    def _resolve(self, did: str) -> Chain:
+        if generation_of(did) is not self._rules:
+            raise Invalid(f"{did} is of the other generation.")
+        if (chain := self.replay(did).chain) is None:
+            raise Invalid(f"This relay does not know the identity {did}.", "unknown-identity", needs=did)
+        return chain
+
+    def _judges(self, signed: Edit | Statement, is_history: bool) -> tuple[Resolve, Revocations]:
+        credential = signed.credential if isinstance(signed, Edit) else signed.envelope.token
+        revocations = revocations_for(credential, self._store)
+        if not is_history:
+            return self._resolve, revocations
+        resolve_then, revoked_then = as_of(signed.created, self._resolve, revocations)
+        return resolve_then, revoked_then if isinstance(signed, Edit) else revocations
+
+    def _take_identity(self, operation: Operation, is_history: bool) -> str:
+        replay = self.replay(operation.did)
+        is_urgent = bool(replay.chain and replay.chain.head == operation.parent)
+
+        def permit(operation: Operation, chain: Chain | None) -> None:
+            self._host.permit(operation, chain)
+            if not (operation.parent or is_history):
+                self.ledger.require_member(operation.did)
+            if not operation.parent or replay.has(operation.parent):
+                self.ledger.require_room(operation.did, len(operation.envelope.token), is_urgent=is_urgent)
+
+        if (status := take(replay, operation, self._now, permit)) == "new":
+            self._add(Token("identity-op", operation), operation.did, is_urgent=is_urgent)
+        return status
+
+    def _state_after(self, edit: Edit, resolve: Resolve, revocations: Revocations) -> Content:
+        require_due(edit.created, self._now)
+        before = self._store.content_at(self._rules, edit.parent)
+        if before is None and self._store.operation(self._rules, edit.parent):
+            raise Invalid("Its parent is not a content operation.")
+        edit.require_leave(state := edit.after(before), resolve, revocations)
+        return state
+
+    def _is_superfluous(self, kind: str, statement: Statement) -> bool:
+        if kind == "beacon":
+            require_begun(statement, self._now)
+            last = self._store.latest(statement.did, kind)
+            return last is not None and statement.created <= last.created
+        if kind == "countersign":
+            if (target := self._store.operation(self._rules, statement.parent)) is None:
+                raise Invalid(f"Its target {statement.parent} is missing.", needs=statement.parent)
+            if target.signer == statement.did:
+                raise Invalid("A witness must be someone other than the author of its target.")
+            return self._store.has_witnessed(statement.did, target.cid)
+        return False
+
+    def _add(self, token: Token, chain_id: str, state: Content | None = None, *, is_urgent: bool = False) -> None:
+        signed = token.signed
+        self._store.add(
+            self._rules, Stored(token.cid, token.kind, chain_id, signed.did, signed.created, token.text), state
+        )
+        self.ledger.charge(signed.did, len(token.text), is_urgent=is_urgent)
+        self.added.append(token)

@@ -1,0 +1,190 @@
+"""Gossip, read-through and sync, with the configured peers and nobody else."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+from favidid_core.did import is_dfos
+
+from ..content_client import ContentClient, signers_in
+from ..envelope import Envelope
+from ..errors import Invalid, RelayError
+from ..generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
+from ..relay_wire import Result
+from .engine import Relay
+from .host import Peer
+
+ROUND = 2.0  # seconds that a request waits for all its peers together. It has at most two such rounds
+REST = 30  # seconds for which requests leave out a peer that let a round run out without any answer
+SYNC_WAIT = 30  # seconds for one page
+MOST_PAGES = 1000  # of one log, in one sync
+
+_MOST_SIGNERS = 32  # that are fetched with a content chain
+_SKEW = 60  # DFOS allows no leeway, so an auth token is dated back by this many seconds
+_LARGEST_WRITE = 250  # tokens under one lock
+
+Found = TypeVar("Found")
+
+
+class Synced(NamedTuple):
+    url: str
+    new: int
+    duplicate: int
+    waiting: int
+    rejected: int
+    cause: str  # of the first that was rejected
+    error: str  # why it could not finish, or ""
+
+
+class Peers:
+    def __init__(self, relay: Relay) -> None:
+        self._relay, self._peers = relay, relay.setup.peers
+        self._sender = ""  # the URL of the peer that sent this request
+
+    def is_sender(self, bearer: str) -> bool:
+        """Tell whether this auth token is that of a peer whose log we would also fetch."""
+        trusted = [peer for peer in self._peers if peer.sync or peer.read_through]
+        with suppress(Invalid):
+            if not (trusted and bearer and is_dfos(did := Envelope.parse(bearer).did)):
+                return False
+            dids = {peer.url: self._notes(peer).get("did") for peer in trusted}
+            if did not in dids.values():
+                strangers = [peer for peer in trusted if not dids[peer.url]]
+                dids.update((url, self._meet(url, *found)) for url, found in self._round(strangers, _introduction))
+            if did in dids.values() and self._relay.caller(bearer) == did:
+                self._sender = next(url for url in dids if dids[url] == did)
+        return bool(self._sender)
+
+    def gossip(self) -> None:
+        news = {rules: tokens for rules, tokens in self._relay.news.items() if tokens}
+        self._relay.news.clear()
+        if not (peers := [peer for peer in self._peers if news and peer.gossip and peer.url != self._sender]):
+            return
+        self._relay.store_own_identity()
+        own, dids = self._relay.own, {peer.url: self._notes(peer).get("did") for peer in peers}
+
+        def post(client: ContentClient) -> tuple[str, list[str]] | None:
+            met = None if dids[client.url] else _introduction(client)
+            token = own.auth_token(
+                met[0] if met else str(dids[client.url]), lifetime=3 * _SKEW, now=time.time() - _SKEW
+            )
+            for rules, tokens in news.items():
+                with suppress(RelayError):  # it may have only the other generation
+                    list(client.publish(rules, tokens, {"Authorization": f"Bearer {token}"}))
+            return met
+
+        # The peer that told us is waiting, and must not take us for dead.
+        for url, met in self._round(peers, post, ROUND / 2 if self._sender else ROUND):
+            if met:
+                self._meet(url, *met)
+
+    def fetch_identity(self, did: str) -> None:
+        self._read_through(generation_of(did), lambda client: client.identity_log(did))
+
+    def fetch_content(self, content_id: str) -> None:
+        def with_signers(client: ContentClient) -> list[str]:
+            log = client.content_log(content_id)
+            return [token for did in signers_in(log)[:_MOST_SIGNERS] for token in client.identity_log(did)] + log
+
+        self._read_through(generation_of_content(content_id), with_signers)
+
+    def sync(self, *, from_start: bool = False) -> list[Synced]:
+        return [self._sync(peer, from_start) for peer in self._peers if peer.sync]
+
+    def _sync(self, peer: Peer, from_start: bool) -> Synced:
+        client, counts, cause, problem = ContentClient(peer.url, 0), Counter[str](), "", ""
+        self._sender = peer.url
+        try:
+            client.allow(SYNC_WAIT)
+            self._meet(peer.url, *_introduction(client))
+            self._note(peer.url, "rests", "")
+            for rules in (CURRENT, LEGACY):
+                for result in self._pull(
+                    client, rules, "" if from_start else self._notes(peer).get(_position(rules), "")
+                ):
+                    counts[status := "waiting" if result.get("dependencyMissing") else result["status"]] += 1
+                    cause = cause or (result["error"] if status == "rejected" else "")
+        except RelayError as error:
+            problem = str(error)
+        return Synced(
+            peer.url, counts["new"], counts["duplicate"], counts["waiting"], counts["rejected"], cause, problem
+        )
+
+    def _pull(self, client: ContentClient, rules: Generation, position: str) -> Iterator[Result]:
+        may_start_over = bool(position)
+        for _ in range(MOST_PAGES):
+            client.allow(SYNC_WAIT)
+            if (page := client.page(rules, position)) is None:
+                if not may_start_over:
+                    return
+                position, may_start_over = "", False
+                continue
+            yield from self._ingest(page.tokens, rules)
+            if page.position != position:  # only now, so that a crash repeats a page and skips none
+                self._note(client.url, _position(rules), position := page.position)
+            self.gossip()
+            if page.is_last:
+                return
+        raise RelayError(client.url, f"has more than {MOST_PAGES} new pages, so the next sync goes on from there")
+
+    def _read_through(self, rules: Generation, fetch: Callable[[ContentClient], list[str]]) -> None:
+        for _, log in self._round([peer for peer in self._peers if peer.read_through], fetch):
+            self._ingest(log, rules)
+
+    def _ingest(self, log: Sequence[str], rules: Generation) -> list[Result]:
+        parts = (log[start : start + _LARGEST_WRITE] for start in range(0, len(log), _LARGEST_WRITE))
+        return [result for part in parts for result in self._relay.ingest(part, rules, is_history=True)]
+
+    def _meet(self, url: str, did: str, log: list[str]) -> str:
+        """Remember a peer's identity, by which its gossip is known."""
+        self._ingest(log, generation_of(did))
+        self._note(url, "did", did)
+        return did
+
+    def _round(
+        self, peers: Sequence[Peer], ask: Callable[[ContentClient], Found], seconds: float = ROUND
+    ) -> list[tuple[str, Found]]:
+        """Ask all at once, so that a dead one takes no time from the others. One that fails is left out."""
+        deadline, now = time.monotonic() + seconds, self._relay.now
+        awake = [peer for peer in peers if not 0 < float(self._notes(peer).get("rests") or 0) - now <= REST]
+        clients = [ContentClient(peer.url, deadline) for peer in awake]
+        found: dict[str, Found] = {}
+        silent: list[str] = []
+
+        def run(client: ContentClient) -> None:
+            with suppress(RelayError):
+                found[client.url] = ask(client)
+            if not client.has_answered and time.monotonic() >= deadline - 0.1:
+                silent.append(client.url)
+
+        threads = []
+        for client in clients:
+            with suppress(RuntimeError):  # shared hosts limit threads
+                (thread := threading.Thread(target=run, args=(client,), daemon=True)).start()
+                threads.append(thread)
+        for thread in threads:
+            thread.join()  # each ends by the deadline
+        for url in silent:
+            self._note(url, "rests", str(self._relay.now + REST))
+        return [(client.url, found[client.url]) for client in clients if client.url in found]
+
+    def _notes(self, peer: Peer) -> dict[str, str]:
+        with self._relay.reading() as store:
+            return store.notes(peer.url)
+
+    def _note(self, url: str, name: str, value: str) -> None:
+        with self._relay.writing() as store:
+            store.note(url, name, value)
+
+
+def _introduction(client: ContentClient) -> tuple[str, list[str]]:
+    return (did := client.did()), client.identity_log(did)
+
+
+def _position(rules: Generation) -> str:
+    return f"position {rules.id_length}"

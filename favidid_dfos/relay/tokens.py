@@ -1,0 +1,49 @@
+"""Reading a token of any kind that a relay takes. It needs no lock, since it asks nothing of the store."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .. import credentials
+from ..content import Edit
+from ..encoding import encode_time
+from ..envelope import TYP, Envelope
+from ..errors import Invalid, quoted
+from ..generations import Generation
+from ..operations import Operation
+from ..statements import Statement
+
+
+class Token(NamedTuple):
+    kind: str
+    signed: Operation | Edit | Statement
+
+    @property
+    def cid(self) -> str:
+        return self.signed.cid
+
+    @property
+    def parent(self) -> str:
+        return self.signed.parent
+
+    @property
+    def text(self) -> str:
+        return self.signed.envelope.token
+
+
+def read(text: str, rules: Generation, now: float) -> Token:
+    envelope = Envelope.parse(text)
+    if (kind := next((kind for kind in rules.kinds if envelope.kind == TYP + kind), None)) is None:
+        raise Invalid(f"Its typ is {quoted(envelope.kind)}, which {rules.routes}/operations does not take.")
+    if kind == "identity-op":
+        return Token(kind, Operation.read(envelope, rules))
+    if (own := envelope.signers_rules) is not rules:
+        raise Invalid(f"Its signer {envelope.did} is of the other generation. Post it to {own.routes}/operations")
+    if kind == "content-op":
+        return Token(kind, Edit.read(envelope))
+    if kind != "credential":
+        return Token(kind, Statement.read(envelope, kind))
+    credential = credentials.read(envelope, now)
+    if credential.audience != credentials.EVERYBODY:
+        raise Invalid("It is not a public credential: a relay stores only those whose aud is *.")
+    return Token(kind, Statement(envelope, credential.cid, envelope.did, encode_time(credential.issued * 1000), {}))

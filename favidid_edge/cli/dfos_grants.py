@@ -1,0 +1,87 @@
+"""`dfos content grant` and `revoke`."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+
+import click
+
+from favidid_core import FaviDiDError
+from favidid_dfos import Invalid, credentials
+from favidid_dfos.content import require_grant
+from favidid_dfos.credentials import ANY_CHAIN, EVERYBODY
+from favidid_dfos.encoding import decode_time
+from favidid_dfos.envelope import Envelope
+from favidid_dfos.generations import generation_of
+
+from . import dfos_input, prompts
+from .dfos_errand import SKEW, Errand, with_errand
+
+
+@click.command()
+@click.argument("name", metavar="ID")
+@click.argument("did", required=False)
+@click.option("--public", is_flag=True, help="Let everybody read its present document, with no token.")
+@click.option("--read", is_flag=True, help="This is the default, unless you give --write.")
+@click.option("--write", is_flag=True, help="Let them update and delete it.")
+@click.option("--expires", default="30d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
+@click.option("--credential", metavar="FILE", help="Your own, to delegate, if you are not the creator.")
+@with_errand
+def grant(
+    errand: Errand,
+    name: str,
+    did: str | None,
+    public: bool,
+    read: bool,
+    write: bool,
+    expires: str,
+    credential: str | None,
+) -> None:
+    """Print a credential that lets the identity DID read or write this content."""
+    if public == (did is not None) or (public and write):
+        raise click.UsageError("Give either a DID or --public, which is for reading only.")
+    content_id, parent = dfos_input.content_id(name), dfos_input.credential(credential)
+    if did is not None:
+        generation_of(did := dfos_input.word(did))
+    if errand.is_legacy and (public or (read and write)):
+        raise Invalid("A 22-character identity grants either read or write, to one DID.")
+    now, action = time.time(), ",".join(["read"] * (read or not write) + ["write"] * write)
+    ends = int(now) + dfos_input.span(expires, 3650 * 86400, "ten years")
+    ends = min(ends, credentials.read(Envelope.parse(parent), now).expires) if parent else ends
+    content, holder = errand.fetch(content_id).content, did or EVERYBODY
+    if content.creator != errand.holder.did and not parent:
+        raise Invalid(f"{content.creator} created {content_id}. To pass on what you were granted, add --credential.")
+    token = errand.holder.credential(
+        holder, {f"chain:{content_id}": action}, expires=ends, parent=parent, now=now - SKEW
+    )
+    require_grant(token, content, holder, action, errand.resolve, errand.revocations, now)
+    if public:
+        errand.announce(token)
+    errand.show(token, {"credential": token, "contentId": content_id, "aud": holder, "action": action, "exp": ends})
+    if not errand.as_json:
+        prompts.note("It cannot be revoked." if errand.is_legacy else "Keep a copy: you need it to revoke it.")
+    if public:
+        errand.require_all("It is not public there.")
+
+
+@click.command()
+@click.argument("credential", metavar="FILE")
+@with_errand
+def revoke(errand: Errand, credential: str) -> None:
+    """Withdraw a credential that you granted, and all that were delegated from it."""
+    if errand.is_legacy:
+        raise Invalid("The credentials of a 22-character identity cannot be revoked. They end when they expire.")
+    envelope = Envelope.parse(dfos_input.credential(credential))
+    issued = envelope.jws.claims.get("iat")
+    granted = credentials.read(envelope, issued if isinstance(issued, int) else 0)
+    # Relays obey it at once, whatever its date. But a write that is not dated earlier would no longer verify.
+    dates = [time.time()]
+    for resource, actions in granted.grants:
+        if "write" in actions and resource.startswith("chain:") and resource != ANY_CHAIN:
+            with suppress(FaviDiDError):  # it must be revocable even if the content is gone or broken
+                dates.append(decode_time(errand.fetch(resource.removeprefix("chain:")).content.updated) / 1000)
+    token = errand.holder.revocation(envelope.token, now=max(dates) + 1)
+    errand.announce(token)
+    errand.show(f"Revoked {granted.cid}.", {"credentialCID": granted.cid, "jwsToken": token})
+    errand.require_all("The credential still works there, until you run this again.")

@@ -1,0 +1,106 @@
+"""For the dfos commands: reading what a person gives them. Each file or value may be -, for standard input."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import re
+from typing import Any, NamedTuple
+
+import click
+
+from favidid_core.jws import decode_json
+from favidid_core.text import decode_unicode, seconds_in
+from favidid_dfos import Invalid, check_document, document_cid
+from favidid_dfos.content_client import LARGEST_BODY
+from favidid_dfos.generations import generation_of_content
+
+from ..dfos_file import DfosFile
+from ..folder import Folder
+from . import keys, prompts
+
+_LARGEST_FILE = 2**25
+
+
+class Document(NamedTuple):
+    value: dict[str, Any]
+    data: bytes  # in UTF-8, as it was written
+    cid: str
+
+
+def load_identity(folder: Folder) -> DfosFile:
+    file = DfosFile(folder.dfos_path, functools.cache(prompts.passphrase))
+    keys.warn_if_readable(file.path)
+    return file
+
+
+def _name(file: str) -> str:
+    return "Standard input" if file == "-" else file
+
+
+def text_in(file: str) -> str:
+    with click.open_file(file, "rb") as source:
+        data = source.read(_LARGEST_FILE + 1)
+    if len(data) > _LARGEST_FILE:
+        raise Invalid(f"{_name(file)} has more than {_LARGEST_FILE} bytes.")
+    try:
+        text = decode_unicode(data)
+    except UnicodeDecodeError:
+        raise Invalid(f"{_name(file)} is not Unicode text. Save it as UTF-8.") from None
+    if not text.strip():
+        raise Invalid(f"{_name(file)} is empty.{' A command can read it only once.' if file == '-' else ''}")
+    return text
+
+
+def json_in(file: str) -> object:
+    try:
+        return json.loads(text_in(file))
+    except (ValueError, RecursionError) as error:
+        raise Invalid(f"{_name(file)} is not JSON ({str(error)[:100]}). Give an array of tokens.") from error
+
+
+def word(value: str) -> str:
+    return (text_in(value) if value == "-" else value).strip()
+
+
+def content_id(value: str) -> str:
+    generation_of_content(value := word(value))
+    return value
+
+
+def credential(value: str | None) -> str:
+    """It may be a file or the token itself. A mail program may have broken it into lines."""
+    if value is None:
+        return ""
+    is_token = value.lstrip().startswith("eyJ") and not os.path.exists(value)
+    if not re.fullmatch(
+        r"(?a)[\w-]+\.[\w-]+\.[\w-]+", token := "".join((value if is_token else text_in(value)).split())
+    ):
+        raise Invalid(f"{_name(value)[:60]} is not one whole credential, as printed by: favidid dfos content grant")
+    return token
+
+
+def document(file: str, *, legacy: bool, check: bool) -> Document:
+    text = text_in(file)
+    if len(data := text.encode(errors="replace")) > LARGEST_BODY:
+        raise Invalid(f"{_name(file)} has {len(data)} bytes, and a document may have {LARGEST_BODY}.")
+    try:
+        value = decode_json(text)
+        cid = document_cid(value, legacy=legacy)
+    except RecursionError:
+        raise Invalid(f"{_name(file)} is nested too deeply.") from None
+    except (ValueError, Invalid) as error:
+        raise Invalid(f'{_name(file)} is not a document, like {{"title": "Hello"}}: {str(error)[:200]}') from error
+    try:
+        if check:
+            check_document(value, legacy=legacy)
+    except Invalid as error:
+        raise Invalid(f"{error} To publish it as it is, add --no-check.") from error
+    return Document(value, data, cid)
+
+
+def span(text: str, longest: int, in_words: str) -> int:
+    if not 1 <= (seconds := seconds_in(text)) <= longest:
+        raise Invalid(f"--expires {text[:40]!r} is not a time from a second to {in_words}. Write it like 30m or 12h.")
+    return seconds

@@ -1,0 +1,70 @@
+"""`dfos beacon`, `witness` and `token`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+import click
+
+from favidid_dfos import Invalid, merkle_proofs, merkle_root
+from favidid_dfos.encoding import CID
+from favidid_dfos.envelope import Envelope
+from favidid_dfos.generations import generation_of
+
+from . import dfos_input
+from .dfos_errand import SKEW, Errand, with_errand
+
+_AGAIN = "Run this again when that is mended."
+
+
+def _cid_in(token: str) -> str:
+    return str(Envelope.parse(token).jws.header["cid"])
+
+
+@click.command()
+@click.argument("names", metavar="ID...", nargs=-1, required=True)
+@with_errand
+def beacon(errand: Errand, names: Sequence[str]) -> None:
+    """Announce the Merkle root of these content ids. The JSON has a proof for each."""
+    ids = [dfos_input.content_id(each) for name in names for each in dfos_input.word(name).split() or [""]]
+    token = errand.holder.beacon(root := str(merkle_root(ids)))
+    errand.announce(token)
+    errand.show(root, {"cid": _cid_in(token), "merkleRoot": root, "jwsToken": token, "proofs": merkle_proofs(ids)})
+    errand.require_all(_AGAIN)
+
+
+@click.command()
+@click.argument("cid")
+@click.option("--relation", help="A word for what you attest, such as endorses. Not for 22-character identities.")
+@with_errand
+def witness(errand: Errand, cid: str, relation: str | None) -> None:
+    """Countersign someone else's operation, and print the countersignature's CID."""
+    if not CID.fullmatch(cid := dfos_input.word(cid)):
+        raise Invalid(f"{cid[:80]!r} is not the CID of an operation. See: favidid dfos content log ID")
+    if relation is not None and errand.is_legacy:
+        raise Invalid("The countersignatures of a 22-character identity have no relation.")
+    token = errand.holder.countersignature(cid, relation=relation)
+    errand.announce(token)
+    errand.show(_cid_in(token), {"cid": _cid_in(token), "targetCID": cid, "jwsToken": token})
+    errand.require_all(_AGAIN)
+
+
+@click.command()
+@click.argument("audience", metavar="[RELAY]", required=False)
+@click.option("--expires", default="5m", show_default=True, help="At most 23h.")
+@with_errand
+def token(errand: Errand, audience: str | None, expires: str) -> None:
+    """Print an auth token for one relay, given by its address or its DID."""
+    lifetime = dfos_input.span(expires, 23 * 3600, "23 hours")
+    if audience is None:
+        if len(errand.relays) > 1 or errand.failures:
+            raise Invalid("A token is for one relay, and there are several. Name one: favidid dfos token URL")
+        did = errand.relays[0].did()
+    elif (audience := dfos_input.word(audience)).startswith("did:"):
+        generation_of(did := audience)
+    else:
+        did = errand.find(audience).did()
+    issued = int(time.time()) - SKEW
+    made = errand.holder.auth_token(did, lifetime=SKEW + lifetime, now=issued)
+    errand.show(made, {"token": made, "aud": did, "exp": issued + SKEW + lifetime})
