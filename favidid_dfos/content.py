@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 from .chain import Chain, Resolve, naming
 from .credentials import Revocations, lineage, verify_credential
 from .encoding import as_javascript, cbor, chain_id, cid_of, decode_time
-from .envelope import Envelope, cid_text, fields, require_type, short_text, text
+from .envelope import CONTENT_KIND, Envelope, cid_text, fields, require_type, short_text, text
 from .errors import Invalid
 from .generations import CURRENT, LEGACY, generation_of_content
 from .operations import parents_first
 from .statements import Statement
-
-KIND = "did:dfos:content-op"
 
 _FIELDS = {
     "create": ("version", "type", "did", "documentCID", "baseDocumentCID", "createdAt"),
@@ -63,7 +61,7 @@ class Edit(NamedTuple):
 
     @classmethod
     def read(cls, envelope: Envelope) -> Edit:
-        rules, payload = envelope.signers_rules, envelope.signers_payload(KIND)
+        rules, payload = envelope.signers_rules, envelope.signers_payload(CONTENT_KIND)
         kind = require_type(payload, *_FIELDS)
         required = (*_FIELDS[kind], "note") if rules.notes else _FIELDS[kind]
         fields(payload, required, () if kind == "create" else ("authorization",), others=rules.unknown_fields)

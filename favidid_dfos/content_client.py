@@ -19,7 +19,7 @@ from .generations import Generation, generation_of, generation_of_content
 
 LARGEST_BODY = 4 * 2**20  # of a blob, or of any other request that our relay takes
 
-_PAGE = 250  # entries of a relay's whole log: so many of the longest tokens fit in one answer
+_PAGE = 250  # entries of a relay's whole log
 
 
 class Page(NamedTuple):

@@ -13,7 +13,8 @@ from .errors import Invalid, quoted
 from .generations import Generation, generation_of
 
 TYP = "did:dfos:"  # and the kind of a token, as a relay names it, make its typ
-LONGEST = 262144  # characters: the bound on a credential, and far more than any other token needs
+CONTENT_KIND = TYP + "content-op"
+LONGEST = 262144  # characters: the bound on a credential. A content operation may hold one, and have twice as many
 
 
 class Envelope(NamedTuple):
@@ -29,12 +30,14 @@ class Envelope(NamedTuple):
         if not isinstance(token, str):
             raise Invalid("A token must be text.")
         try:
-            parsed = jws.Jws.decode(token, LONGEST)
+            parsed = jws.Jws.decode(token, 2 * LONGEST)
         except RecursionError:
             raise Invalid("It is nested too deeply.") from None
         except ValueError as error:
             raise Invalid(f"It is not a whole JWS ({str(error)[:100]}).") from error
         header = parsed.header
+        if len(token) > LONGEST and header.get("typ") != CONTENT_KIND:
+            raise Invalid(f"It is longer than {LONGEST} characters.")
         if header.get("alg") != "EdDSA":
             raise Invalid(f"Its alg is {quoted(header.get('alg'))}, and only EdDSA is allowed.")
         if not header.keys().isdisjoint(("crit", "jwk", "x5c")):

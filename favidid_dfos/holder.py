@@ -10,10 +10,9 @@ from nacl.signing import SigningKey
 
 from . import auth_tokens, credentials, operations, siwd
 from .chain import Chain, extend, parse_log, verify_chain
-from .content import KIND as CONTENT_KIND
 from .content import Content, Document, Edit, document_cid
 from .encoding import decode_time, encode_multikey, encode_time, ident
-from .envelope import TYP, Envelope, seal
+from .envelope import CONTENT_KIND, TYP, Envelope, seal
 from .errors import Invalid
 from .generations import CURRENT, LEGACY, Generation, generation_of
 from .operations import Contents, Keys, Operation

@@ -41,7 +41,7 @@ def batch_in(body: object) -> list[str]:
 
 def require_due(created: str, now: float) -> None:
     if decode_time(created) / 1000 > now + _FURTHEST_AHEAD:
-        raise Invalid("It is dated more than 24 hours ahead.", "clock")
+        raise Invalid("It is dated more than 24 hours ahead, which is too far in the future.", "clock")
 
 
 def rejected(cid: str, error: Invalid) -> Result:

@@ -9,7 +9,7 @@ from typing import Protocol
 from .chain import Chain, extend, parse_log
 from .client import RelayClient
 from .encoding import cbor, chain_id
-from .envelope import Envelope, require_type, text
+from .envelope import CONTENT_KIND, Envelope, require_type, text
 from .errors import Invalid
 from .generations import Generation, generation_of, generation_of_content
 from .operations import Operation, parents_first
@@ -91,7 +91,7 @@ def creator_of(content_id: str, relays: Iterable[RelayClient]) -> str:
     for relay in relays:
         if token := relay.first_of_content(content_id, rules.routes):
             envelope = Envelope.parse(token)
-            payload = envelope.payload(rules, "did:dfos:content-op")
+            payload = envelope.payload(rules, CONTENT_KIND)
             require_type(payload, "create")
             if chain_id(envelope.checked_cid(cbor(payload)), rules) != content_id:
                 raise Invalid(f"A relay gave another chain for the content {content_id}.", "bad-chain")

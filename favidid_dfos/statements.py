@@ -57,7 +57,7 @@ def _check_own_field(payload: dict[str, Any], size: int, rules: Generation) -> N
 
 def require_begun(beacon: Statement, now: float) -> None:
     if decode_time(beacon.created) / 1000 > now + _BEACON_AHEAD:
-        raise Invalid("The beacon is dated more than 5 minutes ahead.", "clock")
+        raise Invalid("The beacon is dated more than 5 minutes ahead, which is too far in the future.", "clock")
 
 
 def _verified(token: str, kind: str, resolve: Resolve) -> Statement:

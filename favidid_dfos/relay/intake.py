@@ -21,10 +21,12 @@ from .ledger import Ledger
 from .store import Store, Stored
 from .tokens import Token
 
+_FORMER_KEY = "signing key is not in the identity's current state"  # the protocol's own words
+
 
 def require_current(envelope: Envelope, chain: Chain, host: Host) -> None:
     if envelope.key_id not in chain.current_keys:
-        raise Invalid(f"It is signed with a former key of {chain.did}, and needs a current key.", "wrong-key")
+        raise Invalid(f"{chain.did} has rotated this key out: {_FORMER_KEY}.", "wrong-key")
     host.confirm(envelope, chain)
 
 

@@ -40,18 +40,19 @@ class Reading(NamedTuple):
 
     def operation(self, cid: str) -> Answer:
         with self.relay.reading() as store:
-            found = store.operation(self.rules, cid)
-        if found is None:
+            found = store.operation(self.rules, cid) or store.operation(CURRENT, cid)
+        if found is None or not self._for(found.signer)._is_ours(found.signer):
             return NOT_FOUND
         chain_type = found.kind.removesuffix("-op")
         return 200, {"cid": cid, "jwsToken": found.token, "chainType": chain_type, "chainId": found.chain_id}
 
     def identity(self, did: str) -> Answer:
-        chain = self._identity_here_or_at_peers(did)
+        chain = self._for(did)._identity_here_or_at_peers(did)
         return relay_wire.identity_state(chain) if chain else NOT_FOUND
 
     def identity_log(self, did: str) -> Answer:
-        return self._log((did, "identity-op")) if self._is_ours(did) and self.relay.identity(did) else NOT_FOUND
+        reading = self._for(did)
+        return reading._log((did, "identity-op")) if reading._is_ours(did) and self.relay.identity(did) else NOT_FOUND
 
     def resolution(self, did: str) -> Answer:
         is_did = is_dfos(did)
@@ -119,6 +120,10 @@ class Reading(NamedTuple):
     @property
     def _after(self) -> str:
         return self.query.get("after", "")
+
+    def _for(self, did: str) -> Reading:
+        """The relay has one identity, which clients of the older generation also look up at their own routes."""
+        return self._replace(rules=CURRENT) if self.rules is not CURRENT and did == self.relay.own.did else self
 
     def _is_ours(self, did: str) -> bool:
         return is_dfos(did) and generation_of(did) is self.rules
