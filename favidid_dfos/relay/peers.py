@@ -79,7 +79,7 @@ class Peers:
             return met
 
         # The peer that told us is waiting, and must not take us for dead.
-        for url, met in self._round(peers, post, ROUND / 2 if self._sender else ROUND):
+        for url, met in self._round(peers, post, 0.5 if self._sender else 1):
             if met:
                 self._meet(url, *met)
 
@@ -147,10 +147,10 @@ class Peers:
         return did
 
     def _round(
-        self, peers: Sequence[Peer], ask: Callable[[ContentClient], Found], seconds: float = ROUND
+        self, peers: Sequence[Peer], ask: Callable[[ContentClient], Found], share: float = 1
     ) -> list[tuple[str, Found]]:
         """Ask all at once, so that a dead one takes no time from the others. One that fails is left out."""
-        deadline, now = time.monotonic() + seconds, self._relay.now
+        deadline, now = time.monotonic() + ROUND * share, self._relay.now
         awake = [peer for peer in peers if not 0 < float(self._notes(peer).get("rests") or 0) - now <= REST]
         clients = [ContentClient(peer.url, deadline) for peer in awake]
         found: dict[str, Found] = {}

@@ -3,13 +3,15 @@ import json
 
 import pytest
 
+import favidid_dfos as dfos
 from favidid_dfos import Holder, Invalid, verify_chain, verify_credential
 from favidid_dfos.siwd import Challenge, Proof
-from tests.rig.dfos import START
+from tests.rig.dfos import START, unb64
 
 OLD, NEW = "v0.7.1", "v0.28.1"
 IDENTITIES = [(tag, name) for tag in (OLD, NEW) for name in ("genesis", "rotation", "delete")]
 IDENTITIES += [(NEW, "restore"), (NEW, "services")]
+CONTENTS = ("lifecycle", "delete", "delegated")
 
 
 @pytest.fixture
@@ -21,11 +23,11 @@ def seed(number):
     return hashlib.sha256(b"dfos-protocol-reference-key-%d" % number).digest()
 
 
-def test_no_identity_or_credential_vector_is_passed_over(vectors):
+def test_no_vector_is_passed_over(vectors):
     found = {(path.parent.name, path.stem) for path in vectors.glob("dfos/*/*.json")}
-    expected = {(tag, f"identity-{name}") for tag, name in IDENTITIES}
-    expected |= {(tag, f"credential-{action}") for tag in (OLD, NEW) for action in ("read", "write")}
-    assert {each for each in found if each[1].startswith(("identity", "credential"))} == expected
+    expected = {(tag, f"identity-{name}") for tag, name in IDENTITIES} | {(OLD, "beacon"), (OLD, "merkle-tree")}
+    names = ["credential-read", "credential-write", *(f"content-{name}" for name in CONTENTS)]
+    assert found == expected | {(tag, name) for tag in (OLD, NEW) for name in names}
 
 
 @pytest.mark.parametrize(("tag", "name"), IDENTITIES)
@@ -104,3 +106,54 @@ def test_document_of_the_services_vector(vector):
         ],
     }
     assert resolved["didResolutionMetadata"] == {"contentType": "application/did+ld+json"}
+
+
+def signers(tag):
+    """Upstream's first identity before and after its rotation, and its delegate."""
+    first, delegate = (Holder.create(seed(number), legacy=tag == OLD, now=START) for number in (1, 3))
+    return first, first.update(seed(2), now=START + 60), delegate
+
+
+def signing_as(holder, token):
+    """Upstream's delegate has a DID with no published log, so its key is put under the DID that the token names."""
+    holder.chain = holder.chain._replace(did=unb64(token.split(".")[1])["did"])
+    return holder
+
+
+@pytest.mark.parametrize("tag", [OLD, NEW])
+@pytest.mark.parametrize("name", CONTENTS)
+def test_content_verifies_and_equals_ours(vector, tag, name):
+    given, (first, rotated, delegate) = vector(tag, f"content-{name}"), signers(tag)
+    author, editor = (first, signing_as(delegate, given["chain"][1])) if name == "delegated" else (rotated, rotated)
+    known = {"resolve": {each.did: each.chain for each in (editor, rotated)}.get, "revocations": lambda _: []}
+    assert given["expected"].items() <= dfos.verify_content(given["chain"], **known).as_json().items()
+
+    documents = [each["content"] for each in given["documents"]]
+    assert {dfos.check_document(each, legacy=tag == OLD) for each in documents} == {"post"}
+    start, note = START + (600 if name == "delegated" else 120), unb64(given["chain"][1].split(".")[1]).get("note")
+    begun = dfos.verify_content([created := author.create_content(documents[0], now=start)], **known)
+    options = {"credential": given.get("authorization"), "note": note, "now": start + 60}
+    second = (
+        editor.update_content(begun, documents[1], **options)
+        if documents[1:]
+        else editor.delete_content(begun, **options)
+    )
+    assert [created, second] == given["chain"]
+
+
+def test_beacon_verifies_and_equals_ours(vector):
+    given, (first, rotated, _) = vector(OLD, "beacon"), signers(OLD)
+    expected = given["expected"]
+    for name, holder in (("controllerJws", first), ("witnessJws", rotated)):
+        found = dfos.verify_beacon(given[name], resolve=lambda _: rotated.chain, now=START)
+        assert [found.cid, found.did, found.payload["merkleRoot"], found.created] == list(expected.values())
+        assert holder.beacon(expected["merkleRoot"], now=START + 300) == given[name]
+
+
+def test_merkle_tree(vector):
+    given = vector(OLD, "merkle-tree")
+    ids, expected = given["contentIds"][::-1], given["expected"]
+    proofs = dfos.merkle_proofs(ids)
+    assert (dfos.merkle_root(ids), list(proofs)) == (expected["root"], expected["sortedIds"])
+    assert proofs["charlie"] == expected["charlieProof"]
+    assert dfos.verify_inclusion(expected["charlieProof"], root=expected["root"]) == "charlie"

@@ -1,21 +1,19 @@
 """kill -9 in the midst of the work. A forked process does it, and tells through a pipe what it was acknowledged."""
 
 import itertools
-import json
 import os
 import random
 import signal
 import sys
 import time
-import traceback
 from collections import Counter
-from contextlib import contextmanager
 
 import pytest
 import requests
 
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.store import schema
+from tests.rig.killing import doomed
 from tests.rig.planet import LocalPlanet, code_in, reason
 from tests.rig.signer import Key
 
@@ -27,30 +25,6 @@ STORES = [
     *(pytest.param(engine, "rollback", id=engine, marks=pytest.mark.server) for engine in ("mysql", "postgres")),
 ]
 REVOCATIONS = ("logout", "sessions revoke", "members block", "members remove-key", "members remove")
-
-
-@contextmanager
-def doomed(work):
-    """Run `work(say)` in a child, and yield what it says. Afterwards the list has all that it said before it died."""
-    reading, writing = os.pipe()
-    if not (child := os.fork()):
-        try:
-            work(lambda **facts: os.write(writing, json.dumps(facts).encode() + b"\n"))
-            time.sleep(120)
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            os._exit(1)
-    os.close(writing)
-    with open(reading) as pipe:
-        said = []
-        try:
-            yield said, (said.append(json.loads(line)) or said[-1] for line in pipe)
-        finally:
-            os.kill(child, signal.SIGKILL)
-            status = os.waitpid(child, 0)[1]
-        said += map(json.loads, pipe)
-    assert status == signal.SIGKILL
 
 
 def live_a_life(planet, say, revocation):

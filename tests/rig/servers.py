@@ -75,7 +75,7 @@ def scripted(answer, certificate=None):
                 self.end_headers()
                 self.wfile.write(body)
 
-        do_GET = do_POST
+        do_GET = do_PUT = do_POST
 
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.handle_error = lambda *_: None  # the Edge hangs up on purpose

@@ -14,6 +14,18 @@ const read = {
   contentId: dfos.verifyCredential({ token: ours.credential, publicKey, expectedType: "DFOSContentRead" }).contentId,
 };
 
+const keys = {};
+for (const { did, authKeys } of [identity, await verified(ours.delegate)])
+  for (const key of authKeys) keys[`${did}#${key.id}`] = dfos.decodeMultikey(key.publicKeyMultibase).keyBytes;
+const resolveKey = async (kid) => keys[kid];
+read.content = await dfos.verifyContentChain({ log: ours.content, resolveKey, enforceAuthorization: true });
+read.documentCID = (await dfos.dagCborCanonicalEncode(ours.document)).cid.toString();
+read.artifact = (await dfos.verifyArtifact({ jwsToken: ours.artifact, resolveKey })).payload.content;
+read.target = (await dfos.verifyCountersignature({ jwsToken: ours.countersignature, resolveKey })).targetCID;
+read.root = (await dfos.verifyBeacon({ jwsToken: ours.beacon, resolveKey })).payload.merkleRoot;
+read.included = await Promise.all(Object.values(ours.proofs).map(dfos.verifyMerkleProof));
+read.tree = (await dfos.buildMerkleTree(Object.keys(ours.proofs))).root;
+
 const log = [];
 let signer, previous, did;
 async function append(type, createdAt) {
@@ -41,5 +53,15 @@ const state = await verified(log);
 const common = { iss: did, exp: Math.floor(Date.now() / 1000) + 300, kid: `${did}#${signer.keyId}`, sign: signer.sign };
 const authToken = await dfos.createAuthToken({ ...common, aud: "relay" });
 const credential = await dfos.createCredential({ ...common, sub: identity.did, type: "DFOSContentWrite" });
+const by = { signer: signer.sign, kid: common.kid };
+const body = (type, members) => ({ version: 1, type, did, ...members, createdAt: "2026-03-08T01:00:00.000Z" });
+const operation = body("create", { documentCID: read.documentCID, baseDocumentCID: null, note: "née" });
+const { jwsToken: content, operationCID: targetCID } = await dfos.signContentOperation({ operation, ...by });
+const signed = {
+  content,
+  artifact: (await dfos.signArtifact({ payload: body("artifact", { content: ours.document }), ...by })).jwsToken,
+  countersignature: (await dfos.signCountersignature({ payload: body("countersign", { targetCID }), ...by })).jwsToken,
+  beacon: (await dfos.signBeacon({ payload: body("beacon", { merkleRoot: read.tree }), ...by })).jwsToken,
+};
 await append("delete", "2026-03-09T00:00:00.000Z");
-console.log(JSON.stringify({ read, made: { log, state, authToken, credential } }));
+console.log(JSON.stringify({ read, made: { log, state, authToken, credential, ...signed } }));
