@@ -64,6 +64,8 @@ class RelayClient:
         found = self._get(f"/revocations/v1/credential/{cid}")
         if found is None or found.get("revoked") is False:
             return []
+        if found.get("truncated"):
+            raise RelayError(self.url, "has too many revocations of one credential to send them all")
         others = found.get("others")
         tokens: list[Any] = [found.get("revocation"), *(others if isinstance(others, list) else ())]
         if {*map(type, tokens)} != {str}:

@@ -97,13 +97,10 @@ class Edit(NamedTuple):
         return Content(before.id, before.creator, before.genesis, *changed, before.length + 1)
 
     def require_leave(self, content: Content, resolve: Resolve, revocations: Revocations) -> None:
-        """The creator must live, and anyone else must have held a write credential on the operation's date."""
-        if self.did == content.creator:
-            return
-        if resolve(content.creator).is_deleted:
-            raise Invalid(f"Its creator {content.creator} is deleted.", "deleted", needs=content.creator)
-        second = decode_time(self.created) // 1000
-        require_grant(self.credential, content, self.did, "write", resolve, revocations, second)
+        """Anyone but the creator must have held a write credential on the operation's date."""
+        if self.did != content.creator:
+            second = decode_time(self.created) // 1000
+            require_grant(self.credential, content, self.did, "write", resolve, revocations, second)
 
 
 def require_grant(
@@ -117,17 +114,23 @@ def require_grant(
     verify_credential(token, **asked, resolve=resolve, revocations=revocations, now=now)
 
 
-def as_of(created: str, resolve: Resolve, revocations: Revocations) -> tuple[Resolve, Revocations]:
-    """Return what holds for a stored token of this date: a later delete or revocation does not undo it."""
+def as_history(created: str, resolve: Resolve, revocations: Revocations) -> tuple[Resolve, Revocations]:
+    """Return what holds for a stored operation of this date. A later revocation does not undo it.
 
-    def resolve_then(did: str) -> Chain:
-        chain = resolve(did)
-        return chain._replace(is_deleted=False) if chain.is_deleted and created < chain.updated else chain
+    Nor does any delete but the creator's, which is for `require_alive`. A signer dates their own delete, so a delegate
+    could otherwise void an edit that the creator has since built on.
+    """
 
     def is_earlier(token: str) -> bool:
         return Statement.read(Envelope.parse(token), "revocation").created[:19] <= created[:19]  # in whole seconds
 
-    return resolve_then, lambda cid: filter(is_earlier, revocations(cid))
+    return lambda did: resolve(did)._replace(is_deleted=False), lambda cid: filter(is_earlier, revocations(cid))
+
+
+def require_alive(chain: Chain, created: str | None) -> None:
+    """On that date, or with None at present."""
+    if chain.is_deleted and (created is None or chain.updated <= created):
+        raise Invalid(f"{chain.did} is deleted.", "deleted", needs=chain.did)
 
 
 def document_cid(document: Document, *, legacy: bool = False) -> str:
@@ -148,7 +151,7 @@ def verify_content(
     states: dict[str, Content] = {}
     for place in parents_first(edits):
         edit = edits[place]
-        resolve_then, revoked_then = as_of(edit.created, resolve, revocations)
+        resolve_then, revoked_then = as_history(edit.created, resolve, revocations)
         with naming(place, name):
             if edit.cid in states:
                 raise Invalid("It occurs twice.")
@@ -157,6 +160,7 @@ def verify_content(
                 raise Invalid(f"It belongs to {state.id}, and not to {content_id}.")
             signer = resolve_then(edit.did)
             signer.verify(edit.envelope, signer.every_key, "a key")
+            require_alive(resolve(state.creator), edit.created)
             edit.require_leave(state, resolve_then, revoked_then)
     if not states:
         raise Invalid(f"The log of {name} is empty.", "bad-chain")

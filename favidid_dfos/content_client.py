@@ -12,11 +12,12 @@ from favidid_core.did import is_dfos
 
 from .client import RelayClient
 from .credentials import lineage
-from .encoding import CID
+from .encoding import CID, decode_time
 from .envelope import Envelope
 from .errors import Invalid, RelayError
 from .generations import Generation, generation_of, generation_of_content
 
+SKEW = 60  # DFOS allows no leeway, so tokens and credentials are dated back by this many seconds
 LARGEST_BODY = 4 * 2**20  # of a blob, or of any other request that our relay takes
 
 _PAGE = 250  # entries of a relay's whole log
@@ -58,6 +59,13 @@ class ContentClient(RelayClient):
     def finds_content(self, content_id: str) -> bool:
         """This route does make a relay ask its peers."""
         return self._get(_path_of(content_id)) is not None
+
+    def updated(self, content_id: str) -> float:
+        """Return the date of the chain's head, as the relay tells it. It costs the same for any length."""
+        head = (self._get(_path_of(content_id)) or {}).get("headCID")
+        routes = generation_of_content(content_id).routes
+        found = self._get(f"{routes}/operations/{head}") if isinstance(head, str) and CID.fullmatch(head) else None
+        return decode_time(Envelope.parse(found.get("jwsToken")).jws.claims.get("createdAt")) / 1000 if found else 0
 
     def page(self, rules: Generation, after: str) -> Page | None:
         """Return a part of its whole log, or None if it has no such log or does not know that position."""

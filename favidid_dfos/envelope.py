@@ -45,6 +45,8 @@ class Envelope(NamedTuple):
         if not isinstance(kid := header.get("kid"), str):
             raise Invalid("Its header has no kid.")
         did, _, key_id = kid.partition("#") if kid.startswith("did:") and "#" in kid else ("", "", kid)
+        if not did.isascii():
+            raise Invalid(f"{quoted(did)} in its kid is not a DID.", "bad-did")
         return cls(token, parsed, did, key_id)
 
     @property

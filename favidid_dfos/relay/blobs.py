@@ -10,7 +10,6 @@ from favidid_core.jws import decode_json
 
 from ..content import Content, document_cid, require_grant
 from ..credentials import EVERYBODY, lineage
-from ..encoding import CID
 from ..errors import Invalid
 from ..generations import LEGACY, generation_of_content
 from ..relay_wire import Answer
@@ -38,7 +37,7 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
         raise Refused(400, f"The body does not match the operation's documentCID: its CID is {found}.")
     with relay.writing() as store:
         _version(store, version, operation)  # the owner may have dropped it meanwhile
-        if store.blob(version, of_any_chain=False) is None:
+        if store.blob(version, signer, of_any_chain=False) is None:
             _pay(Ledger(store, relay.host, relay.setup), version, caller, len(data))
             store.add_blob(version, caller, data)
     return 200, {"status": "stored", "contentId": content_id, "documentCID": found, "operationCID": operation}
@@ -57,9 +56,8 @@ def download(relay: Relay, content_id: str, ref: str, bearer: str, credential: s
     """Return the document's CID, and its bytes."""
     with relay.reading() as store:
         head = _head(store, content_id)
-        asked = head if head is None or ref == "head" else _state_at(store, head, ref)
         # What is granted to everybody opens the present document, and no earlier one.
-        is_present = bool(head and asked and asked.document_cid == head.document_cid)
+        is_present = bool(head and ref in ("head", head.head))
         public = store.grants(head, relay.now, _MOST_GRANTS) if head and is_present else []
     reader = _Reader(relay)
     if not (head and any(reader.opens(each, head) for each in public)):
@@ -68,8 +66,7 @@ def download(relay: Relay, content_id: str, ref: str, bearer: str, credential: s
             reader.require_credential(credential, head, caller, is_present)
     with relay.reading() as store:
         version, signer = _version(store, head, head.head if ref == "head" else ref)
-        # Any CID can be written into an operation, so a delegate's must not reach a blob of the creator's other chains.
-        data = store.blob(version, of_any_chain=signer == version.creator)
+        data = store.blob(version, signer, of_any_chain=True)
     if data is None:
         raise Refused(404, "The blob is not here. Blobs stay on the relay that they were uploaded to.")
     return str(version.document_cid), data
@@ -124,15 +121,11 @@ def _required(head: Content | None) -> Content:
     return head
 
 
-def _state_at(store: Store, content: Content, cid: str) -> Content | None:
-    state = store.content_at(generation_of_content(content.id), cid) if CID.fullmatch(cid) else None
-    return state if state and state.id == content.id else None
-
-
 def _version(store: Store, content: Content, cid: str) -> tuple[Content, str]:
     """Return the state at an operation that has a document, and its signer."""
-    state = _state_at(store, content, cid)
-    if not (state and (stored := store.operation(generation_of_content(content.id), cid))):
+    rules = generation_of_content(content.id)
+    state, stored = store.content_at(rules, cid), store.operation(rules, cid)
+    if not (state and stored and state.id == content.id):
         raise Refused(404, "That operation is not in this content's chain.")
     if state.document_cid is None:
         raise Refused(404, f"The content {'is deleted' if state.is_deleted else 'has no document'} at that operation.")

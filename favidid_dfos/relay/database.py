@@ -54,10 +54,11 @@ _MIGRATIONS = [
         """CREATE TABLE blobs (
             creator TEXT NOT NULL,
             document TEXT NOT NULL,
+            operation TEXT NOT NULL,
             content_id TEXT NOT NULL,
             uploader TEXT NOT NULL,
             data BLOB NOT NULL,
-            PRIMARY KEY (creator, document, content_id))""",
+            PRIMARY KEY (creator, document, operation))""",
         """CREATE TABLE publishers (
             did TEXT NOT NULL PRIMARY KEY,
             member TEXT NOT NULL,

@@ -20,7 +20,7 @@ from . import tokens
 from .batch import Batch
 from .database import Database
 from .host import Host, Setup
-from .intake import Intake, require_current
+from .intake import Intake, as_host_knows, require_current
 from .store import Store
 from .tokens import Token
 
@@ -69,8 +69,9 @@ class Relay:
             except Invalid as error:
                 results[place] = rejected("", error)
         # The host goes first, so that a rotation ends sessions there even if the relay's own file is broken.
-        if not is_history and (operations := _identity_operations(list(batch.values()))):
-            refusals = self.host.offer(operations, rules)
+        operations = [token.signed for token in batch.values() if isinstance(token.signed, Operation)]
+        if operations and not is_history:
+            refusals = self.host.offer(operations, rules, self)
             results.update((place, refusals[text]) for place, text in enumerate(texts) if text in refusals)
             batch = {place: token for place, token in batch.items() if place not in results}
         if batch:
@@ -81,29 +82,36 @@ class Relay:
         with self.writing() as store:
             intake = Intake(store, self.host, self.setup, rules, now := self.now)
             results = Batch(store, intake, rules, now).run(batch, is_history=is_history)
-            held = {result["chainId"] for result in results.values() if result.get("kind") == "identity-op"}
-            if held and not is_history and (member := self.host.voucher()):
-                for did in held:
-                    intake.ledger.vouch(did, member)
+            taken = [result for result in results.values() if result.get("kind") == "identity-op"]
+            dids = {result["chainId"] for result in taken}
+            if dids and not is_history and (member := self.host.voucher()):
+                changed = {result["chainId"] for result in taken if result["status"] == "new"}
+                for did in dids:
+                    intake.ledger.vouch(did, member, is_news=did in changed)
         self.news.setdefault(rules, []).extend(token.text for token in intake.added)
-        if operations := _identity_operations(intake.added):
-            self.host.tell(operations, rules)
+        # Also of duplicates, so that sending a batch again makes up for a host that could not hear the first time.
+        self.host.tell(dids, rules, self)
         return results
+
+    def stored_chain(self, did: str) -> Chain | None:
+        with self.reading() as store:
+            return store.identity(did)
+
+    def stored_log(self, did: str) -> dict[str, str]:
+        with self.reading() as store:
+            return {row.cid: row.token for row in store.log(generation_of(did), "", (did, "identity-op")) or ()}
 
     def identity(self, did: str) -> Chain | None:
         """Call it outside a transaction, since it first stores what only the host has."""
-        with self.reading() as store:
-            chain = store.identity(did)
-        if newer := self.host.newer(did, chain):
+        if newer := self.host.newer(did, chain := self.stored_chain(did)):
             self.ingest(newer[-1:], generation_of(did), is_history=True)  # which takes over all of them
-            with self.reading() as store:
-                chain = store.identity(did)
+            return self.stored_chain(did)
         return chain
 
     def resolve(self, did: str) -> Chain:
         if (chain := self.identity(did)) is None:
             raise Invalid(f"This relay does not know the identity {did}.", "unknown-identity")
-        return chain
+        return as_host_knows(chain, self.host)
 
     def caller(self, token: str) -> str:
         """Return the DID whose auth token this is."""
@@ -111,7 +119,3 @@ class Relay:
         verify_auth_token(token, audience=self.own.did, resolve=lambda _: signer, now=self.now)
         require_current(envelope, signer, self.host)
         return signer.did
-
-
-def _identity_operations(batch: Sequence[Token]) -> list[Operation]:
-    return [token.signed for token in batch if isinstance(token.signed, Operation)]

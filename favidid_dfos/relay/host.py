@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, Protocol
 
 from favidid_core import FaviDiDError
 
 from ..chain import Chain
-from ..envelope import Envelope
 from ..generations import Generation
 from ..operations import Operation
 from ..relay_wire import Result
@@ -40,6 +39,15 @@ class Refused(FaviDiDError):
         self.status, self.headers = status, headers
 
 
+class Identities(Protocol):
+    """What a host may read of its relay."""
+
+    def stored_chain(self, did: str) -> Chain | None: ...
+
+    def stored_log(self, did: str) -> dict[str, str]:
+        """Return its tokens by their CIDs, in the order of acceptance."""
+
+
 class Host:
     """The site, as one request meets it. This one has no members and no chains of its own, and lets anyone publish."""
 
@@ -53,19 +61,20 @@ class Host:
         """Return the id of the active member whose key this is, or else who once vouched for it; otherwise ""."""
         return ""
 
-    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
+    def offer(self, operations: Sequence[Operation], rules: Generation, relay: Identities) -> dict[str, Result]:
         """See the identity operations that were posted, before the relay does. Return its refusals, by token."""
         return {}
 
-    def tell(self, operations: Sequence[Operation], rules: Generation) -> None:
-        """Hear of the identity operations that the relay has stored, wherever they came from."""
+    def tell(self, dids: Collection[str], rules: Generation, relay: Identities) -> None:
+        """Hear that the relay may have news of these identities, wherever that came from."""
 
     def newer(self, did: str, chain: Chain | None) -> list[str]:
-        """Return its own log of this identity, if that has an operation which the relay's chain lacks."""
+        """Return its own log of this identity, from the first operation that the relay's chain lacks."""
         return []
 
     def permit(self, operation: Operation, chain: Chain | None) -> None:
         """Raise Invalid to keep an identity operation out, even if it comes from a peer."""
 
-    def confirm(self, envelope: Envelope, chain: Chain) -> None:
-        """Raise Invalid if it knows better than the relay's chain that this key is no longer current."""
+    def latest(self, chain: Chain) -> Chain | None:
+        """Return its own state of the identity, if the relay lacks some of that. It is only used to refuse."""
+        return None

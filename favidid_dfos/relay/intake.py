@@ -7,7 +7,7 @@ from functools import partial
 
 from .. import credentials
 from ..chain import Chain, Replay, Resolve
-from ..content import Content, Edit, as_of
+from ..content import Content, Edit, as_history, require_alive
 from ..credentials import Revocations
 from ..envelope import Envelope
 from ..errors import Invalid
@@ -25,9 +25,14 @@ _FORMER_KEY = "signing key is not in the identity's current state"  # the protoc
 
 
 def require_current(envelope: Envelope, chain: Chain, host: Host) -> None:
-    if envelope.key_id not in chain.current_keys:
-        raise Invalid(f"{chain.did} has rotated this key out: {_FORMER_KEY}.", "wrong-key")
-    host.confirm(envelope, chain)
+    for each in filter(None, (chain, host.latest(chain))):
+        if each.current_keys.get(envelope.key_id) != chain.every_key[envelope.key_id]:
+            raise Invalid(f"{chain.did} has rotated this key out: {_FORMER_KEY}.", "wrong-key")
+
+
+def as_host_knows(chain: Chain, host: Host) -> Chain:
+    latest = host.latest(chain)
+    return chain._replace(is_deleted=True, updated=latest.updated) if latest and latest.is_deleted else chain
 
 
 def revocations_for(credential: str, store: Store) -> Revocations:
@@ -68,17 +73,23 @@ class Intake:
         signer.verify(signed.envelope, signer.every_key, "a key")
         if token.kind in self._rules.needs_current_key and not is_history:
             require_current(signed.envelope, signer, self._host)
-        state, chain_id = None, signed.parent or signed.did
-        if isinstance(signed, Edit):
-            state = self._state_after(signed, resolve, revocations)
-            chain_id = state.id
-        elif self._is_superfluous(token.kind, signed):
+        state = self._state_after(signed) if isinstance(signed, Edit) else None
+        owner, chain_id = (state.creator, state.id) if state else (signed.did, signed.parent or signed.did)
+        require_alive(self._resolve(owner), signed.created if is_history else None)
+        if isinstance(signed, Statement) and self._is_superfluous(token.kind, signed):
             return "duplicate", chain_id
-        # Anyone may withdraw what they granted. A delegate writes by the creator's standing.
-        if not is_history and token.kind != "revocation":
-            self.ledger.require_member(state.creator if state else signed.did)
-        is_urgent = token.kind == "revocation" and signed.envelope.key_id in signer.current_keys
-        self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent)
+        if isinstance(signed, Edit) and state:
+            signed.require_leave(state, resolve, revocations)
+        is_current = signed.envelope.key_id in signer.current_keys
+        is_urgent = token.kind == "revocation" and is_current
+        if is_history:
+            self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent)
+        elif is_urgent and not self.ledger.may_publish(owner):  # anyone may withdraw what they granted
+            self.ledger.require_reserve(owner, len(token.text))
+        else:
+            self.ledger.require_member(owner)  # a delegate writes by the creator's standing
+            share = 1 if is_current else 0.5  # or whoever has a former key could use up the publisher's quota
+            self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent, share=share)
         if token.kind == "credential":
             # With all of its delegation, or anyone could crowd out a creator's real grants.
             self._store.add_grant(*credentials.verify_delegation(token.text, resolve, revocations, self._now))
@@ -97,7 +108,8 @@ class Intake:
 
     def finish(self) -> None:
         for did in {token.signed.did for token in self.added if token.kind == "identity-op"}:
-            self._store.save_identity(self._resolve(did))
+            if chain := self._replays[did].chain:
+                self._store.save_identity(chain)
 
     def replay(self, did: str) -> Replay:
         """First it takes over what the host holds, or a rotation that only the host has seen would not count."""
@@ -116,14 +128,14 @@ class Intake:
             raise Invalid(f"{did} is of the other generation.")
         if (chain := self.replay(did).chain) is None:
             raise Invalid(f"This relay does not know the identity {did}.", "unknown-identity", needs=did)
-        return chain
+        return as_host_knows(chain, self._host)
 
     def _judges(self, signed: Edit | Statement, is_history: bool) -> tuple[Resolve, Revocations]:
         credential = signed.credential if isinstance(signed, Edit) else signed.envelope.token
         revocations = revocations_for(credential, self._store)
         if not is_history:
             return self._resolve, revocations
-        resolve_then, revoked_then = as_of(signed.created, self._resolve, revocations)
+        resolve_then, revoked_then = as_history(signed.created, self._resolve, revocations)
         return resolve_then, revoked_then if isinstance(signed, Edit) else revocations
 
     def _take_identity(self, operation: Operation, is_history: bool) -> str:
@@ -141,13 +153,12 @@ class Intake:
             self._add(Token("identity-op", operation), operation.did, is_urgent=is_urgent)
         return status
 
-    def _state_after(self, edit: Edit, resolve: Resolve, revocations: Revocations) -> Content:
+    def _state_after(self, edit: Edit) -> Content:
         require_due(edit.created, self._now)
         before = self._store.content_at(self._rules, edit.parent)
         if before is None and self._store.operation(self._rules, edit.parent):
             raise Invalid("Its parent is not a content operation.")
-        edit.require_leave(state := edit.after(before), resolve, revocations)
-        return state
+        return edit.after(before)
 
     def _is_superfluous(self, kind: str, statement: Statement) -> bool:
         if kind == "beacon":

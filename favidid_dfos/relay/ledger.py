@@ -18,49 +18,82 @@ class Ledger:
         self._members: dict[str, str] = {}
         self._used: dict[str, int] = {}  # by a member's id, and under "" in all
 
-    def vouch(self, did: str, member: str) -> None:
-        if (publisher := self._publisher(did)).member != (member := self._host.member(did, member) or publisher.member):
-            self._save(publisher._replace(member=member))
-            self._members.pop(did, None)
-            self._used.clear()
+    def vouch(self, did: str, voucher: str, *, is_news: bool) -> None:
+        """Anyone can send a public log again, so only a new operation moves an identity from one member to another."""
+        if (
+            (is_news or not self._member(did))
+            and (member := self._host.member(did, voucher))
+            and self._move(did, member)
+        ):
+            self._members[did] = member
+
+    def may_publish(self, did: str) -> bool:
+        return self._host.is_open or bool(self._member(did))
 
     def require_member(self, did: str) -> None:
-        if not (self._host.is_open or self._member(did)):
+        if not self.may_publish(did):
             raise Invalid(
                 f"Only members may publish here, and {did} is not an active member's. "
                 "Sign in with favidid login, and publish the identity again.",
                 "not-granted",
             )
 
-    def require_room(self, did: str, length: int, *, is_urgent: bool = False) -> None:
-        lack = self._lack(did, length + OVERHEAD)
+    def require_room(self, did: str, length: int, *, is_urgent: bool = False, share: float = 1) -> None:
+        lack = self._lack(did, length + OVERHEAD, share)
         if lack and not (is_urgent and self._has_reserve(did, length + OVERHEAD)):
             raise Invalid(lack, "not-granted")
 
+    def require_reserve(self, did: str, length: int) -> None:
+        if not self._has_reserve(did, length + OVERHEAD):
+            self.require_member(did)
+
     def charge(self, did: str, length: int, *, is_urgent: bool = False) -> None:
-        member, publisher, size = self._member(did), self._publisher(did), length + OVERHEAD
-        if is_urgent and self._lack(did, size) and self._has_reserve(did, size):
+        size = length + OVERHEAD
+        from_reserve = (
+            is_urgent and (not self.may_publish(did) or self._lack(did, size)) and self._has_reserve(did, size)
+        )
+        member, publisher = self._member(did), self._publisher(did)
+        if from_reserve:
             self._save(publisher._replace(reserve=publisher.reserve - size))
             return
         if not publisher.used:
-            publisher, size = publisher._replace(reserve=RESERVE), size + RESERVE
+            publisher, size = publisher._replace(member=member, reserve=RESERVE), size + RESERVE
         self._save(publisher._replace(used=publisher.used + size))
-        for key in {"", member} & self._used.keys():
+        for key in {"", publisher.member} & self._used.keys():
             self._used[key] += size
 
     def _has_reserve(self, did: str, size: int) -> bool:
         return size <= self._publisher(did).reserve
 
-    def _lack(self, did: str, size: int) -> str:
-        own, member = self._publisher(did).used, self._member(did)
-        size += 0 if own else RESERVE
-        if member not in self._used:
-            self._used[member] = self._store.used(member)
-        if (self._used[member] if member else own) + size > self._setup.quota:
-            return f"{did} would pass the {self._setup.quota / MIB:g} MiB that one publisher may store here."
-        if not member and self._used[""] + size > self._setup.room:
+    def _lack(self, did: str, size: int, share: float = 1) -> str:
+        member = self._member(did)
+        size += 0 if self._publisher(did).used else RESERVE
+        if self._used_with(did, member) + size > (quota := self._setup.quota * share):
+            return f"{did} would pass the {quota / MIB:g} MiB that one publisher may store here."
+        if not member and self._used_by("") + size > self._setup.room:
             return "This relay has no room left for those who are not members. Tell its owner."
         return ""
+
+    def _used_by(self, member: str) -> int:
+        if member not in self._used:
+            self._used[member] = self._store.used(member)
+        return self._used[member]
+
+    def _used_with(self, did: str, member: str) -> int:
+        """By this identity, and by the member's others."""
+        publisher = self._publisher(did)
+        return self._used_by(member) + publisher.used * (publisher.member != member) if member else publisher.used
+
+    def _move(self, did: str, member: str) -> bool:
+        """Only within the member's quota, or two of them could pass full identities on without end."""
+        publisher = self._publisher(did)
+        if publisher.member != member:
+            if self._used_with(did, member) > self._setup.quota:
+                return False
+            if publisher.used:
+                self._save(publisher._replace(member=member))
+                self._used.clear()
+        return True
 
     def _publisher(self, did: str) -> Publisher:
         if did not in self._publishers:
@@ -70,13 +103,9 @@ class Ledger:
     def _member(self, did: str) -> str:
         """Asked of the host in each transaction, so that a block counts at once."""
         if did not in self._members:
-            publisher = self._publisher(did)
-            member = self._members[did] = self._host.member(did, publisher.member)
-            if member and member != publisher.member:
-                self._publishers[did] = publisher = publisher._replace(member=member)
-                if publisher.used:
-                    self._store.save_publisher(publisher)
-                    self._used.clear()
+            if member := self._host.member(did, self._publisher(did).member):
+                self._move(did, member)
+            self._members[did] = member
         return self._members[did]
 
     def _save(self, publisher: Publisher) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from favidid_core.did import is_dfos
 
-from ..content_client import ContentClient, signers_in
+from ..content_client import SKEW, ContentClient, signers_in
 from ..envelope import Envelope
 from ..errors import Invalid, RelayError
 from ..generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
@@ -25,7 +25,6 @@ SYNC_WAIT = 30  # seconds for one page
 MOST_PAGES = 1000  # of one log, in one sync
 
 _MOST_SIGNERS = 32  # that are fetched with a content chain
-_SKEW = 60  # DFOS allows no leeway, so an auth token is dated back by this many seconds
 _LARGEST_WRITE = 250  # tokens under one lock
 
 Found = TypeVar("Found")
@@ -53,9 +52,9 @@ class Peers:
             if not (trusted and bearer and is_dfos(did := Envelope.parse(bearer).did)):
                 return False
             dids = {peer.url: self._notes(peer).get("did") for peer in trusted}
-            if did not in dids.values():
-                strangers = [peer for peer in trusted if not dids[peer.url]]
-                dids.update((url, self._meet(url, *found)) for url, found in self._round(strangers, _introduction))
+            if did not in dids.values() or self._relay.identity(did) is None:
+                unmet = [peer for peer in trusted if dids[peer.url] in (None, did)]
+                dids.update((url, self._meet(url, *found)) for url, found in self._round(unmet, _introduction))
             if did in dids.values() and self._relay.caller(bearer) == did:
                 self._sender = next(url for url in dids if dids[url] == did)
         return bool(self._sender)
@@ -68,20 +67,18 @@ class Peers:
         self._relay.store_own_identity()
         own, dids = self._relay.own, {peer.url: self._notes(peer).get("did") for peer in peers}
 
-        def post(client: ContentClient) -> tuple[str, list[str]] | None:
-            met = None if dids[client.url] else _introduction(client)
-            token = own.auth_token(
-                met[0] if met else str(dids[client.url]), lifetime=3 * _SKEW, now=time.time() - _SKEW
-            )
+        def post(client: ContentClient) -> str:
+            did = dids[client.url] or client.did()
+            token = own.auth_token(did, lifetime=3 * SKEW, now=time.time() - SKEW)
             for rules, tokens in news.items():
                 with suppress(RelayError):  # it may have only the other generation
                     list(client.publish(rules, tokens, {"Authorization": f"Bearer {token}"}))
-            return met
+            return did
 
         # The peer that told us is waiting, and must not take us for dead.
-        for url, met in self._round(peers, post, 0.5 if self._sender else 1):
-            if met:
-                self._meet(url, *met)
+        for url, did in self._round(peers, post, 0.5 if self._sender else 1):
+            if not dids[url]:
+                self._note(url, "did", did)
 
     def fetch_identity(self, did: str) -> None:
         self._read_through(generation_of(did), lambda client: client.identity_log(did))

@@ -105,9 +105,13 @@ class Reading(NamedTuple):
         if not CID.fullmatch(cid):
             return 400, {"error": "invalid credential CID"}
         with self.relay.reading() as store:
-            found = store.revocations(cid)
-        more = {"revocation": found[0], **({"others": found[1:]} if found[1:] else {})} if found else {}
-        return 200, {"credentialCID": cid, "revoked": bool(found), **more}
+            rows, is_full = _page(store.revocations(cid), None)
+        answer: dict[str, Any] = {"credentialCID": cid, "revoked": bool(rows)}
+        if rows:
+            answer["revocation"] = rows[0][0]
+        if rows[1:]:
+            answer.update(others=[token for (token,) in rows[1:]], truncated=is_full)
+        return 200, answer
 
     def revocations_by(self, did: str) -> Answer:
         if not is_dfos(did) or generation_of(did) is not CURRENT:

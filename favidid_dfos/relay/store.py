@@ -110,11 +110,11 @@ class Store:
         )
         self.tx.execute("DELETE FROM grants WHERE cid = ? AND issuer = ?", key)
 
-    def revocations(self, credential: str) -> list[str]:
+    def revocations(self, credential: str) -> Iterator[tuple[str]]:
         """By anyone. If the credential is here, its issuer's comes first."""
         issuer = self._value("SELECT signer FROM operations WHERE cid = ? AND kind = 'credential'", credential)
         query = "SELECT token FROM revocations WHERE credential = ? ORDER BY issuer IS NOT ?, rowid"
-        return [token for (token,) in self.tx.execute(query, (credential, issuer))]
+        return self.tx.execute(query, (credential, issuer))
 
     def revocation(self, credential: str, issuer: str) -> str | None:
         query = "SELECT token FROM revocations WHERE credential = ? AND issuer = ?"
@@ -138,14 +138,17 @@ class Store:
 
     # Blobs
 
-    def blob(self, content: Content, *, of_any_chain: bool) -> bytes | None:
-        query = "SELECT data FROM blobs WHERE creator = ? AND document = ? AND (content_id = ? OR ?) LIMIT 1"
-        data: bytes | None = self._value(query, content.creator, content.document_cid, content.id, of_any_chain)
+    def blob(self, version: Content, signer: str, *, of_any_chain: bool) -> bytes | None:
+        """Any CID can be written into an operation. So a delegate's opens only what was uploaded for that very one."""
+        query = """SELECT data FROM blobs WHERE creator = ? AND document = ?
+            AND (operation = ? OR (creator = ? AND (content_id = ? OR ?))) LIMIT 1"""
+        values = version.creator, version.document_cid, version.head, signer, version.id, of_any_chain
+        data: bytes | None = self._value(query, *values)
         return data
 
-    def add_blob(self, content: Content, uploader: str, data: bytes) -> None:
-        row = (content.creator, content.document_cid, content.id, uploader, data)
-        self.tx.execute("INSERT INTO blobs VALUES (?,?,?,?,?)", row)
+    def add_blob(self, version: Content, uploader: str, data: bytes) -> None:
+        row = (version.creator, version.document_cid, version.head, version.id, uploader, data)
+        self.tx.execute("INSERT INTO blobs VALUES (?,?,?,?,?,?)", row)
 
     # Publishers
 
@@ -215,13 +218,21 @@ class Store:
                 "DELETE FROM operations WHERE chain_id = ? AND kind = 'content-op'", (each,)
             ).rowcount
             self.tx.execute("DELETE FROM blobs WHERE content_id = ?", (each,))
+        self._count_anew()
+        return count
+
+    def drop_identity(self, did: str) -> bool:
+        self.tx.execute("DELETE FROM operations WHERE chain_id = ? AND kind = 'identity-op'", (did,))
+        self._count_anew()
+        return self.tx.execute("DELETE FROM identities WHERE did = ?", (did,)).rowcount > 0
+
+    def _count_anew(self) -> None:
         used: Counter[str] = Counter()
         for who, what, table in (("signer", "token", "operations"), ("uploader", "data", "blobs")):
             query = f"SELECT {who}, sum(length({what}) + ?) FROM {table} GROUP BY {who}"
             used.update(dict(self.tx.execute(query, (OVERHEAD,))))
         for publisher in self.publishers():
             self.save_publisher(publisher._replace(used=used[publisher.did] + publisher.reserve))
-        return count
 
     def created_by(self, did: str) -> list[str]:
         rows = self.tx.execute("SELECT state FROM operations WHERE signer = ? AND kind = 'content-op'", (did,))

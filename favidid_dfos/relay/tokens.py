@@ -13,6 +13,8 @@ from ..generations import Generation
 from ..operations import Operation
 from ..statements import Statement
 
+_LONGEST_REVOCATION = 2048  # three times the usual. They are kept for good
+
 
 class Token(NamedTuple):
     kind: str
@@ -41,6 +43,8 @@ def read(text: str, rules: Generation, now: float) -> Token:
         raise Invalid(f"Its signer {envelope.did} is of the other generation. Post it to {own.routes}/operations")
     if kind == "content-op":
         return Token(kind, Edit.read(envelope))
+    if kind == "revocation" and len(text) > _LONGEST_REVOCATION:
+        raise Invalid(f"A revocation may have {_LONGEST_REVOCATION} characters here.")
     if kind != "credential":
         return Token(kind, Statement.read(envelope, kind))
     credential = credentials.read(envelope, now)

@@ -14,7 +14,7 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 from favidid_dfos import Chain, Content, Holder, Invalid, verify_chain, verify_content
-from favidid_dfos.content_client import ContentClient
+from favidid_dfos.content_client import SKEW, ContentClient
 from favidid_dfos.envelope import Envelope
 from favidid_dfos.generations import LEGACY, generation_of
 
@@ -25,8 +25,6 @@ from ..transport import Limits
 from . import dfos_relays, prompts
 from .dfos_input import load_identity
 from .sites import connection_options, limits_of
-
-SKEW = 60  # DFOS allows no leeway, so tokens and credentials are dated back by this many seconds
 
 Found = TypeVar("Found")
 

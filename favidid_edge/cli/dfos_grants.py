@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import time
 from contextlib import suppress
+from itertools import product
 
 import click
 
 from favidid_core import FaviDiDError
 from favidid_dfos import Invalid, credentials
 from favidid_dfos.content import require_grant
+from favidid_dfos.content_client import SKEW
 from favidid_dfos.credentials import ANY_CHAIN, EVERYBODY
-from favidid_dfos.encoding import decode_time
 from favidid_dfos.envelope import Envelope
 from favidid_dfos.generations import generation_of
 
 from . import dfos_input, prompts
-from .dfos_errand import SKEW, Errand, with_errand
+from .dfos_errand import Errand, with_errand
 
 
 @click.command()
@@ -59,6 +60,8 @@ def grant(
     if public:
         errand.announce(token)
     errand.show(token, {"credential": token, "contentId": content_id, "aud": holder, "action": action, "exp": ends})
+    if write:
+        prompts.note("Once it has expired, its holder can still write under an earlier date.")
     if not errand.as_json:
         prompts.note("It cannot be revoked." if errand.is_legacy else "Keep a copy: you need it to revoke it.")
     if public:
@@ -71,16 +74,17 @@ def grant(
 def revoke(errand: Errand, credential: str) -> None:
     """Withdraw a credential that you granted, and all that were delegated from it."""
     if errand.is_legacy:
-        raise Invalid("The credentials of a 22-character identity cannot be revoked. They end when they expire.")
+        raise Invalid("The credentials of a 22-character identity cannot be revoked.")
     envelope = Envelope.parse(dfos_input.credential(credential))
     issued = envelope.jws.claims.get("iat")
     granted = credentials.read(envelope, issued if isinstance(issued, int) else 0)
     # Relays obey it at once, whatever its date. But a write that is not dated earlier would no longer verify.
-    dates = [time.time()]
-    for resource, actions in granted.grants:
-        if "write" in actions and resource.startswith("chain:") and resource != ANY_CHAIN:
-            with suppress(FaviDiDError):  # it must be revocable even if the content is gone or broken
-                dates.append(decode_time(errand.fetch(resource.removeprefix("chain:")).content.updated) / 1000)
+    dates = [now := time.time()]
+    written = [resource for resource, actions in granted.grants if "write" in actions and resource != ANY_CHAIN]
+    for relay, resource in product(errand.relays, written):
+        with suppress(FaviDiDError):  # it must be revocable even if the content is gone or broken
+            relay.allow(errand.timeout)
+            dates.append(min(relay.updated(resource.removeprefix("chain:")), now + 86400))
     token = errand.holder.revocation(envelope.token, now=max(dates) + 1)
     errand.announce(token)
     errand.show(f"Revoked {granted.cid}.", {"credentialCID": granted.cid, "jwsToken": token})

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import click
 
 from favidid_dfos import Invalid, merkle_proofs, merkle_root
+from favidid_dfos.content_client import SKEW
 from favidid_dfos.encoding import CID
 from favidid_dfos.envelope import Envelope
 from favidid_dfos.generations import generation_of
 
 from . import dfos_input
-from .dfos_errand import SKEW, Errand, with_errand
+from .dfos_errand import Errand, with_errand
 
 _AGAIN = "Run this again when that is mended."
 

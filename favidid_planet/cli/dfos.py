@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
+
 import click
 
 from ..accounts import members
 from ..errors import InputError
+from ..home import RELAY_FILE
 from ..store import dfos
 from .output import changing, json_option, open_planet, print_json, print_table, when
+from .relay import open_relay
 
 
 @click.group("dfos")
@@ -32,15 +36,21 @@ def list_chains(as_json: bool) -> None:
 @click.argument("did")
 @click.option("--force", is_flag=True, help="Also if that forgets a member's latest changes.")
 def drop(did: str, force: bool) -> None:
-    """Delete this Planet's copy of a chain. The head that a member last signed in with stays."""
+    """Delete this Planet's copy of a chain, also the relay's. The head that a member last signed in with stays."""
     did = members.clean_key(did.strip())
-    with changing() as change:
+    planet = open_planet()
+    with changing(planet) as change:
         if dfos.is_ahead_of_head(change.tx, did) and not force:
             raise InputError(
                 f"{did} is a member's, and has changed since they last signed in. Without that change, a key that was "
                 "rotated out may work again. If a thief made it, add --force."
             )
-        if not dfos.drop(change.tx, did):
-            raise InputError(f"The chain of {did} is not here. See: favidid-planet dfos list")
-        change.log("identity-dropped", None, did)
+        if was_held := dfos.drop(change.tx, did):
+            change.log("identity-dropped", None, did)
+    # Afterwards, since the relay asks the Planet while it holds its own lock.
+    if os.path.exists(planet.home.file(RELAY_FILE)):
+        with open_relay(planet).writing() as store:
+            was_held = store.drop_identity(did) or was_held
+    if not was_held:
+        raise InputError(f"The chain of {did} is not here. See: favidid-planet dfos list")
     click.echo("Dropped. Its holder can publish it again.")

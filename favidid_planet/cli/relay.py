@@ -28,11 +28,11 @@ def group() -> None:
     """Run and tend the DFOS relay for signed content."""
 
 
-def _opened(planet: Planet) -> Relay:
+def open_relay(planet: Planet) -> Relay:
     require_dfos(planet.home, "The relay needs DFOS, which")
-    from ..methods.dfos.relay_host import Sender, open_relay
+    from ..methods.dfos import relay_host
 
-    relay = open_relay(planet, Sender(), is_mounted=False)
+    relay = relay_host.open_relay(planet, relay_host.Sender(), is_mounted=False)
     click.get_current_context().call_on_close(relay.close)
     relay.store_own_identity()
     hand_over(relay.setup.path)
@@ -45,7 +45,7 @@ def _opened(planet: Planet) -> Relay:
 @serving.server_options
 def serve(bind: str, is_open: bool, workers: int, certfile: str | None, keyfile: str | None) -> None:
     """Run the relay alone, at the root path, until Ctrl-C."""
-    relay = _opened(planet := open_planet())
+    relay = open_relay(planet := open_planet())
     relay.close()
     serving.check_before_serving(planet, certfile, keyfile)
     from ..web.relay import create_app
@@ -65,7 +65,7 @@ def serve(bind: str, is_open: bool, workers: int, certfile: str | None, keyfile:
 @json_option
 def sync(from_start: bool, quiet: bool, as_json: bool) -> None:
     """Fetch what is new at each peer."""
-    relay = _opened(open_planet())
+    relay = open_relay(open_planet())
     from favidid_dfos.relay.peers import Peers
 
     if not (synced := Peers(relay).sync(from_start=from_start)):
@@ -83,7 +83,7 @@ def sync(from_start: bool, quiet: bool, as_json: bool) -> None:
 @json_option
 def list_publishers(as_json: bool) -> None:
     """List the identities here, with what each has stored."""
-    with _opened(open_planet()).reading() as store:
+    with open_relay(open_planet()).reading() as store:
         rows = [{"did": each.did, "size": each.used, "member_id": each.member or None} for each in store.publishers()]
     if as_json:
         print_json(rows)
@@ -95,7 +95,7 @@ def list_publishers(as_json: bool) -> None:
 @click.argument("name", metavar="CONTENT_ID_OR_DID")
 def drop(name: str) -> None:
     """Delete a content chain with its blobs, or all that a DID published but its identity and its revocations."""
-    relay, name = _opened(open_planet()), name.strip()
+    relay, name = open_relay(open_planet()), name.strip()
     if not (is_dfos(name) or is_dfos(DFOS + name)):
         raise InputError(f"{name[:80]!r} is neither a content id nor a did:dfos. See: favidid-planet relay list")
     with relay.writing() as store:
@@ -109,7 +109,7 @@ def drop(name: str) -> None:
 @click.argument("file")
 def backup(file: str) -> None:
     """Copy the relay to a new FILE, while it runs. To restore it, put that in the home as relay.db."""
-    relay = _opened(open_planet())
+    relay = open_relay(open_planet())
     if os.path.lexists(file):
         raise InputError(f"{file} already exists, and is never overwritten. Choose another name.")
     with private_file(file) as draft:

@@ -8,9 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from favidid_core.origin import Origin
 from favidid_edge.cli import main
 from favidid_edge.dfos_file import DfosFile
 from favidid_edge.errors import BadKey
+from favidid_edge.folder import Folder
+from favidid_edge.handshake import Grant
 from tests.rig.dfos import DFOS, Someone, as_json
 from tests.rig.planet import error_line, invoke
 from tests.rig.servers import free_port
@@ -81,6 +84,15 @@ def test_failing_relay_loses_no_key_and_holds_up_no_other(other):
     assert not any("secret" in f"{request.path} {request.headers}" for request in down.seen)
     run("dfos", "publish", "--forget", down.url)
     assert "2 of 2" in run("dfos", "publish")
+
+
+def test_invite_does_not_follow_a_sign_in_that_was_redirected(other):
+    elsewhere, named = (other(lambda _: as_json({"protocol": "dfos-web-relay"})) for _ in range(2))
+    run("dfos", "create")
+    moved = Grant(Origin.parse(elsewhere.url.replace("localhost", "127.0.0.1")), "code", None)
+    Folder("default").save_grant(run("new"), moved, asked=Origin.parse(named.url))
+    fails("dfos", "publish", f"{named.url}/Favicond_/favidid/login#invite=secret")
+    assert (elsewhere.seen, named.seen[-1].headers["F-Invite"]) == ([], "secret")
 
 
 def test_mistakes_are_named(other):

@@ -99,9 +99,9 @@ def test_history_outlives_a_later_revocation_or_delete_and_no_earlier_one():
     for revocation in (same_second, ada.revocation(leave, createdAt=stamp(START + 60).replace(".000", ".900"))):
         with pytest.raises(Invalid, match="has revoked"):
             verified(log, ada, bo, revoked=[revocation])
-    for people in ((ada.then("delete"), bo), (ada, bo.then("delete"))):
-        with pytest.raises(Invalid, match="is deleted"):
-            verified(log, *people)
+    assert verified(log, ada, bo.then("delete", later=1)).length == 2
+    with pytest.raises(Invalid, match="is deleted"):
+        verified(log, ada.then("delete"), bo)
 
 
 def test_holder_signs_nothing_that_would_be_refused():

@@ -46,6 +46,7 @@ def test_blob_needs_a_token_for_this_relay_from_a_current_key(relay, work):
     assert "expired" in both(relay.as_(ada, exp=now - 1))
     assert "signature is not" in both(relay.as_(ada.but(key=DfosKey(ada.key.id))))
     assert "not the same" in both(relay.as_(relay.bo, iss=ada.did, sub=ada.did))
+    assert "not a DID" in both({"Authorization": "Bearer " + ada.sign("JWT", {}, kid="did:\ud800#k")})
     assert "does not know" in both(relay.as_(Someone()))
     relay.holds(rotated := ada.rotated())
     assert "not a current key" in both(relay.as_(ada))
@@ -135,6 +136,22 @@ def test_public_credential_opens_the_present_document_and_no_more(relay, work, c
         assert relay.holds(links[1]).download(work).data == later.data
         relay.holds((ada, bo)[withdrawn].revocation(links[withdrawn]))
         assert refusal(relay.download(work)).startswith("401")
+
+
+@current
+def test_delegate_cannot_make_an_earlier_document_public_by_naming_it(relay, work):
+    leave = grant(relay.ada, relay.bo, work, "write")
+    relay.holds(again := work.then().then(by=relay.bo, document=work.document, authorization=leave))
+    relay.holds(grant(relay.ada, "*", work))
+    assert [refusal(relay.download(work, ref=ref))[:3] for ref in ("", work.head)] == ["404", "401"]
+    relay.upload(again, relay.bo)
+    assert relay.download(work).data == work.data
+
+
+def test_former_key_cannot_use_up_the_quota(tmp_path):
+    relay, old = Door.alone(tmp_path / "relay.db", quota=0.125), Someone()
+    said = relay.holds(ada := old.rotated()).post(*(old.revocation(artifact(old)) for _ in range(70)))
+    assert ("one publisher" in said[-1], relay.post(artifact(ada))) == (True, ["new"])
 
 
 def fill(relay, someone, **options):

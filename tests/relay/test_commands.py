@@ -100,6 +100,15 @@ def test_grant_is_delegated_and_revoked_and_a_write_of_the_same_second_stays_val
     assert "has revoked" in ada.fails("content", "verify", name)
 
 
+def test_credential_is_revoked_even_if_its_chain_cannot_be_fetched(planet, monkeypatch):
+    ada = Person("ada", planet)
+    name = ada("content", "create", "-", given=POST)
+    leave = ada("content", "grant", name, Someone().did, "--write")
+    monkeypatch.setattr("favidid_dfos.client.MOST_PAGES", 0)
+    assert "pages" in ada.fails("content", "show", name)
+    assert "Revoked" in ada("content", "revoke", leave)
+
+
 def signer_of(name):
     return DfosFile(Path(f"edge/dfos/{name}.json"), str).holder
 

@@ -133,13 +133,19 @@ def test_rotation_that_only_the_planet_has_seen_counts_at_the_relay(planet, othe
     relay.holds(work := Work(ada)).upload(work)
     planet.configure(relay="no")
     relay.holds(second := ada.rotated())
-    planet.configure(relay="yes", dfos_relays=other(StandInRelay(third := second.rotated())).url)
+    outside = StandInRelay(third := second.rotated())
+    planet.configure(relay="yes", dfos_relays=other(outside).url)
     assert (relay.download(work, ada).status_code, relay.download(work, second).status_code) == (401, 200)
     sign_in(planet, third)
-    assert "not a current key" in refusal(relay.download(work, second))
-    assert "not a current key" in relay.post(work.then(by=second).token)[0]
+    assert "rotated this key out" in refusal(relay.download(work, second))
+    assert "rotated this key out" in relay.post(work.then(by=second).token)[0]
     assert "conflicting extension" in alone(planet).post(second.rotated().log[2])[0]
     assert relay.holds(third).download(work, third).data == work.data
+    relay.holds(thief := Someone(), headers={"F-Invite": planet.invite()})
+    outside.serves(gone := third.then("delete"))
+    assert refused(knock(planet, gone)) == "deleted"
+    assert "is deleted" in refusal(relay.download(work, thief, grant(ada, thief, work)))
+    assert "is deleted" in relay.post(work.then(by=thief, authorization=grant(ada, thief, work, "write")).token)[0]
 
 
 def test_former_key_cannot_fork_a_members_identity_by_way_of_the_waiting_list(planet):
@@ -150,14 +156,66 @@ def test_former_key_cannot_fork_a_members_identity_by_way_of_the_waiting_list(pl
     assert relay.head(ada) == cid_in(third.log[2])
 
 
-def test_what_the_planet_believes_opens_no_blob(planet):
-    """A thief joins with a branch of an identity that the relay already has."""
+def test_what_the_planet_believes_opens_no_blob(planet, other):
+    """A thief joins with a branch, from an outside relay, of an identity that this one already has."""
     first = Someone()
     ada, thief, relay = first.rotated(), first.rotated(), alone(planet, is_open=True)
     relay.holds(ada, work := Work(ada)).upload(work)
-    Door.of(planet).post(*thief.log, headers={"F-Invite": (link := planet.invite())})
-    knock(planet, thief, link)
+    planet.configure(dfos_relays=other(StandInRelay(thief)).url)
+    sign_in(planet, thief, planet.invite())
     assert relay.download(work, thief).status_code == 401
+
+
+def test_former_key_cannot_show_the_planet_less_than_its_relay_knows(planet, length):
+    first, relay, link = Someone(length), Door.of(planet, length), {"F-Invite": planet.invite()}
+    alone(planet, length, is_open=True).holds(ada := first.rotated(later=99))
+    planet.run("members", "add", ada.did)
+    planet.configure(dfos_publish="anyone")
+    assert "conflicting extension" in relay.post(*first.rotated().log, headers=link)[1]
+    assert planet.json("dfos", "list") == []
+    relay.post(*first.log, headers=link)
+    assert refused(knock(planet, first)) == "wrong-key"
+    sign_in(planet, ada)
+
+
+def test_member_signs_in_though_a_thief_was_first_at_the_relay_and_the_owner_can_mend_that(planet):
+    first, relay = Someone(), Door.of(planet)
+    alone(planet, is_open=True).holds(first.rotated())
+    planet.run("members", "add", (ada := first.rotated()).did, "--name", "Ada")
+    link = {"F-Invite": planet.invite("--member", "Ada")}
+    assert "conflicting extension" in relay.post(*ada.log, headers=link)[1]
+    code = sign_in(planet, ada)
+    relay.post((ada := ada.rotated()).log[-1])
+    assert planet.get("/", code).status_code == 401
+    planet.run("dfos", "drop", ada.did, "--force")
+    assert relay.holds(ada, Work(ada), headers=link).head(ada) == cid_in(ada.log[-1])
+
+
+def test_only_a_new_operation_moves_an_identity_to_another_member_who_has_room(planet):
+    def answers_for(someone):
+        (found,) = (each["member_id"] for each in planet.json("relay", "list") if each["did"] == someone.did)
+        return next(name for name, member in planet.members().items() if member["id"] == found)
+
+    planet.configure(relay_quota=1)
+    relay, ada, bo = Door.of(planet), Someone(), Someone()
+    sessions = {name: session_of(planet, name) for name in ("Ada", "Bo")}
+    relay.holds(ada, headers=sessions["Ada"]).holds(ada, bo, headers=sessions["Bo"])
+    assert answers_for(ada) == "Ada"
+    relay.holds(ada := ada.then("update"), headers=sessions["Bo"])
+    assert answers_for(ada) == "Bo"
+    relay.holds(ada := ada.then("update"), headers=sessions["Ada"])
+    for work in (Work(each, {"text": "x" * 600_000}) for each in (ada, bo)):
+        assert relay.holds(work).upload(work).status_code == 200
+    relay.holds(ada.then("update"), headers=sessions["Bo"])
+    planet.run("members", "add", ada.did, "--member", "Bo")
+    assert ("one publisher" in relay.post(artifact(ada))[0], answers_for(ada)) == (True, "Ada")
+
+
+def test_guest_revokes_only_from_its_reserve(planet):
+    relay = Door.of(planet).holds(guest := Someone(), headers={"F-Invite": planet.invite()})
+    said = relay.post(*(guest.revocation(artifact(guest)) for _ in range(30)))
+    assert (said[0], ONLY_MEMBERS in said[-1]) == ("new", True)
+    assert "2048 characters" in relay.post(guest.revocation(artifact(guest), more="x" * 2048))[0]
 
 
 def test_alone_it_adds_no_identity_to_signing_in(planet, length):

@@ -2,16 +2,17 @@
 
 import json
 import socket
+import sqlite3
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
-from favidid_dfos import Invalid, verify_chain, verify_credential
+from favidid_dfos import Invalid, RelayError, verify_chain, verify_credential
 from favidid_dfos.client import RelayClient
 from favidid_dfos.relay import peers
 from tests.rig.content import Door, Work, artifact, beacon, bearer, grant, witness
-from tests.rig.dfos import START, DfosKey, Someone, as_json, cid_in, stamp
+from tests.rig.dfos import START, DfosKey, Someone, as_json, cid_in, sign_in, stamp
 from tests.rig.planet import Home
 from tests.rig.servers import PLANET, free_port, running
 
@@ -98,6 +99,26 @@ def test_closed_relay_takes_gossip_from_its_peers_alone(online, length):
     assert door.get(f"/operations/{later.head}") == 404
 
 
+def test_peer_that_is_only_told_adds_nothing(online):
+    a, b = online("a"), online("b")
+    a.configure(relay_peers=f"{b.url} no-sync no-read-through")
+    Door.of(a).holds(ada := Someone())
+    assert (Door.of(b).head(ada), Door.of(a).head(ada.but(did=Door.of(b).known["did"]))) == (cid_in(ada.log[0]), None)
+
+
+def test_rotation_from_a_peer_ends_sessions_even_if_the_planet_was_locked_at_first(online, monkeypatch):
+    monkeypatch.setattr("favidid_planet.store.sqlite.LOCK_WAIT", 0.01)
+    a, b = online("a", methods="favidid, dfos", dfos_authorize_url="example.com/authorize"), online("b")
+    Door.of(a).holds(ada := Someone())
+    code = sign_in(a, ada, a.invite())
+    Door.of(b).holds(ada.rotated())
+    a.configure(relay_peers=b.url)
+    with closing(sqlite3.connect(a.home / "planet.db")) as file:
+        file.execute("BEGIN IMMEDIATE")
+        assert "Try again" in a.fails("relay", "sync")
+    assert (a.get("/", code).status_code, counts(a), a.get("/", code).status_code) == (200, [(0, 0, 0)], 401)
+
+
 def test_read_through_brings_a_chain_with_its_signers_and_goes_in_no_circle(online, length):
     a, b = online("a"), online("b")
     ada, bo, cy = (Someone(length) for _ in range(3))
@@ -173,7 +194,7 @@ def test_dead_peers_cost_one_round_and_are_then_left_out(online, monkeypatch, cl
         assert (door.post(artifact(ada)), connections()) == (["new"], [1, 1])
 
 
-def test_strangers_revocation_hides_none_from_a_planet_that_asks(online):
+def test_strangers_revocation_hides_none_from_a_planet_that_asks(online, monkeypatch):
     planet, ada, thief = online("a"), Someone(), Someone()
     credential = grant(ada, thief, None)
     Door.of(planet).holds(ada, thief, thief.revocation(credential), ada.revocation(credential))
@@ -183,3 +204,6 @@ def test_strangers_revocation_hides_none_from_a_planet_that_asks(online):
         verify_credential(
             credential, **asked, resolve=lambda did: verify_chain(ada.log, did=did), revocations=client.revocations
         )
+    monkeypatch.setattr("favidid_dfos.relay.reads.PAGE_BYTES", 1000)
+    with pytest.raises(RelayError, match="too many"):
+        client.revocations(cid_in(credential))
