@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory, sign_in
+from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory, relay, sign_in
 from .measuring import misses
 from .sites import LARGE, SMALL, Site
 
@@ -18,6 +18,7 @@ ALONE = {
     "memory": memory.run,
     "engines": engines.run,
     "dfos": dfos.run,
+    "relay": relay.run,
     "did-auth": did_auth.run,
     "gate": hosting.run_gate,
     "cgi": hosting.run_cgi,

@@ -9,16 +9,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from favidid_core.jws import decode_base64url, encode_base64url
+from favidid_core.jws import decode_base64url, decode_json, encode_base64url
 from favidid_dfos import (
     Chain,
     Holder,
     Invalid,
+    check_document,
+    document_cid,
     identity_relay,
+    merkle_proofs,
     relay_wire,
     verify_auth_token,
     verify_chain,
     verify_credential,
+    verify_inclusion,
 )
 from favidid_dfos.encoding import as_javascript, cbor, cid_of
 from favidid_dfos.generations import LEGACY
@@ -30,15 +34,15 @@ from .target import as_text, target
 _SERVICES = [{"id": "r", "type": "DfosRelay", "endpoint": "e"}, {"id": "o", "type": "Other"}]
 _NEW, _OLD = (Holder.create(KEY.seed, legacy=legacy, now=NOW) for legacy in (False, True))
 _ASKED = Challenge.new("example.com", "n", NOW, "hello")
-_WORDS = (*JSON_WORDS, "1.0", "1.5", '"restore"', '"delete"', '"services"', '"ContentAnchor"', '"prf"', '"*"')
+WORDS = (*JSON_WORDS, "1.0", "1.5", '"restore"', '"delete"', '"services"', '"ContentAnchor"', '"prf"', '"*"')
 
 
-def _opened(token: str) -> bytes:
+def opened(token: str) -> bytes:
     """Return the header and the payload, a line each."""
     return b"\n".join(map(decode_base64url, token.split(".")[:2]))
 
 
-def _signed(data: bytes) -> str:
+def signed(data: bytes) -> str:
     header, _, payload = data.partition(b"\n")
     with suppress(ValueError, RecursionError, TypeError, Invalid):
         cid = cid_of(cbor(as_javascript(json.loads(payload), LEGACY)))
@@ -61,14 +65,12 @@ def _any_passes(*checks: Callable[[], object]) -> bool:
     return False
 
 
-@target(
-    *(_opened(each.log[1]) for each in (_NEW.update(services=_SERVICES), _OLD.update(), _NEW.delete())), words=_WORDS
-)
+@target(*(opened(each.log[1]) for each in (_NEW.update(services=_SERVICES), _OLD.update(), _NEW.delete())), words=WORDS)
 def dfos_operation(data: bytes, scratch: Path) -> bool:
     """What is taken can be stored, and shown."""
 
     def extended(holder: Holder) -> None:
-        chain = verify_chain([*holder.log, _signed(data)], did=holder.did)
+        chain = verify_chain([*holder.log, signed(data)], did=holder.did)
         assert Chain.load(chain.dump()) == chain
         json.dumps(chain.resolution(), allow_nan=False, ensure_ascii=False).encode()
 
@@ -76,14 +78,14 @@ def dfos_operation(data: bytes, scratch: Path) -> bool:
 
 
 @target(
-    *(_opened(each.credential(_NEW.did, {"chain:*": "read"}, expires=NOW + 9, now=NOW)) for each in (_NEW, _OLD)),
-    _opened(_NEW.auth_token("relay", now=NOW)),
-    _opened(_NEW.answer(_ASKED)),
-    words=_WORDS,
+    *(opened(each.credential(_NEW.did, {"chain:*": "read"}, expires=NOW + 9, now=NOW)) for each in (_NEW, _OLD)),
+    opened(_NEW.auth_token("relay", now=NOW)),
+    opened(_NEW.answer(_ASKED)),
+    words=WORDS,
 )
 def dfos_token(data: bytes, scratch: Path) -> bool:
     """A credential, an auth token or a proof. Each is also tried as a revocation."""
-    token, asked = _signed(data), {"holder": _NEW.did, "resource": "chain:a", "action": "read"}
+    token, asked = signed(data), {"holder": _NEW.did, "resource": "chain:a", "action": "read"}
 
     def granted(token: str, root: Holder, *revocations: str) -> None:
         verify_credential(token, **asked, root=root.did, resolve=_resolve, revocations=lambda _: revocations, now=NOW)
@@ -130,3 +132,19 @@ def dfos_route(data: bytes, scratch: Path) -> bool:
     """A path, then its limit and its after."""
     path, *query = as_text(data).split("\n")
     return identity_relay.read(_Store(), *relay_wire.split_path(path), dict(zip(("limit", "after"), query)))[0] == 200
+
+
+@target(
+    '{"$schema":"https://schemas.dfos.com/post/v1","format":"reply","cover":{"id":"a"},"topics":["b"]}',
+    '{"$schema":"https://schemas.dfos.com/manifest/v1","entries":{"ab":"did:a:b"}}',
+    json.dumps(merkle_proofs("abc")["a"]),
+    words=(*JSON_WORDS, '"attachments"', '"uri"', "profile"),
+)
+def dfos_document(data: bytes, scratch: Path) -> bool:
+    """A standard document, or an inclusion proof."""
+    try:
+        value = decode_json(data.decode())
+    except (ValueError, RecursionError):
+        return False
+    _any_passes(lambda: verify_inclusion(value, root=""))
+    return _any_passes(lambda: (document_cid(value, legacy=True), check_document(value, legacy=True)))

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from favidid_core.errors import MissingExtra
 
-from . import core, dfos, edge, files, web  # noqa: F401 (importing them fills the table)
+from . import core, dfos, edge, files, relay, web  # noqa: F401 (importing them fills the table)
 from .target import TARGETS
 
 with suppress(MissingExtra):
