@@ -104,6 +104,11 @@ class Database:
             finally:
                 tx.rollback()
 
+    def check(self) -> None:
+        with self.transaction() as store:
+            if store.tx.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+                raise sqlite3.DatabaseError("it fails SQLite's check")
+
     def copy_to(self, out: IO[bytes]) -> None:
         """Only for a command: closing the file would drop the locks of a server's other threads."""
         with self.transaction() as store:

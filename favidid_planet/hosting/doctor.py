@@ -41,6 +41,10 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
         from . import doctor_dfos
 
         found += doctor_dfos.findings(planet)
+    if planet.settings.relay:
+        from . import doctor_dfos
+
+        found += doctor_dfos.relay_findings(planet)
     if "did-auth" in planet.settings.methods:
         from . import doctor_did_auth
 

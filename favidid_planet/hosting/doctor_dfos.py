@@ -1,15 +1,18 @@
-"""The doctor's checks of signing in with DFOS."""
+"""The doctor's checks of signing in with DFOS, and of the whole relay."""
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Iterator
+from contextlib import closing
 
-from favidid_dfos import RelayError
+from favidid_dfos import FaviDiDError, RelayError
 from favidid_dfos.client import RelayClient
 from favidid_dfos.resolver import TIMEOUT
 
 from ..accounts.planet import Planet
+from ..home import RELAY_FILE
 from ..phrase import Phrase
 from .findings import Finding, failure, fine, warning
 
@@ -23,9 +26,37 @@ def findings(planet: Planet) -> Iterator[Finding]:
         cure = Phrase("Name the platform's relay in dfos_relays.")
         yield warning("dfos", Phrase("The identities of the DFOS platform cannot be looked up."), cure)
     for url in settings.dfos_relays:
-        try:
-            if not RelayClient(url, time.monotonic() + TIMEOUT).is_relay():
-                raise RelayError(url, "has no well-known document, so check its address in dfos_relays")
-            yield fine("dfos", Phrase("The relay %(url)s answers.", url=url))
-        except RelayError as error:
+        if error := _fault_of(url, "dfos_relays"):
             yield failure("dfos", Phrase("Nobody can sign in with DFOS while a relay fails."), error)
+        else:
+            yield _answers(url)
+
+
+def relay_findings(planet: Planet) -> Iterator[Finding]:
+    from ..methods.dfos.relay_host import Sender, open_relay
+
+    try:
+        if os.path.exists(planet.home.file(RELAY_FILE)):  # else its first request makes it
+            with closing(open_relay(planet, Sender(), is_mounted=False)) as relay:
+                relay.database.check()
+            yield fine("dfos", Phrase("The file of the relay for signed content is sound."))
+    except FaviDiDError as fault:
+        yield failure("dfos", Phrase("The relay for signed content cannot be used."), fault)
+    for peer in planet.settings.relay_peers:
+        if error := _fault_of(peer.url, "relay_peers"):
+            yield warning("dfos", Phrase("A peer of the relay fails, so the two drift apart."), error)
+        else:
+            yield _answers(peer.url)
+
+
+def _fault_of(url: str, setting: str) -> RelayError | None:
+    try:
+        if RelayClient(url, time.monotonic() + TIMEOUT).is_relay():
+            return None
+        return RelayError(url, f"has no well-known document, so check its address in {setting}")
+    except RelayError as error:
+        return error
+
+
+def _answers(url: str) -> Finding:
+    return fine("dfos", Phrase("The relay %(url)s answers.", url=url))

@@ -22,7 +22,7 @@ def fine(check: str, message: Phrase) -> Finding:
     return Finding(check, "ok", message)
 
 
-def warning(check: str, message: Phrase, cure: Phrase) -> Finding:
+def warning(check: str, message: Phrase, cure: Phrase | Exception) -> Finding:
     return Finding(check, "warning", message, cure)
 
 

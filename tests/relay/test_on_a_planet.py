@@ -249,6 +249,22 @@ def test_owner_lists_drops_and_copies(planet, tmp_path):
     assert json.loads(relay.download(dropped, ada).data) == dropped.document
 
 
+def test_doctor_checks_the_file_and_each_peer(planet, other):
+    def found():
+        return [
+            each["status"] for each in json.loads(planet.attempt("doctor", "--json").stdout) if each["check"] == "dfos"
+        ]
+
+    peers = other(StandInRelay()), other(lambda _: (404, {}, b""))
+    planet.configure(methods="favidid", relay_peers=", ".join(peer.url for peer in peers))
+    planet.run("relay", "list")
+    assert found() == ["ok", "ok", "warning"]
+    with open(planet.home / "relay.db", "r+b") as file:
+        file.seek(-4096, 2)
+        file.write(b"junk" * 1024)
+    assert found() == ["failed", "ok", "warning"]
+
+
 def test_peers_are_read_as_people_write_them(planet):
     planet.configure(relay_peers=f"Relay.example/ NO-SYNC,\n  'https://b.example{DFOS}' no-gossip no-read-through")
     peers = [("https://relay.example", True, True, False), (f"https://b.example{DFOS}", False, False, True)]
