@@ -114,17 +114,22 @@ def require_grant(
     verify_credential(token, **asked, resolve=resolve, revocations=revocations, now=now)
 
 
-def as_history(created: str, resolve: Resolve, revocations: Revocations) -> tuple[Resolve, Revocations]:
-    """Return what holds for a stored operation of this date. A later revocation does not undo it.
+def ignoring_deletes(resolve: Resolve) -> Resolve:
+    """For stored history, in which only the creator's delete and revocations count.
 
-    Nor does any delete but the creator's, which is for `require_alive`. A signer dates their own delete, so a delegate
-    could otherwise void an edit that the creator has since built on.
+    Each is dated by its signer. So a delegate could otherwise void an edit that the creator has since built on.
     """
+    return lambda did: resolve(did)._replace(is_deleted=False)
 
-    def is_earlier(token: str) -> bool:
-        return Statement.read(Envelope.parse(token), "revocation").created[:19] <= created[:19]  # in whole seconds
 
-    return lambda did: resolve(did)._replace(is_deleted=False), lambda cid: filter(is_earlier, revocations(cid))
+def creators_before(content: Content, revocations: Revocations) -> Revocations:
+    """Return the revocations that count against the stored operation which led to this state."""
+
+    def counts(token: str) -> bool:
+        revocation = Statement.read(Envelope.parse(token), "revocation")
+        return revocation.did == content.creator and revocation.created[:19] <= content.updated[:19]  # whole seconds
+
+    return lambda cid: filter(counts, revocations(cid))
 
 
 def require_alive(chain: Chain, created: str | None) -> None:
@@ -149,9 +154,9 @@ def verify_content(
         with naming(place, name):
             edits.append(Edit.read(Envelope.parse(token)))
     states: dict[str, Content] = {}
+    resolve_then = ignoring_deletes(resolve)
     for place in parents_first(edits):
         edit = edits[place]
-        resolve_then, revoked_then = as_history(edit.created, resolve, revocations)
         with naming(place, name):
             if edit.cid in states:
                 raise Invalid("It occurs twice.")
@@ -161,7 +166,7 @@ def verify_content(
             signer = resolve_then(edit.did)
             signer.verify(edit.envelope, signer.every_key, "a key")
             require_alive(resolve(state.creator), edit.created)
-            edit.require_leave(state, resolve_then, revoked_then)
+            edit.require_leave(state, resolve_then, creators_before(state, revocations))
     if not states:
         raise Invalid(f"The log of {name} is empty.", "bad-chain")
     # A child is later than its parent, so the latest of all has none.

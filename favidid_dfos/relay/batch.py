@@ -86,6 +86,8 @@ class Batch:
             if job.place is not None and token.cid in self._intake.from_host:  # the host got it a moment earlier
                 self._intake.from_host.remove(token.cid)
                 status = "new"
+            if job.place is not None and token.kind == "identity-op" and not job.is_history:
+                self._intake.ledger.vouch(chain_id, is_news=status == "new")
             result = {"cid": token.cid, "status": status, "kind": token.kind, "chainId": chain_id}
         if job.place is not None:
             self._results[job.place] = result

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property
+from functools import cached_property, partial
 
 from .. import relay_wire
 from ..auth_tokens import verify_auth_token
@@ -71,7 +71,7 @@ class Relay:
         # The host goes first, so that a rotation ends sessions there even if the relay's own file is broken.
         operations = [token.signed for token in batch.values() if isinstance(token.signed, Operation)]
         if operations and not is_history:
-            refusals = self.host.offer(operations, rules, self)
+            refusals = self.host.offer(operations, rules)
             results.update((place, refusals[text]) for place, text in enumerate(texts) if text in refusals)
             batch = {place: token for place, token in batch.items() if place not in results}
         if batch:
@@ -82,30 +82,25 @@ class Relay:
         with self.writing() as store:
             intake = Intake(store, self.host, self.setup, rules, now := self.now)
             results = Batch(store, intake, rules, now).run(batch, is_history=is_history)
-            taken = [result for result in results.values() if result.get("kind") == "identity-op"]
-            dids = {result["chainId"] for result in taken}
-            if dids and not is_history and (member := self.host.voucher()):
-                changed = {result["chainId"] for result in taken if result["status"] == "new"}
-                for did in dids:
-                    intake.ledger.vouch(did, member, is_news=did in changed)
         self.news.setdefault(rules, []).extend(token.text for token in intake.added)
         # Also of duplicates, so that sending a batch again makes up for a host that could not hear the first time.
-        self.host.tell(dids, rules, self)
+        for did in {token.signed.did for token in (*batch.values(), *intake.added) if token.kind == "identity-op"}:
+            self.host.tell(did, rules, partial(self._stored_log, did))
         return results
 
-    def stored_chain(self, did: str) -> Chain | None:
+    def _stored_chain(self, did: str) -> Chain | None:
         with self.reading() as store:
             return store.identity(did)
 
-    def stored_log(self, did: str) -> dict[str, str]:
+    def _stored_log(self, did: str) -> dict[str, str]:
         with self.reading() as store:
             return {row.cid: row.token for row in store.log(generation_of(did), "", (did, "identity-op")) or ()}
 
     def identity(self, did: str) -> Chain | None:
         """Call it outside a transaction, since it first stores what only the host has."""
-        if newer := self.host.newer(did, chain := self.stored_chain(did)):
+        if newer := self.host.newer(did, chain := self._stored_chain(did)):
             self.ingest(newer[-1:], generation_of(did), is_history=True)  # which takes over all of them
-            return self.stored_chain(did)
+            return self._stored_chain(did)
         return chain
 
     def resolve(self, did: str) -> Chain:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from favidid_core import FaviDiDError
 
@@ -39,15 +39,6 @@ class Refused(FaviDiDError):
         self.status, self.headers = status, headers
 
 
-class Identities(Protocol):
-    """What a host may read of its relay."""
-
-    def stored_chain(self, did: str) -> Chain | None: ...
-
-    def stored_log(self, did: str) -> dict[str, str]:
-        """Return its tokens by their CIDs, in the order of acceptance."""
-
-
 class Host:
     """The site, as one request meets it. This one has no members and no chains of its own, and lets anyone publish."""
 
@@ -61,12 +52,12 @@ class Host:
         """Return the id of the active member whose key this is, or else who once vouched for it; otherwise ""."""
         return ""
 
-    def offer(self, operations: Sequence[Operation], rules: Generation, relay: Identities) -> dict[str, Result]:
+    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
         """See the identity operations that were posted, before the relay does. Return its refusals, by token."""
         return {}
 
-    def tell(self, dids: Collection[str], rules: Generation, relay: Identities) -> None:
-        """Hear that the relay may have news of these identities, wherever that came from."""
+    def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
+        """Hear that the relay may have news of this identity. `log` gives its tokens by their CIDs, parents first."""
 
     def newer(self, did: str, chain: Chain | None) -> list[str]:
         """Return its own log of this identity, from the first operation that the relay's chain lacks."""

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 
 from .. import credentials
-from ..chain import Chain, Replay, Resolve
-from ..content import Content, Edit, as_history, require_alive
+from ..chain import Chain, Replay
+from ..content import Content, Edit, creators_before, ignoring_deletes, require_alive
 from ..credentials import Revocations
 from ..envelope import Envelope
 from ..errors import Invalid
@@ -68,7 +68,7 @@ class Intake:
             if stored.token != token.text:
                 raise Invalid(TWIN)
             return "duplicate", stored.chain_id
-        resolve, revocations = self._judges(signed, is_history)
+        resolve = ignoring_deletes(self._resolve) if is_history else self._resolve
         signer = resolve(signed.did)
         signer.verify(signed.envelope, signer.every_key, "a key")
         if token.kind in self._rules.needs_current_key and not is_history:
@@ -79,7 +79,8 @@ class Intake:
         if isinstance(signed, Statement) and self._is_superfluous(token.kind, signed):
             return "duplicate", chain_id
         if isinstance(signed, Edit) and state:
-            signed.require_leave(state, resolve, revocations)
+            revocations = revocations_for(signed.credential, self._store)
+            signed.require_leave(state, resolve, creators_before(state, revocations) if is_history else revocations)
         is_current = signed.envelope.key_id in signer.current_keys
         is_urgent = token.kind == "revocation" and is_current
         if is_history:
@@ -92,6 +93,7 @@ class Intake:
             self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent, share=share)
         if token.kind == "credential":
             # With all of its delegation, or anyone could crowd out a creator's real grants.
+            revocations = revocations_for(token.text, self._store)
             self._store.add_grant(*credentials.verify_delegation(token.text, resolve, revocations, self._now))
         elif isinstance(signed, Statement) and token.kind == "revocation":
             self._store.revoke(signed)
@@ -118,7 +120,8 @@ class Intake:
             self._replays[did] = replay
             for text in self._host.newer(did, replay.chain):
                 with suppress(Invalid):  # it is here already, or on a branch that came second
-                    replay.add(operation := Operation.parse(text, self._rules))
+                    self._require_free((operation := Operation.parse(text, self._rules)).cid)
+                    replay.add(operation)
                     self._add(Token("identity-op", operation), did, is_urgent=True)
                     self.from_host.add(operation.cid)
         return self._replays[did]
@@ -130,19 +133,17 @@ class Intake:
             raise Invalid(f"This relay does not know the identity {did}.", "unknown-identity", needs=did)
         return as_host_knows(chain, self._host)
 
-    def _judges(self, signed: Edit | Statement, is_history: bool) -> tuple[Resolve, Revocations]:
-        credential = signed.credential if isinstance(signed, Edit) else signed.envelope.token
-        revocations = revocations_for(credential, self._store)
-        if not is_history:
-            return self._resolve, revocations
-        resolve_then, revoked_then = as_history(signed.created, self._resolve, revocations)
-        return resolve_then, revoked_then if isinstance(signed, Edit) else revocations
+    def _require_free(self, cid: str) -> None:
+        """Unknown members are allowed, so one payload can be both an identity's genesis and a content chain's."""
+        if self._store.operation(self._rules, cid):
+            raise Invalid(TWIN)
 
     def _take_identity(self, operation: Operation, is_history: bool) -> str:
         replay = self.replay(operation.did)
         is_urgent = bool(replay.chain and replay.chain.head == operation.parent)
 
         def permit(operation: Operation, chain: Chain | None) -> None:
+            self._require_free(operation.cid)
             self._host.permit(operation, chain)
             if not (operation.parent or is_history):
                 self.ledger.require_member(operation.did)

@@ -18,14 +18,12 @@ class Ledger:
         self._members: dict[str, str] = {}
         self._used: dict[str, int] = {}  # by a member's id, and under "" in all
 
-    def vouch(self, did: str, voucher: str, *, is_news: bool) -> None:
+    def vouch(self, did: str, *, is_news: bool) -> None:
         """Anyone can send a public log again, so only a new operation moves an identity from one member to another."""
-        if (
-            (is_news or not self._member(did))
-            and (member := self._host.member(did, voucher))
-            and self._move(did, member)
-        ):
-            self._members[did] = member
+        if (voucher := self._host.voucher()) and (is_news or not self._member(did)):
+            member = self._host.member(did, voucher)
+            if member and self._move(did, member):
+                self._members[did] = member
 
     def may_publish(self, did: str) -> bool:
         return self._host.is_open or bool(self._member(did))

@@ -221,6 +221,9 @@ class Store:
         self._count_anew()
         return count
 
+    def count_signed(self, did: str) -> int:
+        return int(self._value("SELECT count(*) FROM operations WHERE signer = ?", did))
+
     def drop_identity(self, did: str) -> bool:
         self.tx.execute("DELETE FROM operations WHERE chain_id = ? AND kind = 'identity-op'", (did,))
         self._count_anew()

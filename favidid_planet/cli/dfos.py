@@ -1,4 +1,4 @@
-"""The dfos commands. They need only the tables, so they also work while that method is off."""
+"""The dfos commands. They also work while that method is off."""
 
 from __future__ import annotations
 
@@ -34,11 +34,19 @@ def list_chains(as_json: bool) -> None:
 
 @group.command()
 @click.argument("did")
-@click.option("--force", is_flag=True, help="Also if that forgets a member's latest changes.")
+@click.option("--force", is_flag=True, help="Also if that may let a former key in.")
 def drop(did: str, force: bool) -> None:
     """Delete this Planet's copy of a chain, also the relay's. The head that a member last signed in with stays."""
     did = members.clean_key(did.strip())
     planet = open_planet()
+    relay = open_relay(planet) if os.path.exists(planet.home.file(RELAY_FILE)) else None
+    if relay and not force:
+        with relay.reading() as store:
+            if store.count_signed(did) > 1:
+                raise InputError(
+                    f"The relay holds more of {did} than its first operation. Until its holder publishes it again, a "
+                    "former key could read its blobs, and what it signed cannot be verified. To go on, add --force."
+                )
     with changing(planet) as change:
         if dfos.is_ahead_of_head(change.tx, did) and not force:
             raise InputError(
@@ -48,8 +56,8 @@ def drop(did: str, force: bool) -> None:
         if was_held := dfos.drop(change.tx, did):
             change.log("identity-dropped", None, did)
     # Afterwards, since the relay asks the Planet while it holds its own lock.
-    if os.path.exists(planet.home.file(RELAY_FILE)):
-        with open_relay(planet).writing() as store:
+    if relay:
+        with relay.writing() as store:
             was_held = store.drop_identity(did) or was_held
     if not was_held:
         raise InputError(f"The chain of {did} is not here. See: favidid-planet dfos list")

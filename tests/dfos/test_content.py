@@ -99,7 +99,8 @@ def test_history_outlives_a_later_revocation_or_delete_and_no_earlier_one():
     for revocation in (same_second, ada.revocation(leave, createdAt=stamp(START + 60).replace(".000", ".900"))):
         with pytest.raises(Invalid, match="has revoked"):
             verified(log, ada, bo, revoked=[revocation])
-    assert verified(log, ada, bo.then("delete", later=1)).length == 2
+    own = grant(bo, bo, work, "write", prf=[leave])
+    assert verified(delegated(work, bo, own), ada, bo.then("delete", later=1), revoked=[bo.revocation(own)]).length == 2
     with pytest.raises(Invalid, match="is deleted"):
         verified(log, ada.then("delete"), bo)
 

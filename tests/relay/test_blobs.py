@@ -154,6 +154,14 @@ def test_former_key_cannot_use_up_the_quota(tmp_path):
     assert ("one publisher" in said[-1], relay.post(artifact(ada))) == (True, ["new"])
 
 
+def test_fork_takes_nothing_from_the_reserve(tmp_path):
+    relay, old = Door.alone(tmp_path / "relay.db", 22, quota=0.125), Someone(22)
+    relay.holds(ada := old.rotated())
+    assert "one publisher" in fill(relay, ada)
+    said = relay.post(*(old.rotated(later=9).log[1] for _ in range(2)), ada.rotated().log[2])
+    assert ("one publisher" in said[1], said[2]) == (True, "new")
+
+
 def fill(relay, someone, **options):
     """Return the cause with which it ends."""
     said = relay.post(*(artifact(someone) for _ in range(100)), **options)

@@ -127,9 +127,10 @@ def test_deleted_identity_publishes_nothing_and_its_content_is_closed(relay, len
 
 def test_former_key_signs_only_in_the_older_generation(relay, length):
     old = Someone(length)
-    relay.post(early := artifact(old))
+    relay.post(early := artifact(old), waited := artifact(old))
     tokens = [Work(old).token, artifact(old), witness(old, relay.bo.log[0]), early]
     said = relay.post(*tokens, *old.rotated().log)[:4]
+    assert (relay.get(f"/operations/{cid_in(waited)}") == 404) == (length == 31)
     assert said == ["new"] * 4 if length == 22 else all("rotated this key out" in each for each in said)
 
 
@@ -162,6 +163,16 @@ def test_only_a_later_beacon_replaces_one(relay):
     assert "5 minutes" in relay.post(beacon(ada, at=time.time() + 400))[0]
     expected = {"did": ada.did, "jwsToken": last, "beaconCID": cid_in(last), "payload": unb64(last.split(".")[1])}
     assert (relay.get(f"/beacons/{ada.did}"), relay.get(f"/beacons/{relay.bo.did}")) == (expected, 404)
+
+
+@current
+def test_one_payload_is_stored_as_one_kind(relay):
+    members = {"did": relay.ada.did, "documentCID": "x", "baseDocumentCID": ""}
+    both = Someone(**members)
+    relay.holds(relay.ada.sign("did:dfos:content-op", unb64(both.log[0].split(".")[1])))
+    assert "another token" in relay.post(*both.log)[0]
+    older = Someone(22).grant(relay.bo.did)
+    assert "other generation" in relay.post(grant(relay.bo, "*", None, prf=[older]))[0]
 
 
 def test_witness_counts_once(relay):

@@ -78,7 +78,8 @@ def test_signing_in_neither_loads_nor_opens_it(planet):
 def test_only_an_active_members_identity_publishes(planet):
     relay, ada, guest = Door.of(planet), Someone(), Someone()
     assert ONLY_MEMBERS in relay.post(*ada.log)[0]
-    assert relay.post(*ada.log, headers=(session := session_of(planet, "Ada"))) == ["new"]
+    session = session_of(planet, "Ada")
+    assert relay.post(artifact(ada), *ada.log, headers=session) == ["new"] * 2
     relay.holds(guest, headers={"F-Invite": planet.invite()})
     assert all(ONLY_MEMBERS in each for each in relay.post(artifact(guest), Work(guest).token, headers=session))
     leave = grant(ada, guest, first := Work(ada), "write")
@@ -166,29 +167,40 @@ def test_what_the_planet_believes_opens_no_blob(planet, other):
     assert relay.download(work, thief).status_code == 401
 
 
-def test_former_key_cannot_show_the_planet_less_than_its_relay_knows(planet, length):
-    first, relay, link = Someone(length), Door.of(planet, length), {"F-Invite": planet.invite()}
-    alone(planet, length, is_open=True).holds(ada := first.rotated(later=99))
-    planet.run("members", "add", ada.did)
-    planet.configure(dfos_publish="anyone")
-    assert "conflicting extension" in relay.post(*first.rotated().log, headers=link)[1]
-    assert planet.json("dfos", "list") == []
-    relay.post(*first.log, headers=link)
-    assert refused(knock(planet, first)) == "wrong-key"
+def test_branch_that_a_former_key_planted_changes_no_sign_in(planet, length):
+    first, relay = Someone(length), Door.of(planet, length)
+    alone(planet, length, is_open=True).holds(thief := first.rotated(later=999), work := Work(thief)).upload(work)
+    ada, link = first.rotated(), planet.invite()
+    for token in ada.log:
+        relay.post(token, headers={"F-Invite": link})
+    assert knock(planet, thief, link).status_code == 403
+    code = sign_in(planet, ada, link)
+    assert relay.download(work, thief).status_code == 401
+    relay.post((ada := ada.rotated()).log[-1])
+    assert planet.get("/", code).status_code == 401
     sign_in(planet, ada)
 
 
-def test_member_signs_in_though_a_thief_was_first_at_the_relay_and_the_owner_can_mend_that(planet):
+def test_owner_clears_a_thiefs_branch_and_is_warned_first(planet):
     first, relay = Someone(), Door.of(planet)
     alone(planet, is_open=True).holds(first.rotated())
     planet.run("members", "add", (ada := first.rotated()).did, "--name", "Ada")
     link = {"F-Invite": planet.invite("--member", "Ada")}
+    assert "Only its member" in relay.post(*first.log)[0]
+    assert "could read its blobs" in planet.fails("dfos", "drop", ada.did)
     assert "conflicting extension" in relay.post(*ada.log, headers=link)[1]
-    code = sign_in(planet, ada)
-    relay.post((ada := ada.rotated()).log[-1])
-    assert planet.get("/", code).status_code == 401
     planet.run("dfos", "drop", ada.did, "--force")
     assert relay.holds(ada, Work(ada), headers=link).head(ada) == cid_in(ada.log[-1])
+
+
+def test_rotation_that_content_sets_free_reaches_the_planet(planet):
+    relay, (ada, code) = Door.of(planet), joined(planet)
+    rotated = ada.then("update").rotated()
+    relay.post(rotated.log[2])
+    planet.configure(relay="no")
+    relay.holds(rotated.log[1])
+    planet.configure(relay="yes")
+    assert (relay.post(artifact(rotated)), planet.get("/", code).status_code) == (["new"], 401)
 
 
 def test_only_a_new_operation_moves_an_identity_to_another_member_who_has_room(planet):

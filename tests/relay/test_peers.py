@@ -99,6 +99,14 @@ def test_closed_relay_takes_gossip_from_its_peers_alone(online, length):
     assert door.get(f"/operations/{later.head}") == 404
 
 
+def test_peer_cannot_pass_the_room(online):
+    a, b = online("a"), online("b", relay_room=1)
+    Door.of(a).holds(ada := Someone(), *(Work(ada, more="x" * 60000) for _ in range(15)))
+    b.configure(relay_peers=a.url)
+    (synced,) = b.json("relay", "sync")
+    assert (synced["rejected"], "no room left" in synced["cause"]) == (4, True)
+
+
 def test_peer_that_is_only_told_adds_nothing(online):
     a, b = online("a"), online("b")
     a.configure(relay_peers=f"{b.url} no-sync no-read-through")

@@ -109,6 +109,7 @@ def test_bad_request_gets_its_cause(relay):
     chunked, good = {"CONTENT_LENGTH": "", "HTTP_TRANSFER_ENCODING": "chunked"}, b'{"operations": ["a"]}'
     assert [post(good, CONTENT_LENGTH="-1"), post(good, **chunked)] == [400, 411]
     assert [post(body, **chunked, **{"wsgi.input_terminated": True}) for body in (good, large)] == [200, 413]
+    assert post(good, CONTENT_LENGTH=str(2**40)) == 413
     asked = [("GET", "/operations"), ("POST", "/log"), ("PUT", "/content/a/blob"), ("DELETE", "/content/a/blob/b")]
     assert {relay.send(*each).status_code for each in asked} == {405}
     assert relay.send("HEAD", "/log").data == b""

@@ -1,25 +1,23 @@
 """The Planet as the whole relay's host: who is a member, and what signing in knows of identities.
 
-The relay has a file of its own. Nothing that it holds can let anyone sign in: it reaches the Planet's chains only
-through `publishing`, by the same rules as any other sender.
+The Planet takes what is posted exactly as it does with the relay off. Of what the relay learns in other ways, it takes
+only what follows a member's head, as it would from any sender.
 """
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from favidid_dfos import Chain
 from favidid_dfos.generations import Generation
 from favidid_dfos.operations import Operation
-from favidid_dfos.relay.database import StoreFailure
 from favidid_dfos.relay.engine import Relay
-from favidid_dfos.relay.host import MIB, Host, Identities, Peer, Refused, Setup
+from favidid_dfos.relay.host import MIB, Host, Peer, Refused, Setup
 from favidid_dfos.relay_wire import Result
-from favidid_dfos.resolver import LARGEST_CHAIN
 
 from ...accounts.planet import Planet
 from ...errors import LimitReached
@@ -63,39 +61,18 @@ class _PlanetHost(Host):
         member = self._ask(by_key, did) or (self._ask(by_id, voucher) if voucher else None)
         return member.id if member and member.status == "active" else ""
 
-    def offer(self, operations: Sequence[Operation], rules: Generation, relay: Identities) -> dict[str, Result]:
-        """Whoever has a former key must not get the Planet to believe less than its own relay knows."""
-        posted: dict[str, list[Operation]] = {}
-        for operation in operations:
-            posted.setdefault(operation.did, []).append(operation)
-        tokens, rest = list[str](), list[str]()
-        for did, own in posted.items():
-            held, stored = self._held.chain(did), None
-            if not held and not (self._is_mounted and any(not each.parent for each in own)):
-                continue
-            try:
-                stored = relay.stored_chain(did)
-            except StoreFailure:
-                if not held:  # a rotation must get through all the same
-                    raise
-            if stored and (held is None or held.head in stored.cids):
-                if any(_branches_off(each, stored) for each in own):
-                    if not self._is_sent_by_its_member(did):
-                        continue
-                elif sum(map(len, rest)) <= LARGEST_CHAIN:
-                    rest += _lacking(relay, stored, held)
-                elif not held:
-                    continue  # a bound on the work of one request
-            tokens += [each.envelope.token for each in own]
-        results = zip(tokens, self._publish([*tokens, *rest], rules, self._vouchers))
+    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
+        tokens = [each.envelope.token for each in operations if each.parent or self._is_mounted]
+        results = zip(tokens, self._publish(tokens, rules, self._vouchers))
         return {
             token: each for token, each in results if each["status"] == "rejected" and not each.get("dependencyMissing")
         }
 
-    def tell(self, dids: Collection[str], rules: Generation, relay: Identities) -> None:
-        for did in dids:
-            if (held := self._held.chain(did)) and (stored := relay.stored_chain(did)):
-                self._publish(_lacking(relay, stored, held), rules, [])
+    def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
+        """Only once a member has signed in with it. Until then, a former key may have planted a branch here."""
+        if self._remembered(did) and (held := self._held.chain(did)):
+            cids = {*held.cids}
+            self._publish([token for cid, token in log().items() if cid not in cids], rules, [])
 
     def newer(self, did: str, chain: Chain | None) -> list[str]:
         held, stored = self._held.chain(did), {*(chain.cids if chain else ())}
@@ -113,10 +90,6 @@ class _PlanetHost(Host):
         known = self._latest(chain.did) if self._owner(chain.did) else None
         return known if known and (chain.is_forked or known.head not in chain.cids) else None
 
-    def _is_sent_by_its_member(self, did: str) -> bool:
-        owner = self._owner(did)
-        return bool(owner and owner.id in self._vouchers)
-
     def _read_latest(self, did: str) -> Chain | None:
         known, held = self._remembered(did), self._held.chain(did)
         return held if held and (known is None or known.head in held.cids) else known
@@ -127,13 +100,3 @@ class _PlanetHost(Host):
             return publishing.publish(self._planet, tokens, rules, vouchers=vouchers, address=address, now=time.time())
         except LimitReached as limit:
             raise Refused(429, str(limit), ("Retry-After", str(limit.retry_after))) from None
-
-
-def _branches_off(operation: Operation, chain: Chain) -> bool:
-    return operation.cid not in chain.cids and operation.parent != chain.head and operation.parent in chain.cids
-
-
-def _lacking(relay: Identities, stored: Chain, held: Chain | None) -> list[str]:
-    """Return the relay's operations that the Planet does not hold, but never the genesis."""
-    cids = {*stored.cids[1:]} - {*(held.cids if held else ())}
-    return [token for cid, token in relay.stored_log(stored.did).items() if cid in cids] if cids else []
