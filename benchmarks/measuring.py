@@ -5,6 +5,8 @@ import statistics
 import sys
 import time
 
+AGENT = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"
+
 misses = []
 
 
@@ -59,7 +61,7 @@ def environ(path, method="GET", **headers):
         "REMOTE_ADDR": "192.0.2.1",
         "HTTP_HOST": "example.com",
         "HTTP_ACCEPT": "text/html,*/*;q=0.8",
-        "HTTP_USER_AGENT": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
+        "HTTP_USER_AGENT": AGENT,
         "wsgi.version": (1, 0),
         "wsgi.url_scheme": "https",
         "wsgi.input": io.BytesIO(),

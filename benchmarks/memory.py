@@ -1,7 +1,6 @@
 """The resident memory of one gunicorn worker, early and late in a long mix of requests."""
 
 import http.client
-import itertools
 import random
 import re
 from collections import deque
@@ -58,7 +57,7 @@ def run(folder):
     requests, answer = mix(home.member("Olive", "owner")), None
     command = [*PLANET, "--home", home.home, "serve", "--site", site, "--workers", 1]
     with running(command, port) as master, closing(http.client.HTTPConnection("localhost", port)) as connection:
-        for number in itertools.islice(itertools.count(1), LATE):
+        for number in range(1, LATE + 1):
             method, path, headers, statuses = requests.send(answer)
             connection.request(method, path, headers=headers)
             (answer := connection.getresponse()).read()

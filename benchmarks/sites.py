@@ -14,8 +14,9 @@ import nacl.signing
 from favidid_planet.accounts.tokens import new_id, new_session_id
 from tests.rig.planet import Home
 
+from .measuring import AGENT
+
 SMALL, LARGE = (100, 1000), (100_000, 1_000_000)  # members, sessions
-AGENT = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"
 FIRST_NAMES = ("Ada", "Bo", "Cy", "Dagny", "Eli", "Femi", "Gus", "Hana", "Ivo", "Jun")
 
 

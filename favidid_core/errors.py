@@ -14,7 +14,7 @@ class MissingExtra(FaviDiDError, ImportError):
 
 
 class Reason(Enum):
-    """The values of the F-Reason header."""
+    """The values of F-Reason in a FaviDiD sign-in. The other methods add their own."""
 
     BAD_DID = "bad-did"
     BAD_PROOF = "bad-proof"

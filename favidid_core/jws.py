@@ -1,4 +1,4 @@
-"""Compact JWS with Ed25519 and no other algorithm."""
+"""Compact JWS. `Jws.verify` takes Ed25519, and no other algorithm."""
 
 from __future__ import annotations
 

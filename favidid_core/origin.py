@@ -26,8 +26,8 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def with_scheme(address: str, default: str = "https") -> str:
-    return address if _HAS_SCHEME.match(address) else f"{default}://{address}"
+def with_scheme(address: str) -> str:
+    return address if _HAS_SCHEME.match(address) else f"https://{address}"
 
 
 class Origin(NamedTuple):

@@ -22,13 +22,9 @@ _FORMAT = 1
 def encode(holder: Holder, passphrase: str, relays: Sequence[str] = ()) -> bytes:
     """Log and key are in one file, so that no crash can part them."""
     key = json.loads(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
-    return _dumped(
+    return keyfile.dumped(
         {"format": _KIND, "version": _FORMAT, "did": holder.did, "relays": relays, "key": key, "log": holder.log}
     )
-
-
-def _dumped(content: object) -> bytes:
-    return json.dumps(content, indent=2).encode() + b"\n"
 
 
 class DfosFile:
@@ -53,7 +49,7 @@ class DfosFile:
             if not all(isinstance(each, list) and {*map(type, each)} <= {str} for each in (self.log, self.relays)):
                 raise ValueError
             self.chain = verify_chain(self.log, did=content["did"])
-            self._key = keyfile.KeyFile(_dumped(content["key"]), str(path), ask_passphrase)
+            self._key = keyfile.KeyFile(keyfile.dumped(content["key"]), str(path), ask_passphrase)
         except (ValueError, KeyError, TypeError, RecursionError, Invalid) as error:
             raise BadKey(f"{path} is not the whole file of a DFOS identity. Put back a copy.") from error
 
@@ -66,7 +62,7 @@ class DfosFile:
 
     def save_relays(self, relays: Sequence[str]) -> None:
         if list(relays) != self.relays:
-            self._replace(_dumped({**self._content, "relays": relays}))
+            self._replace(keyfile.dumped({**self._content, "relays": relays}))
 
     def _replace(self, data: bytes) -> None:
         """Of two commands at once, one would overwrite a key that the other has already published."""

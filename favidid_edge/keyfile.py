@@ -31,6 +31,10 @@ def _box(passphrase: str, salt: bytes, passes: int, memory: int) -> SecretBox:
     return SecretBox(argon2id.kdf(SecretBox.KEY_SIZE, secret, salt, opslimit=passes, memlimit=memory))
 
 
+def dumped(content: object) -> bytes:
+    return json.dumps(content, indent=2).encode() + b"\n"
+
+
 def encode(identity: Identity, passphrase: str = "") -> bytes:
     content: dict[str, object] = {"format": KIND, "version": _FORMAT, "did": identity.did}
     if passphrase:
@@ -39,7 +43,7 @@ def encode(identity: Identity, passphrase: str = "") -> bytes:
         content["locked"] = {"kdf": "argon2id", "passes": _PASSES, "memory": _MEMORY, "salt": salt.hex(), "box": box}
     else:
         content["seed"] = identity.seed.hex()
-    return json.dumps(content, indent=2).encode() + b"\n"
+    return dumped(content)
 
 
 class KeyFile:
@@ -74,7 +78,7 @@ class KeyFile:
             else:
                 self._secret = bytes.fromhex(content["seed"])
                 self._matching(self._secret)
-            self.data = json.dumps(content, indent=2).encode() + b"\n"
+            self.data = dumped(content)
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, Refusal) as error:
             raise self._damaged() from error
 

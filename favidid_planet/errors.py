@@ -20,7 +20,7 @@ class InputError(FaviDiDError):
 
 
 class LimitReached(FaviDiDError):
-    """An address has failed or joined too often."""
+    """An address has failed, joined or published too often."""
 
     def __init__(self, retry_after: int) -> None:
         super().__init__(f"Too many attempts from this address. Try again in {retry_after} seconds.")

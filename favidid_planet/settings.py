@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from favidid_core import FaviDiDError
-from favidid_core.did import MAINNET, NETWORK, ethr_did, is_dfos, network_of
+from favidid_core.did import DFOS, MAINNET, NETWORK, ethr_did, is_dfos, network_of
 from favidid_core.origin import Origin, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME, SIGNER_PORT
@@ -236,7 +236,7 @@ def _signer_port(value: str) -> int:
 
 
 def _scope(value: str) -> str:
-    if not (value.startswith("read:") and is_dfos("did:dfos:" + value[5:])) and value not in ("identity", "deposit"):
+    if not (value.startswith("read:") and is_dfos(DFOS + value[5:])) and value not in ("identity", "deposit"):
         raise ValueError("Give identity, deposit, or read: and a content id")
     return value
 

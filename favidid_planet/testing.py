@@ -21,12 +21,11 @@ __all__ = ["sign_in"]
 def sign_in(client: FlaskClient, name: str = "Test Member", groups: Iterable[str] = ()) -> SignedIn:
     """Add a real member to the app's home, and give the test client their session. Use a home made for tests."""
     planet, now = planet_of(client.application), time.time()
-    did, secret = Did(bytes(SigningKey.generate().verify_key)), planet.home.secret()
+    did = Did(bytes(SigningKey.generate().verify_key))
     with planet.change(now, "test") as change:
         member = members.create(change, name, [groups] if isinstance(groups, str) else groups)
         members.add_key(change, member, str(did))
-    nonce = nonces.verify(secret, nonces.issue(secret, did, now), did, now)
-    ticket = admission.admit(planet, admission.Applicant(str(did), nonce, "test"), now).ticket
+    ticket = admission.admit(planet, admission.Applicant(str(did), nonces.unsigned(now), "test"), now).ticket
     assert ticket is not None  # the member is active
     client.environ_base["HTTPS"] = "on"  # a test client speaks plain HTTP, which the guard refuses
     host = (client.application.config["SERVER_NAME"] or "localhost").partition(":")[0]

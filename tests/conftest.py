@@ -75,9 +75,7 @@ def pytest_generate_tests(metafunc):
     """`@pytest.mark.engines` runs a test on all three, or on those that it names. The closest mark counts."""
     mark = metafunc.definition.get_closest_marker("engines")
     if "engine" in metafunc.fixturenames and mark:
-        engines = mark.args or ("sqlite", *databases.SERVERS)
-        marked = [pytest.param(each, marks=[pytest.mark.server] * (each in databases.SERVERS)) for each in engines]
-        metafunc.parametrize("engine", marked)
+        metafunc.parametrize("engine", mark.args or ("sqlite", *databases.SERVERS))
 
 
 @pytest.fixture

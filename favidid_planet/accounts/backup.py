@@ -19,7 +19,7 @@ from ..ini import commented_out
 from ..store import dfos, dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
-from .founding import new_home, private_file, write_secret
+from .founding import new_home, new_private_file, write_secret
 from .planet import Change, Planet
 
 _KIND = "favidid-backup"
@@ -35,9 +35,7 @@ class Restored(NamedTuple):
 
 
 def write(planet: Planet, path: str, now: float) -> None:
-    if os.path.lexists(path):
-        raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
-    with private_file(path) as file:
+    with new_private_file(path) as file:
         write_to(planet, file, now)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import IO
 
 from ..database_url import ServerUrl
@@ -56,6 +56,12 @@ def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
     finally:
         with suppress(FileNotFoundError):
             os.unlink(draft)
+
+
+def new_private_file(path: str) -> AbstractContextManager[IO[bytes]]:
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
+    return private_file(path)
 
 
 def write_secret(home: str) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Callable
 
@@ -11,7 +10,7 @@ import click
 from favidid_core.did import ethr_did, is_dfos, network_of
 
 from ..accounts import importing, member_list, members
-from ..accounts.founding import private_file
+from ..accounts.founding import new_private_file
 from ..accounts.planet import Change
 from ..errors import InputError
 from ..settings import Settings
@@ -195,9 +194,7 @@ def export_members(context: click.Context, file: str, as_json: bool) -> None:
         context.invoke(list_members, as_json=True)
     elif file == "-":
         click.echo(member_list.write(_everyone()), nl=False)
-    elif os.path.lexists(file):
-        raise InputError(f"{file} already exists, and is never overwritten. Choose another name.")
     else:
-        with private_file(file) as out:
+        with new_private_file(file) as out:
             out.write(member_list.write(_everyone()))
         click.echo(f"Wrote {file}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING
 
 import click
@@ -12,7 +11,7 @@ from favidid_core.did import DFOS, is_dfos
 from favidid_core.origin import is_loopback
 from favidid_core.text import one_line
 
-from ..accounts.founding import private_file
+from ..accounts.founding import new_private_file
 from ..accounts.planet import Planet, require_dfos
 from ..errors import InputError
 from ..home import hand_over
@@ -110,8 +109,6 @@ def drop(name: str) -> None:
 def backup(file: str) -> None:
     """Copy the relay to a new FILE, while it runs. To restore it, put that in the home as relay.db."""
     relay = open_relay(open_planet())
-    if os.path.lexists(file):
-        raise InputError(f"{file} already exists, and is never overwritten. Choose another name.")
-    with private_file(file) as draft:
+    with new_private_file(file) as draft:
         relay.database.copy_to(draft)
     click.echo(f"Wrote {file}. It holds private documents, so keep it out of the site's folder.")

@@ -126,7 +126,8 @@ def _run_gunicorn(application: WSGIApplication, options: dict[str, Any]) -> None
         from gunicorn.app.base import BaseApplication
     except ImportError as error:
         raise InputError(
-            "serve needs gunicorn, which does not run on Windows. Run wsgi.py in a WSGI server."
+            "serve needs gunicorn, which does not run on Windows. "
+            "Run wsgi.py in a WSGI server; with relay = yes, it serves the relay too."
         ) from error
 
     class Server(BaseApplication):  # type: ignore[misc]

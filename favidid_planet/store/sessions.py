@@ -28,7 +28,7 @@ class SignedIn(NamedTuple):
     groups: tuple[str, ...]
     expires: int
     session_id: str
-    proved: int | None = None  # when a key signed for this session; None if it was handed on
+    proved: int | None = None  # when a key signed for this session; None if handed on, or seen by an access token
     status: str = "active"  # "pending" only in the signal for someone who joined and must wait
 
 

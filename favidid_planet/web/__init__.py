@@ -1,1 +1,1 @@
-"""HTTP. Only `extension` and `site` import Flask or Werkzeug; all else is plain WSGI."""
+"""HTTP. Only `extension` imports Flask; all else is plain WSGI."""

@@ -59,6 +59,12 @@ def name_in(request: Request) -> str | None:
         return None
 
 
+def sign_out(planet: Planet, request: Request, member: sessions.SignedIn, notify: Notify) -> None:
+    with planet.change(request.now, request.address) as change:
+        sessions.end(change, member.session_id, member.id, "signed-out")
+    notify("signed_out", member)
+
+
 def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> admission.Applicant:
     return admission.Applicant(
         did,

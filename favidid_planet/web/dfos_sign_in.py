@@ -15,7 +15,7 @@ from favidid_core.wire import DEFAULT_RETRY, DFOS_PATH, LOGIN_PATH, MAX_HEADER, 
 from favidid_dfos import Invalid, RelayError
 from favidid_dfos.siwd import Challenge
 
-from ..accounts import admission, nonces, throttle
+from ..accounts import nonces, throttle
 from ..accounts.planet import Planet
 from ..errors import InputError, LimitReached
 from ..methods.dfos import sign_in
@@ -23,7 +23,7 @@ from ..methods.dfos.sign_in import Attempt
 from ..phrase import Phrase
 from . import guard
 from .addresses import local_path, with_query
-from .auth import BAD_NAME, Notify, announce, name_in
+from .auth import BAD_NAME, Notify, announce, applicant_in, name_in
 from .request import Request
 from .response import Response, as_json, as_text, cookie, redirect, set_cookie
 from .route import POST, Route
@@ -134,17 +134,9 @@ def _finish(planet: Planet, request: Request, notify: Notify, attempt: Attempt, 
                 planet, attempt, chain, session_id=me.session_id if me else "", address=address, now=now
             )
             return redirect(with_query(_ACCOUNT, done="dfos-added"), done)
-        applicant = admission.Applicant(
-            chain.did,
-            attempt.nonce,
-            address,
-            agent=request.header("User-Agent"),
-            invite=attempt.invite,
-            name=attempt.name,
-            may_join=attempt.may_join,
-            brief=attempt.brief,
-            replaces=request.codes,
-            shift=request.shift,
+        # What the browser chose came with its first request, and not with this one.
+        applicant = applicant_in(request, chain.did, attempt.nonce, attempt.name)._replace(
+            invite=attempt.invite, may_join=attempt.may_join, brief=attempt.brief, kind=""
         )
         admitted = sign_in.admit(planet, applicant, chain, now)
     except (Invalid, Refusal) as error:
@@ -183,7 +175,7 @@ def _refusal(
         again += f"#invite={quote(attempt.invite)}"
     values = {"reason": reason, "detail": detail, "problem": problem, "again": again, "minutes": -(-wait // 60)}
     page = render(planet, request, "dfos_refusal.html", status, **values)
-    return page._replace(headers=(*page.headers, *headers))
+    return page.with_headers(*headers)
 
 
 ROUTES = {"/start": Route(POST, start), "/callback": Route(("GET",), callback)}

@@ -9,14 +9,14 @@ from favidid_core.did_auth import CSRF_HEADER, DID_HEADER, REFRESH_COOKIE, Denie
 from favidid_core.errors import Reason
 from favidid_core.wire import DID_AUTH_PATH
 
-from ..accounts import sessions, throttle
+from ..accounts import throttle
 from ..accounts.planet import Planet
 from ..errors import LimitReached, StoreError
 from ..methods.did_auth import challenges, disclosure, sign_in, tokens
 from ..methods.did_auth.service import Service
 from ..methods.did_auth.sign_in import LOGIN, SIGNUP, Answer
 from . import did_auth_bearer as bearer
-from .auth import Notify, announce, applicant_in, name_in
+from .auth import Notify, announce, applicant_in, name_in, sign_out
 from .request import Request
 from .response import Header, Response, as_json, cookie, unavailable
 from .route import Route
@@ -40,7 +40,7 @@ def _route(method: str, view: View) -> Route:
             response = _run(view, planet, request, notify)
         except StoreError as error:
             response = unavailable(request, error)
-        return response._replace(headers=(*response.headers, *_across_origins(request, method)))
+        return response.with_headers(*_across_origins(request, method))
 
     return Route((method, "OPTIONS"), answer)
 
@@ -133,9 +133,7 @@ def _refresh(service: Service, request: Request, notify: Notify) -> Response:
 
 def _logout(service: Service, request: Request, notify: Notify) -> Response:
     member = bearer.holder(service, request)
-    with service.planet.change(request.now, request.address) as change:
-        sessions.end(change, member.session_id, member.id, "signed-out")
-    notify("signed_out", member)
+    sign_out(service.planet, request, member, notify)
     return bearer.bare_text(200, "", *bearer.forgetting(request, member))
 
 

@@ -20,7 +20,6 @@ from .response import Header, Response, set_cookie
 _CSRF_COOKIE = "_csrf"
 _LONGEST_COOKIE = 400 * 86400  # that a browser keeps
 _PATHS = {ACCESS_COOKIE: "/", REFRESH_COOKIE: DID_AUTH_PATH}  # no app has a use for the refresh token
-_STATUSES = {Error.TAMPERED: 403, Error.MAX_REQUESTS_REACHED: 429}
 
 
 def service_for(planet: Planet, request: Request) -> Service:
@@ -38,7 +37,7 @@ def bare_text(status: int, text: str, *headers: Header) -> Response:
 
 
 def refusal(denied: Denied) -> Response:
-    status = _STATUSES.get(denied.error, 401)
+    status = 403 if denied.error is Error.TAMPERED else 401
     headers = [("F-Reason", denied.reason)] * bool(denied.reason) + [("WWW-Authenticate", "DIDAuth")] * (status == 401)
     return bare_text(status, denied.error.value, *headers)
 
@@ -92,7 +91,7 @@ def csrf_headers(request: Request) -> list[Header]:
 def with_csrf(request: Request, response: Response) -> Response:
     if not uses_cookies(request) or CSRF_HEADER in dict(response.headers):
         return response
-    return response._replace(headers=(*response.headers, *csrf_headers(request)))
+    return response.with_headers(*csrf_headers(request))
 
 
 def keeping(request: Request, pair: tokens.Pair) -> list[Header]:

@@ -26,7 +26,7 @@ def refused(planet: Planet, request: Request, notify: Notify) -> Response:
         response = _explain(planet, request)
     except StoreError as error:
         response = unavailable(request, error)
-    return response._replace(headers=(*response.headers, (GATE_HEADER, "refused")))
+    return response.with_headers((GATE_HEADER, "refused"))
 
 
 def _explain(planet: Planet, request: Request) -> Response:

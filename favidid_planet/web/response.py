@@ -33,6 +33,9 @@ class Response(NamedTuple):
     body: bytes = b""
     cause: str = ""  # names a refusal that a browser gets as a page instead
 
+    def with_headers(self, *headers: Header) -> Response:
+        return self._replace(headers=(*self.headers, *headers))
+
     @property
     def wire_headers(self) -> list[Header]:
         # WSGI sends each character as one byte, so UTF-8 has to travel as Latin-1.

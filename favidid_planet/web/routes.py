@@ -24,7 +24,7 @@ from ..accounts.planet import Planet
 from ..errors import InputError, StoreError
 from . import csrf, gate, guard, links
 from .addresses import local_path
-from .auth import Notify, authenticate
+from .auth import Notify, authenticate, sign_out
 from .request import BadForm, Request
 from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, unavailable
 from .route import POST, READ, Route
@@ -137,9 +137,7 @@ def _logout(planet: Planet, request: Request, notify: Notify) -> Response:
     member = guard.require_sender(planet, request)
     if isinstance(member, Response):
         return member
-    with planet.change(request.now, request.address) as change:
-        sessions.end(change, member.session_id, member.id, "signed-out")
-    notify("signed_out", member)
+    sign_out(planet, request, member, notify)
     forget = cookie(request, "", 0)
     if request.wants_page:
         return redirect(local_path(request.form_field("next")) or "/", forget)

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded")
 STORES = [
     pytest.param("sqlite", "rollback", id="rollback"),
     pytest.param("sqlite", "wal", id="wal"),
-    *(pytest.param(engine, "rollback", id=engine, marks=pytest.mark.server) for engine in ("mysql", "postgres")),
+    *(pytest.param(engine, "rollback", id=engine) for engine in ("mysql", "postgres")),
 ]
 REVOCATIONS = ("logout", "sessions revoke", "members block", "members remove-key", "members remove")
 

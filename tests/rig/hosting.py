@@ -17,12 +17,12 @@ import requests
 from favidid_planet.cli import main
 
 from . import apache
-from .planet import Home, invoke
+from .pages import BASE
+from .planet import Home, code_in, invoke
 from .servers import ROOT, free_port, make_certificate
 from .signer import AUTH, Key, nonce_in
 
 WHEELS = ROOT / ".wheels"
-BASE = "/Favicond_/favidid/"
 SECRET = "members only"
 PAGE = f'<link rel="icon" href="data:,">{SECRET}'
 WORDPRESS = """# BEGIN WordPress
@@ -163,7 +163,7 @@ class Account(Home):
         headers = {"Authorization": f"FaviDiD0-3 {key.proof(nonce, aud='localhost')}", "F-Invite": invite}
         answer = self.request("POST", AUTH, headers=headers)
         assert answer.status_code == 200, (answer.headers, self.error_log)
-        return re.match(r"PlanetaryCode=([^;]+)", answer.headers["Set-Cookie"])[1]
+        return code_in(answer)
 
     def owner(self):
         return self.sign_in(Key(), self.owner_token)

@@ -108,8 +108,8 @@ class Home:
     def link(self, *options):
         return self.json("invite", *options)["url"]
 
-    def age_sessions(self, seconds=601):
-        self.sql(f"UPDATE sessions SET created = created - {seconds}")
+    def age_sessions(self):
+        self.sql("UPDATE sessions SET created = created - 601")
 
     def sql(self, statement):
         if self.database:

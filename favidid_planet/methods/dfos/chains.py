@@ -27,7 +27,7 @@ def within(tx: Tx) -> Ask:
 
 
 class Held:
-    """The relay's store."""
+    """The identity chains in the Planet's own database."""
 
     def __init__(self, ask: Ask) -> None:
         self._ask = ask

@@ -71,7 +71,7 @@ def refusal(planet: Planet, request: Request, plain: Response) -> Response:
     kept: list[Header] = [header for header in plain.headers if header[0] != "Content-Type"]
     back = request.target if request.method != "POST" else ""
     page = render(planet, request, "refusal.html", plain.status, cause=plain.cause, back=back)
-    return page._replace(headers=(*page.headers, *kept))
+    return page.with_headers(*kept)
 
 
 @functools.lru_cache(maxsize=32)

@@ -46,7 +46,7 @@ export function task(work, region) {
     if (region.getAttribute("aria-busy") === "true") return;
     region.setAttribute("aria-busy", "true");
     try {
-      await work(event);
+      await work();
     } catch (error) {
       explain(error);
     } finally {
