@@ -104,7 +104,8 @@ class Peers:
                 for result in self._pull(
                     client, rules, "" if from_start else self._notes(peer).get(_position(rules), "")
                 ):
-                    counts[status := "waiting" if result.get("dependencyMissing") else result["status"]] += 1
+                    status = "waiting" if result.get("dependencyMissing") else result["status"]
+                    counts[status] += 1
                     cause = cause or (result["error"] if status == "rejected" else "")
         except RelayError as error:
             problem = str(error)
