@@ -145,7 +145,7 @@ class RelayClient:
                     if time.monotonic() < self._deadline:
                         connection.request(method, self.url.removeprefix(str(self._origin)) + path, body, sent)
                         with connection.getresponse() as response:
-                            outcome.append((response.status, response.read(room + 1)))
+                            outcome.append((response.status, _read(response, room + 1)))
                 finally:
                     connection.close()
             except Exception as error:
@@ -180,6 +180,14 @@ class RelayClient:
         import ssl  # here, since some hosts' Pythons are built without it
 
         return ssl.create_default_context(cafile=self._ca_file)
+
+
+def _read(response: http.client.HTTPResponse, most: int) -> bytes:
+    """In pieces, since Python 3.9 sets aside all that it is asked for, however short the answer."""
+    data = bytearray()
+    while len(data) < most and (piece := response.read(min(most - len(data), 2**16))):
+        data += piece
+    return bytes(data)
 
 
 def _object_in(body: bytes) -> dict[str, Any]:
