@@ -223,6 +223,18 @@ def test_only_a_new_operation_moves_an_identity_to_another_member_who_has_room(p
     assert ("one publisher" in relay.post(artifact(ada))[0], answers_for(ada)) == (True, "Ada")
 
 
+def test_member_does_not_vouch_for_a_waiting_operation_that_their_batch_sets_free(planet):
+    relay, invite = Door.of(planet), {"F-Invite": planet.invite()}
+    relay.holds(guest := Someone(), headers=invite)
+    later = guest.then("update").then("update")
+    relay.post(later.log[2])
+    planet.configure(relay="no")
+    relay.holds(later.log[1], headers=invite)
+    planet.configure(relay="yes")
+    relay.post(artifact(guest), headers=session_of(planet, "Ada"))
+    assert (relay.head(guest), ONLY_MEMBERS in relay.post(artifact(guest))[0]) == (cid_in(later.log[2]), True)
+
+
 def test_guest_revokes_only_from_its_reserve(planet):
     relay = Door.of(planet).holds(guest := Someone(), headers={"F-Invite": planet.invite()})
     said = relay.post(*(guest.revocation(artifact(guest)) for _ in range(30)))
