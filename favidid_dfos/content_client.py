@@ -16,6 +16,7 @@ from .encoding import CID, decode_time
 from .envelope import Envelope
 from .errors import Invalid, RelayError
 from .generations import Generation, generation_of, generation_of_content
+from .holder import Holder
 
 SKEW = 60  # DFOS allows no leeway, so tokens and credentials are dated back by this many seconds
 LARGEST_BODY = 4 * 2**20  # of a blob, or of any other request that our relay takes
@@ -111,6 +112,11 @@ class ContentClient(RelayClient):
 
 def _path_of(content_id: str) -> str:
     return f"{generation_of_content(content_id).routes}/content/{content_id}"
+
+
+def short_auth_token(holder: Holder, audience: str) -> str:
+    """For the requests that follow at once: it ends in two minutes."""
+    return holder.auth_token(audience, lifetime=3 * SKEW, now=time.time() - SKEW)
 
 
 def signers_in(log: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from favidid_core.did import is_dfos
 
-from ..content_client import SKEW, ContentClient, signers_in
+from ..content_client import ContentClient, short_auth_token, signers_in
 from ..envelope import Envelope
 from ..errors import Invalid, RelayError
 from ..generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
@@ -69,7 +69,7 @@ class Peers:
 
         def post(client: ContentClient) -> str:
             did = dids[client.url] or client.did()
-            token = own.auth_token(did, lifetime=3 * SKEW, now=time.time() - SKEW)
+            token = short_auth_token(own, did)
             for rules, tokens in news.items():
                 with suppress(RelayError):  # it may have only the other generation
                     list(client.publish(rules, tokens, {"Authorization": f"Bearer {token}"}))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import os
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,7 +13,7 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 from favidid_dfos import Chain, Content, Holder, Invalid, verify_chain, verify_content
-from favidid_dfos.content_client import SKEW, ContentClient
+from favidid_dfos.content_client import ContentClient, short_auth_token
 from favidid_dfos.envelope import Envelope
 from favidid_dfos.generations import LEGACY, generation_of
 
@@ -123,7 +122,7 @@ class Errand:
         return verify_chain(self.identities[did], did=did)
 
     def auth_token(self, relay: ContentClient) -> str:
-        return self.holder.auth_token(relay.did(), lifetime=3 * SKEW, now=time.time() - SKEW)
+        return short_auth_token(self.holder, relay.did())
 
     def send(self, relay: ContentClient, tokens: Sequence[str]) -> None:
         """The identity goes first, with the member's session, and is remembered there so that a rotation follows it."""
