@@ -60,7 +60,7 @@ def text_to_sign(header: str, url: str, challenge: str, credentials: Sequence[st
 def read_jwt(token: object) -> Jws | None:
     try:
         return Jws.decode(token, MAX_HEADER) if isinstance(token, str) else None
-    except (ValueError, RecursionError):
+    except ValueError:
         return None
 
 

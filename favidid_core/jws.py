@@ -5,9 +5,10 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from .errors import Reason, Refusal
+from .json_reader import read_strict_object
 from .wire import MAX_HEADER
 
 
@@ -23,31 +24,8 @@ def decode_base64url(text: str) -> bytes:
     return data
 
 
-def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    # Parsers disagree on which of two same-named members counts.
-    members = dict(pairs)
-    if len(members) != len(pairs):
-        raise ValueError("a member is repeated")
-    return members
-
-
-def _no_constant(name: str) -> NoReturn:
-    raise ValueError(f"{name} is not JSON")
-
-
-_DECODER = json.JSONDecoder(object_pairs_hook=_unique, parse_constant=_no_constant)
-
-
-def decode_json(text: str) -> dict[str, object]:
-    """Read a JSON object that every parser reads alike. Raises ValueError or RecursionError."""
-    value = _DECODER.decode(text)
-    if not isinstance(value, dict):
-        raise ValueError("not a JSON object")
-    return value
-
-
 def decode_object(part: str) -> dict[str, object]:
-    return decode_json(decode_base64url(part).decode())
+    return read_strict_object(decode_base64url(part).decode())
 
 
 def encode_object(value: Mapping[str, object]) -> str:
@@ -67,7 +45,7 @@ class Jws(NamedTuple):
 
     @classmethod
     def decode(cls, token: str, longest: int) -> Jws:
-        """Raises ValueError or RecursionError."""
+        """Raises ValueError."""
         if len(token) > longest:
             raise ValueError(f"longer than {longest} characters")
         if token.count(".") != 2:
@@ -80,7 +58,7 @@ class Jws(NamedTuple):
     def parse(cls, token: str) -> Jws:
         try:
             return cls.decode(token, MAX_HEADER)
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise Refusal(Reason.BAD_PROOF) from error
 
     def verify(self, public_key: bytes) -> None:

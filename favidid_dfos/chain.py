@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from favidid_core.json_reader import read_json
+
 from . import did_document
 from .encoding import decode_multikey
 from .envelope import Envelope
@@ -87,7 +89,7 @@ class Chain(NamedTuple):
 
     @classmethod
     def load(cls, dumped: str) -> Chain:
-        values = json.loads(dumped)
+        values = read_json(dumped)
         return cls(**{**values, "contents": Contents(**values["contents"])})
 
 

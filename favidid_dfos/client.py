@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 
+from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin, web_address
 
 from .encoding import CID
@@ -192,8 +193,8 @@ def _read(response: http.client.HTTPResponse, most: int) -> bytes:
 
 def _object_in(body: bytes) -> dict[str, Any]:
     try:
-        value = json.loads(body)
-    except (ValueError, RecursionError):
+        value = read_json(body)
+    except ValueError:
         return {}
     return value if isinstance(value, dict) else {}
 

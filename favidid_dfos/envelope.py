@@ -31,8 +31,6 @@ class Envelope(NamedTuple):
             raise Invalid("A token must be text.")
         try:
             parsed = jws.Jws.decode(token, 2 * LONGEST)
-        except RecursionError:
-            raise Invalid("It is nested too deeply.") from None
         except ValueError as error:
             raise Invalid(f"It is not a whole JWS ({str(error)[:100]}).") from error
         header = parsed.header

@@ -35,7 +35,7 @@ class Challenge(NamedTuple):
             if len(encoded) > _LONGEST:
                 raise ValueError("longer than 4096 bytes")
             challenge = cls.of(as_javascript(decode_object(encoded), CURRENT))
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise Invalid(f"The challenge cannot be read ({str(error)[:100]}).") from error
         challenge.require_spelling(encoded)
         return challenge

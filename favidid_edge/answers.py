@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 import time
 from datetime import timezone
@@ -13,6 +12,7 @@ import requests
 
 from favidid_core import FaviDiDError
 from favidid_core.challenge import Challenge, parse_challenges
+from favidid_core.json_reader import read_json
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DEFAULT_RETRY, PROTO
 
@@ -35,8 +35,8 @@ REASONS = {
 
 def body_of(response: requests.Response) -> dict[str, Any]:
     try:
-        value = json.loads(response.content)
-    except (ValueError, RecursionError):
+        value = read_json(response.content)
+    except ValueError:
         return {}
     return value if isinstance(value, dict) else {}
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 
+from favidid_core.json_reader import read_json
 from favidid_core.text import decode_unicode
 from favidid_dfos import Holder, Invalid, verify_chain
 
@@ -21,7 +21,7 @@ _FORMAT = 1
 
 def encode(holder: Holder, passphrase: str, relays: Sequence[str] = ()) -> bytes:
     """Log and key are in one file, so that no crash can part them."""
-    key = json.loads(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
+    key = read_json(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
     return keyfile.dumped(
         {"format": _KIND, "version": _FORMAT, "did": holder.did, "relays": relays, "key": key, "log": holder.log}
     )
@@ -37,7 +37,7 @@ class DfosFile:
         except FileNotFoundError:
             raise BadKey(f"There is no DFOS identity in {path}. Make one with: favidid dfos create") from None
         try:
-            self._content = content = json.loads(decode_unicode(self.data))
+            self._content = content = read_json(decode_unicode(self.data))
             if content["format"] != _KIND:
                 raise ValueError
             if content["version"] > _FORMAT:
@@ -50,7 +50,7 @@ class DfosFile:
                 raise ValueError
             self.chain = verify_chain(self.log, did=content["did"])
             self._key = keyfile.KeyFile(keyfile.dumped(content["key"]), str(path), ask_passphrase)
-        except (ValueError, KeyError, TypeError, RecursionError, Invalid) as error:
+        except (ValueError, KeyError, TypeError, Invalid) as error:
             raise BadKey(f"{path} is not the whole file of a DFOS identity. Put back a copy.") from error
 
     @cached_property

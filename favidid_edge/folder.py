@@ -12,22 +12,14 @@ from pathlib import Path
 
 import platformdirs
 
+from favidid_core.json_reader import read_json
 from favidid_core.origin import BadAddress, Origin
 
 from .errors import BadKey
 from .handshake import Grant
 
 _SESSION_FORMAT = 1
-_UNREADABLE = (
-    FileNotFoundError,
-    ValueError,
-    KeyError,
-    TypeError,
-    AttributeError,
-    OverflowError,
-    RecursionError,
-    BadAddress,
-)
+_UNREADABLE = (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, OverflowError, BadAddress)
 
 
 def write_private(path: Path, data: bytes, *, replace: bool = False) -> None:
@@ -67,10 +59,10 @@ class Folder:
     def grant(self, did: str, origin: Origin) -> Grant | None:
         """A file that cannot be read only means signing in again."""
         try:
-            saved = json.loads(self._grant_path(did, origin).read_bytes())
+            saved = read_json(self._grant_path(did, origin).read_bytes())
             if "moved" in saved:
                 origin = Origin.parse(saved["moved"])
-                saved = json.loads(self._grant_path(did, origin).read_bytes())
+                saved = read_json(self._grant_path(did, origin).read_bytes())
             if saved["version"] != _SESSION_FORMAT or not re.fullmatch(r"[!-:<-~]+", saved["code"]):
                 return None
             expires = None if saved["expires"] is None else float(saved["expires"])

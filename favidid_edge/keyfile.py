@@ -14,6 +14,7 @@ from nacl.secret import SecretBox
 
 from favidid_core.did import Did
 from favidid_core.errors import Refusal
+from favidid_core.json_reader import read_json
 from favidid_core.text import decode_unicode
 
 from .errors import BadKey
@@ -52,7 +53,7 @@ class KeyFile:
     def __init__(self, data: bytes, name: str, ask_passphrase: Callable[[], str]) -> None:
         self._name, self._ask_passphrase = name, ask_passphrase
         try:
-            content = json.loads(decode_unicode(data))
+            content = read_json(decode_unicode(data))
             if content["format"] != KIND:
                 raise ValueError
             if content["version"] > _FORMAT:
@@ -79,7 +80,7 @@ class KeyFile:
                 self._secret = bytes.fromhex(content["seed"])
                 self._matching(self._secret)
             self.data = dumped(content)
-        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, Refusal) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, Refusal) as error:
             raise self._damaged() from error
 
     @cached_property

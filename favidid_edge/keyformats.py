@@ -7,6 +7,7 @@ import json
 import re
 
 from favidid_core.did import Did
+from favidid_core.json_reader import read_json
 from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.text import decode_unicode
 
@@ -52,7 +53,7 @@ def decode(data: bytes, name: str) -> Identity:
             raise BadKey("its public half does not belong to its private half. Export it again.")
     except BadKey as error:
         raise BadKey(f"Cannot import {name}: {error}") from None
-    except (ValueError, AttributeError, RecursionError):
+    except (ValueError, AttributeError):
         raise BadKey(f"Cannot import {name}: it is damaged or cut short. Export it again.") from None
     return identity
 
@@ -69,7 +70,7 @@ def _pem(text: str) -> tuple[bytes, bytes]:
 
 
 def _jwk(text: str) -> tuple[bytes, bytes]:
-    jwk = json.loads(text)
+    jwk = read_json(text)
     if (jwk.get("kty"), jwk.get("crv")) != ("OKP", "Ed25519"):
         raise BadKey("it is not an Ed25519 JWK (kty OKP, crv Ed25519). Make a key with: favidid new")
     if "d" not in jwk:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import stat
+
+from favidid_core.json_reader import read_json
 
 from .errors import SettingsError, StoreError
 from .settings import Settings, parse_settings
@@ -43,7 +44,7 @@ def bundled_docroot(home: str) -> str:
     path = os.path.join(os.path.dirname(home), BUNDLE_FILE)
     try:
         with open(path, "rb") as file:
-            return os.path.normpath(f"../../{json.load(file)['docroot']}")
+            return os.path.normpath(f"../../{read_json(file.read())['docroot']}")
     except (OSError, ValueError, KeyError, TypeError):
         raise SettingsError(f"Cannot read {path}. Extract the zip again; your members stay.") from None
 

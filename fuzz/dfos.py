@@ -9,7 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from favidid_core.jws import decode_base64url, decode_json, encode_base64url
+from favidid_core.json_reader import read_json, read_strict_object
+from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_dfos import (
     Chain,
     Holder,
@@ -44,9 +45,9 @@ def opened(token: str) -> bytes:
 
 def signed(data: bytes) -> str:
     header, _, payload = data.partition(b"\n")
-    with suppress(ValueError, RecursionError, TypeError, Invalid):
-        cid = cid_of(cbor(as_javascript(json.loads(payload), LEGACY)))
-        header = json.dumps({**json.loads(header), "cid": cid}).encode()
+    with suppress(ValueError, TypeError, Invalid):
+        cid = cid_of(cbor(as_javascript(read_json(payload), LEGACY)))
+        header = json.dumps({**read_json(header), "cid": cid}).encode()
     signed = f"{encode_base64url(header)}.{encode_base64url(payload)}"
     return f"{signed}.{encode_base64url(KEY.sign(signed.encode()))}"
 
@@ -143,8 +144,8 @@ def dfos_route(data: bytes, scratch: Path) -> bool:
 def dfos_document(data: bytes, scratch: Path) -> bool:
     """A standard document, or an inclusion proof."""
     try:
-        value = decode_json(data.decode())
-    except (ValueError, RecursionError):
+        value = read_strict_object(data.decode())
+    except ValueError:
         return False
     _any_passes(lambda: verify_inclusion(value, root=""))
     return _any_passes(lambda: (document_cid(value, legacy=True), check_document(value, legacy=True)))

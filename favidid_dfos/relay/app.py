@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qsl
 
 from favidid_core import FaviDiDError
+from favidid_core.json_reader import read_json
 from favidid_core.origin import web_address
 from favidid_core.text import one_line
 
@@ -139,8 +140,8 @@ def _route(relay: Relay, peers: Peers, environ: WSGIEnvironment) -> Reply:
 
 def _publish(relay: Relay, peers: Peers, rules: Generation, environ: WSGIEnvironment) -> Answer:
     try:
-        tokens = batch_in(json.loads(_body(environ)))
-    except (ValueError, RecursionError):
+        tokens = batch_in(read_json(_body(environ)))
+    except ValueError:
         raise Refused(400, "The body is not whole JSON.") from None
     except Invalid as error:
         raise Refused(400, str(error)) from None

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 
 from favidid_core.did import DFOS, is_dfos
-from favidid_core.jws import decode_json
+from favidid_core.json_reader import read_strict_object
 
 from ..content import Content, document_cid, require_grant
 from ..credentials import EVERYBODY, lineage
@@ -29,9 +29,9 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
     if caller not in (version.creator, signer):
         raise Refused(403, "Only the content's creator or the operation's signer may upload its document.")
     try:
-        found = document_cid(decode_json(data.decode("utf-8-sig")), legacy=len(content_id) == LEGACY.id_length)
-    except (ValueError, RecursionError, Invalid) as error:
-        cause = "It is nested too deeply." if isinstance(error, RecursionError) else str(error)[:200]
+        found = document_cid(read_strict_object(data.decode("utf-8-sig")), legacy=len(content_id) == LEGACY.id_length)
+    except (ValueError, Invalid) as error:
+        cause = str(error)[:200]
         raise Refused(400, f"The body is no JSON document, so it does not match the documentCID: {cause}") from None
     if found != version.document_cid:
         raise Refused(400, f"The body does not match the operation's documentCID: its CID is {found}.")

@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from favidid_core.json_reader import read_json
+
 from ..chain import Chain
 from ..content import Content
 from ..credentials import ANY_CHAIN, Credential
@@ -92,7 +94,7 @@ class Store:
 
     def content_at(self, rules: Generation, cid: str) -> Content | None:
         state = self._value("SELECT state FROM operations WHERE cid = ? AND generation = ?", cid, rules.id_length)
-        return Content(*json.loads(state)) if state else None
+        return Content(*read_json(state)) if state else None
 
     def content(self, rules: Generation, content_id: str) -> Content | None:
         """The head is not stored: it is the latest operation, in whatever order they came."""
@@ -239,4 +241,4 @@ class Store:
 
     def created_by(self, did: str) -> list[str]:
         rows = self.tx.execute("SELECT state FROM operations WHERE signer = ? AND kind = 'content-op'", (did,))
-        return [content.id for (state,) in rows if (content := Content(*json.loads(state))).length == 1]
+        return [content.id for (state,) in rows if (content := Content(*read_json(state))).length == 1]

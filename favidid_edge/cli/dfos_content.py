@@ -12,7 +12,7 @@ import click
 
 from favidid_core import FaviDiDError
 from favidid_core.did import DFOS, is_dfos
-from favidid_core.jws import decode_json
+from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import one_line
 from favidid_dfos import Content, Invalid, document_cid, verify_content
 from favidid_dfos.content import Edit
@@ -180,13 +180,13 @@ def verify(errand: Errand, source: str, file: str | None) -> None:
 
 def _saved_log(text: str) -> tuple[str | None, list[str], dict[str, list[str]]]:
     try:
-        saved = json.loads(text)
+        saved = read_json(text)
         if isinstance(saved, list):
             return None, saved, {}
         identities = {did: list(log) for did, log in saved.get("identities", {}).items()}
         content_id = saved.get("contentId")
         return content_id and str(content_id), [entry["jwsToken"] for entry in saved["entries"]], identities
-    except (ValueError, RecursionError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise Invalid("Give a content id, a JSON array of tokens, or the output of: content log --json") from error
 
 
@@ -229,8 +229,8 @@ def _downloaded(
     if is_known and not relay.log(errand.holder.did, None):
         raise BadAnswer(f"{relay.url} does not know your identity. First run: favidid dfos publish {relay.url}")
     data = relay.download(content_id, edit.cid, errand.auth_token(relay) if is_known else "", credential)
-    with suppress(ValueError, RecursionError, Invalid):
-        value = decode_json(data.decode("utf-8-sig"))
+    with suppress(ValueError, Invalid):
+        value = read_strict_object(data.decode("utf-8-sig"))
         if document_cid(value, legacy=_is_legacy(content_id)) == edit.document_cid:
             return data, value
     raise BadAnswer(f"{relay.url} sent another document than the one that was signed.")

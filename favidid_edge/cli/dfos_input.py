@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import functools
-import json
 import os
 import re
 from typing import Any, NamedTuple
 
 import click
 
-from favidid_core.jws import decode_json
+from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import decode_unicode, seconds_in
 from favidid_dfos import Invalid, check_document, document_cid
 from favidid_dfos.content_client import LARGEST_BODY
@@ -55,8 +54,8 @@ def text_in(file: str) -> str:
 
 def json_in(file: str) -> object:
     try:
-        return json.loads(text_in(file))
-    except (ValueError, RecursionError) as error:
+        return read_json(text_in(file))
+    except ValueError as error:
         raise Invalid(f"{_name(file)} is not JSON ({str(error)[:100]}). Give an array of tokens.") from error
 
 
@@ -86,10 +85,8 @@ def document(file: str, *, legacy: bool, check: bool) -> Document:
     if len(data := text.encode(errors="replace")) > LARGEST_BODY:
         raise Invalid(f"{_name(file)} has {len(data)} bytes, and a document may have {LARGEST_BODY}.")
     try:
-        value = decode_json(text)
+        value = read_strict_object(text)
         cid = document_cid(value, legacy=legacy)
-    except RecursionError:
-        raise Invalid(f"{_name(file)} is nested too deeply.") from None
     except (ValueError, Invalid) as error:
         raise Invalid(f'{_name(file)} is not a document, like {{"title": "Hello"}}: {str(error)[:200]}') from error
     try:

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, NamedTuple
 
+from favidid_core.json_reader import read_json
+
 from .. import codepage
 from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
@@ -112,7 +114,7 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
     with ExitStack() as stack:
         try:
             with gzip.open(path) as file:
-                lines = map(json.loads, iter(lambda: file.readline(_LONGEST_LINE), b""))
+                lines = map(read_json, iter(lambda: file.readline(_LONGEST_LINE), b""))
                 header = next(lines, None)
                 if not isinstance(header, dict) or header.get("format") != _KIND:
                     raise ValueError("it is another kind of file")
@@ -124,7 +126,7 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
                         )
                 settings = str(header["settings"])
                 stage = stack.enter_context(dump.staged(dump.checked(lines), header["schema"]))
-        except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError, RecursionError) as error:
+        except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{path} is not a whole FaviDiD backup ({error}). Nothing was changed. "
                 "Use a file made by: favidid-planet backup"

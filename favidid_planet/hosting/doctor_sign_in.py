@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import time
@@ -15,6 +14,7 @@ from nacl.signing import SigningKey
 from favidid_core.challenge import parse_challenges
 from favidid_core.did import Did
 from favidid_core.errors import Reason
+from favidid_core.json_reader import read_json
 from favidid_core.proof import make_proof
 from favidid_core.wire import AUTH_PATH, CODE, LOGOUT_PATH, ME_PATH, SCHEME
 
@@ -90,7 +90,7 @@ class Visit:
             return
         me = ask(self._origin, ME_PATH, {"Cookie": code[0]})
         with suppress(ValueError, KeyError, TypeError):
-            self.shift = sessions.shift_of(code[1][:14], json.loads(me.body)["expires"])
+            self.shift = sessions.shift_of(code[1][:14], read_json(me.body)["expires"])
         if self.shift is None:
             yield _broken(ME_PATH, me)
         elif (out := self._post(LOGOUT_PATH, Authorization=f"{CODE} {code[1]}")).status != 204:

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
+from favidid_core.json_reader import read_json
+
 from ..accounts.founding import private_file
 from ..accounts.markers import PASSABLE, area_of
 from ..accounts.members import clean_group
@@ -84,7 +86,7 @@ class Gates:
         """Return the gates, and the trial of a new one if that is under way."""
         try:
             with open(self._file, "rb") as file:
-                stored = json.load(file)
+                stored = read_json(file.read())
             if stored["version"] > _FORMAT:
                 raise ValueError(f"format {stored['version']} needs a newer FaviDiD")
             if stored["trial"]:
@@ -92,7 +94,7 @@ class Gates:
             return [_checked(Gate(**each)) for each in stored["gates"]], stored["trial"]
         except FileNotFoundError:
             return [], None
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, InputError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, InputError) as error:
             raise InputError(
                 Phrase(
                     "Cannot read %(file)s (%(cause)s). Put it back, or delete it and protect each folder again.",

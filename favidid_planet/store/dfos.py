@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 from typing import NamedTuple
+
+from favidid_core.json_reader import read_json
 
 from .database import Tx
 from .members import key_is_known
@@ -105,4 +106,4 @@ def keep_later(stage: Tx, current: Tx) -> None:
 
 
 def _includes(state: str | None, other: str) -> bool:
-    return state is not None and set(json.loads(state)["cids"]) >= set(json.loads(other)["cids"])
+    return state is not None and set(read_json(state)["cids"]) >= set(read_json(other)["cids"])

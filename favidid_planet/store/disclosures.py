@@ -6,6 +6,8 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from favidid_core.json_reader import read_json
+
 from .database import Tx
 from .members import Key
 
@@ -19,7 +21,7 @@ class Disclosure(NamedTuple):
 
 def of_key(tx: Tx, did: str) -> list[Disclosure]:
     rows = tx.execute("SELECT name, value, issuer, created FROM disclosures WHERE did = ? ORDER BY name", (did,))
-    return [Disclosure(name, json.loads(value), issuer, created) for name, value, issuer, created in rows]
+    return [Disclosure(name, read_json(value), issuer, created) for name, value, issuer, created in rows]
 
 
 def of_keys(tx: Tx, keys: Iterable[Key]) -> dict[str, list[Disclosure]]:

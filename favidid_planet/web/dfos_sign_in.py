@@ -10,6 +10,7 @@ from nacl.exceptions import CryptoError
 from nacl.secret import SecretBox
 
 from favidid_core.errors import Reason, Refusal
+from favidid_core.json_reader import read_json
 from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.wire import DEFAULT_RETRY, DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
@@ -94,7 +95,7 @@ def _cookie_name(request: Request) -> str:
 def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
     sealed = request.cookie(_cookie_name(request))
     try:
-        attempt = Attempt(*json.loads(_box(planet).decrypt(decode_base64url(sealed)))) if sealed else None
+        attempt = Attempt(*read_json(_box(planet).decrypt(decode_base64url(sealed)))) if sealed else None
     except (ValueError, CryptoError):
         return None
     return attempt if attempt and attempt.domain in (each.host for each in request.domains) else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import io
 import ipaddress
-import json
 import re
 import time
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, quote
 
+from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, MAX_BODY
@@ -135,7 +135,7 @@ class Request:
     def read_json(self) -> object:
         """Return None for a body that is not whole JSON. Call it once."""
         try:
-            return json.loads(self._chunked or self.environ["wsgi.input"].read(self.body_length or 0))
+            return read_json(self._chunked or self.environ["wsgi.input"].read(self.body_length or 0))
         except Exception:  # each server has its own errors for a body that is cut short
             return None
 

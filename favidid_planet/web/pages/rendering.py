@@ -21,6 +21,7 @@ from ..addresses import with_query
 from ..request import Request
 from ..response import Header, Response
 from . import language, looks
+from .template_depth import BoundedEnvironment
 
 BASE = PREFIX + "favidid/"
 
@@ -78,7 +79,7 @@ def refusal(planet: Planet, request: Request, plain: Response) -> Response:
 def _environment(folder: str | None, code: str) -> jinja2.Environment:
     ours = jinja2.FileSystemLoader(os.path.join(os.path.dirname(__file__), "templates"))
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
-    environment: Any = jinja2.Environment(
+    environment: Any = (BoundedEnvironment if folder else jinja2.Environment)(
         loader=jinja2.ChoiceLoader([jinja2.PrefixLoader({"favidid": ours}), *theirs, ours]),
         autoescape=True,
         trim_blocks=True,
