@@ -88,5 +88,6 @@ def _carrying(grant: Grant | None, request: requests.PreparedRequest) -> request
 
 def _asks_to_sign_in(response: requests.Response) -> bool:
     if response.is_redirect:
-        return response.headers["Location"].partition("?")[0] == LOGIN_PATH
+        path = response.headers["Location"].partition("?")[0]  # it has the prefix of an app that is mounted
+        return path.endswith(LOGIN_PATH) and path.startswith("/") and not path.startswith("//")
     return bool(answers.challenges_in(response))

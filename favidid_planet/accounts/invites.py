@@ -60,7 +60,7 @@ def create(
         "invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}"
     )
     # Browsers do not send a fragment, so the token stays out of access logs, and link previews cannot spend it.
-    return Link(f"{settings.domains[0]}{LOGIN_PATH}#invite={token}", token, invite.expires, invite.id)
+    return Link(f"{settings.domains[0]}{change.mount}{LOGIN_PATH}#invite={token}", token, invite.expires, invite.id)
 
 
 def still_open(planet: Planet, token: str, now: float) -> invites.Invite | None:

@@ -28,6 +28,7 @@ class Change(NamedTuple):
     codes: list[str]  # those at hand, for the markers that are named by them
     actor_id: str | None = None  # the owner who makes it on the admin page
     key: str | None = None  # the key whose session makes it on a page
+    mount: str = ""  # the path of the app that serves that page, for links
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
         """Every change to a member or a session is logged. So noting the member here leaves no way round the gate."""

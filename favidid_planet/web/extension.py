@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
@@ -20,7 +21,7 @@ from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
 from ..errors import SettingsError, StoreError
 from ..home import awaits_setup, is_bundled, locate
-from . import csrf, guard, routes
+from . import csrf, flask_dispatch, flask_guards, guard, routes
 from .hosted import NO_SETTINGS, HostedPlanet
 from .request import Request
 from .response import Response, privacy_changes, unavailable
@@ -40,6 +41,7 @@ signed_out = _signals.signal("signed_out")
 # In the request's environ, not in `g`: an app context, and `g` with it, can outlive a request.
 _MEMBER = "favidid.member"
 _OUR_ANSWER = "favidid.answered"
+_PROTECTED_HEADERS = ("Cache-Control", "Content-Security-Policy", "X-Frame-Options")
 
 
 class FaviDiD:
@@ -53,9 +55,12 @@ class FaviDiD:
     def init_app(self, app: flask.Flask, home: str | os.PathLike[str] | None = None) -> None:
         if "favidid" in app.extensions:
             raise SettingsError("FaviDiD is set up twice on this app. Keep one of FaviDiD(app) and init_app(app).")
-        path = locate(home or self._home)
+        path = locate(home or self._home or app.config.get("FAVIDID_HOME"))
         app.extensions["favidid"] = HostedPlanet(path) if is_bundled(path) else Planet(path)
         app.register_blueprint(_blueprint)
+        flask_dispatch.bypass_hooks(app, _find_own_view)
+        # Flask runs this list backwards, and the app's own headers must not have the last word.
+        app.after_request_funcs.setdefault(None, []).insert(0, _keep_private)
 
 
 def planet_of(app: flask.Flask) -> Planet:
@@ -87,7 +92,7 @@ def _current() -> tuple[Planet, Request]:
 
 
 def _to_flask(response: Response) -> flask.Response:
-    flask.request.environ[_OUR_ANSWER] = True
+    flask.request.environ[_OUR_ANSWER] = response
     return flask.current_app.response_class(response.body, response.status, response.wire_headers)
 
 
@@ -111,13 +116,18 @@ def login_required(view: View, /) -> View: ...
 @overload
 def login_required(*, group: str | None = None) -> Callable[[View], View]: ...
 def login_required(view: Callable[..., Any] | None = None, /, *, group: str | None = None) -> Any:
-    """Let only members, or only those of one group, reach a view. It goes below the route's decorator."""
-    groups = [] if group is None else [clean_group(group)]
+    """Let only members, or only those of one group, reach a view."""
+    groups = () if group is None else (clean_group(group),)
     if view is None:
         return functools.partial(login_required, group=group)
     if not callable(view):
         raise SettingsError(f"Name the group by keyword: @login_required(group={view!r})")
+    guarded = _guarded(view, groups)
+    flask_guards.note_guard(guarded, view, groups, sys._getframe(1))
+    return guarded
 
+
+def _guarded(view: Callable[..., Any], groups: tuple[str, ...]) -> Callable[..., Any]:
     is_async = inspect.iscoroutinefunction(view)
 
     @functools.wraps(view)
@@ -132,46 +142,48 @@ def login_required(view: Callable[..., Any] | None = None, /, *, group: str | No
     return guarded
 
 
-_blueprint = flask.Blueprint("favidid", __name__)
-
-
-@_blueprint.record
-def _add_hooks(state: flask.blueprints.BlueprintSetupState) -> None:
-    # Outside the app's own hooks: its CSRF check or site-wide login must not shut the door by which people sign in,
-    # and its cache headers must not have the last word. Flask runs the `after` list backwards.
-    state.app.before_request_funcs.setdefault(None, []).insert(0, _answer_own_routes)
-    state.app.after_request_funcs.setdefault(None, []).insert(0, _keep_private)
-
-
-def _answer_own_routes() -> flask.Response | None:
+def _find_own_view() -> flask_dispatch.View | None:
     environ = _request().environ
-    if PREFIX not in environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""):
-        return None
-    app, unsettled = _app(), _FlaskRequest(environ, NO_SETTINGS)
+    path = environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", "")
+    if PREFIX in path and routes.is_route(routes.own_path(Request(environ, NO_SETTINGS)) or ""):
+        return _answer
+    flask_guards.guard_bare_views(_app(), _guarded)
+    return None
+
+
+def _answer() -> flask.Response:
+    app = _app()
     held = app.extensions["favidid"]
-    if not routes.is_route(routes.own_path(unsettled) or ""):
-        return None
     if isinstance(held, HostedPlanet) and awaits_setup(held.home):
-        return _to_flask(held.before_setup(unsettled))
-    planet, request = _current()
+        return _to_flask(held.before_setup(_FlaskRequest(_request().environ, NO_SETTINGS)))
 
     def notify(event: str, member: SignedIn, **more: Any) -> None:
-        _signals[event].send(app, member=member, **more, _async_wrapper=app.ensure_sync)
+        if _signals[event].has_receivers_for(app):
+            flask_dispatch.note_app_code()
+            _signals[event].send(app, member=member, **more, _async_wrapper=app.ensure_sync)
 
-    return _to_flask(routes.answer(planet, request, notify))
+    return _to_flask(routes.answer(*_current(), notify))
 
 
 def _keep_private(response: flask.Response) -> flask.Response:
+    """For the app's own routes, whose hooks also see the guard's refusals."""
     environ, headers = _request().environ, response.headers
-    if is_ours := environ.get(_OUR_ANSWER):
-        headers["Cache-Control"] = "no-store"
-    if is_ours or environ.get(_MEMBER):
+    if ours := environ.get(_OUR_ANSWER):
+        headers.update({name: value for name, value in ours.wire_headers if name in _PROTECTED_HEADERS})
+    if ours or environ.get(_MEMBER):
         dropped, added = privacy_changes(headers)
         for name in dropped:
             headers.remove(name)
         for name, value in added:
             headers.add(name, value)
     return response
+
+
+# The rules are for url_for. `_find_own_view` answers these routes, and all the others, before Flask dispatches.
+_blueprint = flask.Blueprint("favidid", __name__)
+for _name in ("login", "account", "admin", "setup", "me", "check", "logout", "auth"):
+    _methods = ["POST" if _name in ("logout", "auth") else "GET"]
+    _blueprint.add_url_rule(f"{PREFIX}favidid/{_name}", _name, _answer, methods=_methods)
 
 
 @_blueprint.app_errorhandler(StoreError)

@@ -11,6 +11,7 @@ from ..accounts import sessions
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
 from ..errors import StoreError
+from ..home import is_bundled
 from . import csrf
 from .auth import FAILURE, challenge
 from .request import Request
@@ -54,7 +55,7 @@ def _check(planet: Planet, request: Request, groups: Collection[str], page: bool
 
 def signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response:
     if is_page_load:
-        return _to_sign_in(request)
+        return _to_sign_in(planet, request)
     return as_json(401, FAILURE, challenge(planet, request, None))._replace(cause="signed-out")
 
 
@@ -99,8 +100,11 @@ def _takes_token_cookies(request: Request) -> bool:
     return PREFIX not in request.full_path or request.full_path.endswith((ME_PATH, CHECK_PATH))
 
 
-def _to_sign_in(request: Request) -> Response:
+def _to_sign_in(planet: Planet, request: Request) -> Response:
     wanted = quote(request.target, encoding="latin-1", errors="replace")
-    # Only a path: the Host header has no say in where people are sent.
-    location = f"{LOGIN_PATH}?next={wanted}" if len(wanted) < 2000 else LOGIN_PATH
+    login = LOGIN_PATH  # only a path: the Host header has no say in where people are sent
+    # The zip answers at the top of the site, and knows the time zone that gates need.
+    if request.mount and (request.app_path.startswith(PREFIX) or not is_bundled(planet.home.path)):
+        login = request.mount + LOGIN_PATH
+    location = f"{login}?next={wanted}" if len(wanted) < 2000 else login
     return as_text(302, "Sign in first.", ("Location", location))

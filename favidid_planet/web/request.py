@@ -15,10 +15,11 @@ from urllib.parse import parse_qsl, quote
 from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
-from favidid_core.wire import CODE, MAX_BODY
+from favidid_core.wire import CODE, MAX_BODY, PREFIX
 
 from ..accounts.sessions import shift_of
 from ..settings import Settings
+from .addresses import local_path
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import WSGIEnvironment
@@ -68,6 +69,14 @@ class Request:
             return self.refused
         path = "/" + quote(self.full_path.lstrip("/"), encoding="latin-1", errors="replace")
         return f"{path}?{query}" if (query := self.environ.get("QUERY_STRING")) else path
+
+    @property
+    def mount(self) -> str:
+        """The path at which the app is mounted, such as /app. Addresses of the Planet's pages start with it."""
+        if self.full_path.startswith(PREFIX):
+            return ""
+        path = quote(self.environ.get("SCRIPT_NAME", "").rstrip("/"), encoding="latin-1", errors="replace")
+        return local_path(path) or ""
 
     @property
     def query(self) -> dict[str, str]:

@@ -140,7 +140,7 @@ def _logout(planet: Planet, request: Request, notify: Notify) -> Response:
     sign_out(planet, request, member, notify)
     forget = cookie(request, "", 0)
     if request.wants_page:
-        return redirect(local_path(request.form_field("next")) or "/", forget)
+        return redirect(local_path(request.form_field("next")) or request.mount + "/", forget)
     return Response(204, (forget,))
 
 

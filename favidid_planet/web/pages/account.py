@@ -31,7 +31,7 @@ def welcome(visit: Visit) -> Response:
     """Offer a passkey and a recovery key to someone who has just come in, unless they have one."""
     with visit.planet.database.read() as tx:
         kinds = {key.kind for key in keys_of(tx, visit.member.id)}
-    wanted = local_path(visit.value("next")) or "/"
+    wanted = local_path(visit.value("next")) or visit.request.mount + "/"
     if kinds & set(members.SPARE_KINDS) and not visit.value("done"):
         return redirect(wanted)
     return visit.show("welcome.html", kinds=kinds, next=wanted)
@@ -118,4 +118,4 @@ def leave(visit: Visit) -> Response:
     with visit.change() as change:
         self_service.leave(change, visit.planet.settings, visit.own_record(change.tx))
     visit.notify("left", visit.member)
-    return redirect(with_query(LOGIN_PATH, done="left"), cookie(visit.request, "", 0))
+    return redirect(with_query(visit.request.mount + LOGIN_PATH, done="left"), cookie(visit.request, "", 0))

@@ -21,7 +21,7 @@ def show(planet: Planet, request: Request, notify: Notify) -> Response:
     host = request.header("Host").lower()
     if "moved" not in query and host != first.domain and host in (other.domain for other in others):
         kept = {name: query.get(name) for name in ("next", "again", "done")}
-        return redirect(with_query(f"{first}{LOGIN_PATH}", **kept, moved=1), status=302)
+        return redirect(with_query(f"{first}{request.mount}{LOGIN_PATH}", **kept, moved=1), status=302)
     local = local_path(wanted)
     return render(
         planet,

@@ -51,7 +51,7 @@ def logo_address(home: Home, request: Request) -> str:
     if not home.settings.logo:
         return ""
     if os.path.isfile(path := home.file(home.settings.logo)):
-        return LOGO_PATH
+        return request.mount + LOGO_PATH
     request.report(f"The logo {path} is missing. Put it there, or take logo out of the settings.")
     return ""
 

@@ -52,10 +52,11 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
     theirs = home.file(looks.TEMPLATES)
-    try:  # homes with no templates of their own share the compiled ones
-        text = _environment(theirs if os.path.isdir(theirs) else None, code).get_template(template).render(values)
+    folder = theirs if os.path.isdir(theirs) else None  # homes with no templates of their own share the compiled ones
+    try:
+        text = _environment(folder, code, request.mount).get_template(template).render(values)
     except Exception as error:  # a slip in the owner's template must not lock anyone out
-        text = _environment(None, code).get_template(template).render(values)
+        text = _environment(None, code, request.mount).get_template(template).render(values)
         where = f"{error.filename}, line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else template
         request.report(f"The templates in {theirs} were passed over. {where}: {error!r}")
     return Response(status, _HEADERS, text.encode(errors="replace"))
@@ -64,7 +65,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
 def render_bare(request: Request, template: str, status: int, /, **values: Any) -> Response:
     """For a Planet that has no home yet."""
     code = language.choose(request)
-    text = _environment(None, code).get_template(template).render(values, language=code, realm="FaviDiD")
+    text = _environment(None, code, request.mount).get_template(template).render(values, language=code, realm="FaviDiD")
     return Response(status, _HEADERS, text.encode(errors="replace"))
 
 
@@ -76,7 +77,7 @@ def refusal(planet: Planet, request: Request, plain: Response) -> Response:
 
 
 @functools.lru_cache(maxsize=32)
-def _environment(folder: str | None, code: str) -> jinja2.Environment:
+def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environment:
     ours = jinja2.FileSystemLoader(os.path.join(os.path.dirname(__file__), "templates"))
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
     environment: Any = (BoundedEnvironment if folder else jinja2.Environment)(
@@ -88,7 +89,7 @@ def _environment(folder: str | None, code: str) -> jinja2.Environment:
     )
     catalogue = language.catalogue(code)
     environment.install_gettext_translations(catalogue, newstyle=True)
-    environment.globals.update(url=_url, static=PREFIX + "static/")
+    environment.globals.update(url=functools.partial(_url, mount), static=f"{mount}{PREFIX}static/", mount=mount)
     environment.filters.update(
         said=lambda phrase: translated(phrase, catalogue.gettext),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
@@ -98,5 +99,5 @@ def _environment(folder: str | None, code: str) -> jinja2.Environment:
     return environment  # type: ignore[no-any-return]
 
 
-def _url(page: str, /, **values: object) -> str:
-    return with_query(BASE + page, **values)
+def _url(mount: str, page: str, /, **values: object) -> str:
+    return with_query(mount + BASE + page, **values)

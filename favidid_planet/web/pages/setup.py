@@ -39,7 +39,7 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         return looks.send(static, request)
     if path != SETUP_PATH:
         if request.method == "GET" and request.wants_page:
-            return redirect(SETUP_PATH, status=302)
+            return redirect(request.mount + SETUP_PATH, status=302)
         return as_text(503, f"This site's login is not set up yet. Its owner must open {SETUP_PATH}")
     # There are no settings yet. The header only fills in the form, which counts once the code confirms it.
     try:
@@ -92,7 +92,7 @@ def _found(home: str, docroot: str, request: Request, here: Origin, typed: dict[
             link = founding.found(home, text, now=request.now, source=request.address)
         except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
-    return redirect(_to_join(link, "admin/folders"))
+    return redirect(_to_join(request, link, "admin/folders"))
 
 
 def _mysql_url(typed: dict[str, str], password: str) -> str:
@@ -126,7 +126,7 @@ def again(planet: Planet, request: Request, notify: Notify) -> Response:
                 groups = [] if owner else [OWNER]
                 link = invites.create(change, planet.settings, member=owner, groups=groups, lifetime=_LINK_LIFETIME)
                 change.log("setup-reopened", owner.id if owner else None)
-            return show("link", link=_to_join(link, "admin"))
+            return show("link", link=_to_join(request, link, "admin"))
     except InputError as error:
         problem = error
     try:
@@ -136,8 +136,8 @@ def again(planet: Planet, request: Request, notify: Notify) -> Response:
     return show("code", 400 if problem else 200, problem=problem, typed={})
 
 
-def _to_join(link: invites.Link, page: str) -> str:
-    return f"{with_query(LOGIN_PATH, next=BASE + page)}#invite={link.token}"
+def _to_join(request: Request, link: invites.Link, page: str) -> str:
+    return f"{with_query(request.mount + LOGIN_PATH, next=request.mount + BASE + page)}#invite={link.token}"
 
 
 def _code_file(home: str) -> str:

@@ -46,7 +46,7 @@ class Visit:
         self, planet: Planet, request: Request, notify: Notify, member: SignedIn, *, page: str, as_owner: bool
     ) -> None:
         self.planet, self.request, self.notify, self.member = planet, request, notify, member
-        self._page, self._as_owner = page, as_owner
+        self._path, self._as_owner = request.mount + BASE + page, as_owner
         self._query = request.query
         self.problem: InputError | None = None
 
@@ -66,7 +66,8 @@ class Visit:
             member = signed_in_by_id(change.tx, self.member.session_id, change.now)
             if member is None or (self._as_owner and OWNER not in member.groups):
                 raise AccessLost
-            yield change._replace(actor_id=member.id if self._as_owner else None, key=member.did)
+            actor_id = member.id if self._as_owner else None
+            yield change._replace(actor_id=actor_id, key=member.did, mount=self.request.mount)
 
     def own_record(self, tx: Tx) -> Member:
         if (member := by_id(tx, self.member.id)) is None:
@@ -95,8 +96,8 @@ class Visit:
             problem=self.problem,
             value=self.value,
             done=self.value("done"),
-            here=BASE + self._page,
-            address=with_query(BASE + self._page, **{name: self.value(name) for name in _LASTING}),
+            here=self._path,
+            address=with_query(self._path, **{name: self.value(name) for name in _LASTING}),
             brief=is_brief(self.member),
             **values,
         )
@@ -105,6 +106,6 @@ class Visit:
         """Go back to the page that held the form, which then says what was done."""
         with self.planet.database.read() as tx:
             if not signed_in_by_id(tx, self.member.session_id, self.request.now):  # the change ended this session
-                return redirect(with_query(LOGIN_PATH, done=notice), cookie(self.request, "", 0))
-        back = local_path(self.value("back")) or with_query(BASE + self._page, **query)
+                return redirect(with_query(self.request.mount + LOGIN_PATH, done=notice), cookie(self.request, "", 0))
+        back = local_path(self.value("back")) or with_query(self._path, **query)
         return redirect(with_query(back, done=notice))

@@ -3,7 +3,7 @@
 import * as consent from "./consent.js";
 import { ask, host, problemWith, requireCookies, signIn } from "./edge.js";
 import { base64url, requireSupport, sha256, utf8 } from "./keys.js";
-import { $, BASE, Problem, all, explain, hush, isSure, note, say, started, task, words } from "./page.js";
+import { $, BASE, HOME, Problem, all, explain, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as recovery from "./recovery.js";
 import * as store from "./store.js";
 
@@ -13,7 +13,7 @@ const JOIN = "join"; // the mark of a key that asks to join with no link
 
 export const link = readLink();
 // Any other fragment belongs to the page that was asked for.
-export const destination = (site.next || "/") + (link || !site.next || site.next.includes("#") ? "" : location.hash);
+export const destination = (site.next || HOME) + (link || !site.next || site.next.includes("#") ? "" : location.hash);
 let found; // what the Planet says of the link
 let people = [];
 let unkept; // on a shared computer, the recovery key to join with

@@ -1,0 +1,80 @@
+"""Answers the Planet's routes in a Flask app without running the app's request hooks.
+
+Hooks come in pairs, and the second half fails if the first was skipped, so all are skipped. This replaces three
+methods of the app and not `wsgi_app`: the routes stay inside middleware such as ProxyFix, and inside the contexts that
+signal receivers need.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import flask
+from blinker import Signal
+
+View = Callable[[], flask.Response]
+
+_BYPASSED = "favidid.bypassed"  # in the environ and in `g`, which outlives the request's context
+_RAN_APP_CODE = "favidid.ran_app_code"
+
+
+def bypass_hooks(app: flask.Flask, find_view: Callable[[], View | None]) -> None:
+    """`find_view` is called first in each request. If it returns None, the request is the app's."""
+    dispatch, end_request, end_app = app.full_dispatch_request, app.do_teardown_request, app.do_teardown_appcontext
+
+    def full_dispatch_request(*args: Any) -> flask.Response:
+        view = find_view()
+        return dispatch(*args) if view is None else _dispatch(app, view)
+
+    def do_teardown_request(*args: Any, **kwargs: Any) -> None:
+        if not flask.has_request_context() or _BYPASSED not in flask.request.environ:
+            end_request(*args, **kwargs)
+        elif _RAN_APP_CODE in flask.g:
+            _tear_down(app, app.teardown_request_funcs.get(None, []), flask.request_tearing_down, *args[-1:])
+
+    def do_teardown_appcontext(*args: Any, **kwargs: Any) -> None:
+        if not flask.has_app_context() or _BYPASSED not in flask.g:
+            end_app(*args, **kwargs)
+        else:  # always, since the app's session interface may have opened a database connection
+            _tear_down(app, app.teardown_appcontext_funcs, flask.appcontext_tearing_down, *args[-1:])
+
+    for method in (full_dispatch_request, do_teardown_request, do_teardown_appcontext):
+        setattr(app, method.__name__, method)
+
+
+def note_app_code() -> None:
+    """Call before a signal receiver runs. What it puts in the session is then saved, and what it opens is closed."""
+    setattr(flask.g, _RAN_APP_CODE, True)
+
+
+def _dispatch(app: flask.Flask, view: View) -> flask.Response:
+    flask.request.environ[_BYPASSED] = True
+    setattr(flask.g, _BYPASSED, True)
+    try:
+        response = view()
+    except Exception as error:
+        response = app.make_response(app.handle_user_exception(error))
+    if _RAN_APP_CODE in flask.g:
+        context = flask.globals.request_ctx
+        for function in context._after_request_functions:  # from after_this_request
+            response = app.ensure_sync(function)(response)
+        if (session := context.session) is not None and not app.session_interface.is_null_session(session):
+            app.session_interface.save_session(app, session, response)
+    return response
+
+
+def _tear_down(
+    app: flask.Flask, hooks: Sequence[Callable[..., Any]], signal: Signal, error: BaseException | None = None
+) -> None:
+    """A hook that misses its before_request half must not fail the request, nor keep the others from running."""
+
+    def send(error: BaseException | None) -> None:
+        signal.send(app, _async_wrapper=app.ensure_sync, exc=error)
+
+    for hook in (*reversed(hooks), send):
+        try:
+            app.ensure_sync(hook)(error)
+        except Exception as failure:
+            log = app.logger.warning if _RAN_APP_CODE in flask.g else app.logger.debug
+            log("FaviDiD's routes skip the before_request hooks, and then a teardown hook failed: %r", failure)
