@@ -11,7 +11,7 @@ _OPTIONS = {
     "mysql": ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key"),
     "postgres": ("host", "sslmode", "sslrootcert", "sslcert", "sslkey"),
 }
-_PORTS = {"mysql": 3306, "postgres": 5432}
+DEFAULT_PORTS = {"mysql": 3306, "postgres": 5432}
 _DRIVER = r"(?:\+\w{1,30})?"  # as in SQLAlchemy's mysql+pymysql://
 _PLACE = r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]*))(?::([0-9]{1,5}))?/([^/?#]+)(?:\?(.*))?"
 
@@ -43,7 +43,7 @@ class ServerUrl(NamedTuple):
         options = {name: _decoded(value) for name, _, value in pairs}
         if len(options) != len(pairs) or not all(name in _OPTIONS[engine] and options[name] for name in options):
             raise ValueError(f"After the ? it takes these, once each, with a value: {', '.join(_OPTIONS[engine])}")
-        host, port = parts[1] or parts[2] or "localhost", int(parts[3] or _PORTS[engine])
+        host, port = parts[1] or parts[2] or "localhost", int(parts[3] or DEFAULT_PORTS[engine])
         return cls(engine, _decoded(user), _decoded(password), host, port, _decoded(parts[4]), tuple(options.items()))
 
     def __repr__(self) -> str:

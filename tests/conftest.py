@@ -1,6 +1,7 @@
 import functools
 import os
 import socket
+import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,6 +10,12 @@ import hypothesis
 import pytest
 
 pytest.register_assert_rewrite("tests.rig")
+
+# As in the zip, the MySQL driver must do without this package, which only the tests need.
+with pytest.MonkeyPatch.context() as patch:
+    for name in ["cryptography", *(name for name in sys.modules if name.startswith("cryptography."))]:
+        patch.setitem(sys.modules, name, None)
+    import pymysql  # noqa: F401
 
 from tests.rig import apache, databases, hosting  # noqa: E402
 from tests.rig.planet import Home, LocalPlanet  # noqa: E402
@@ -72,7 +79,7 @@ def clock(monkeypatch):
 
 
 def pytest_generate_tests(metafunc):
-    """`@pytest.mark.engines` runs a test on all three, or on those that it names. The closest mark counts."""
+    """`@pytest.mark.engines` runs a test on all four, or on those that it names. The closest mark counts."""
     mark = metafunc.definition.get_closest_marker("engines")
     if "engine" in metafunc.fixturenames and mark:
         metafunc.parametrize("engine", mark.args or ("sqlite", *databases.SERVERS))
@@ -90,7 +97,7 @@ def database_server():
     @functools.cache
     def started(engine):
         if not databases.KINDS[engine].program:
-            pytest.skip(f"Debian's {databases.KINDS[engine].__name__} server is not installed")
+            pytest.skip(f"The {databases.KINDS[engine].__name__} server is not installed")
         return servers.enter_context(databases.serving(engine))
 
     with ExitStack() as servers:

@@ -30,7 +30,7 @@ from .output import advice, changing, json_option, open_planet, print_json
     "extras",
     type=click.Choice(EXTRAS),
     multiple=True,
-    help="Add a database's driver, DFOS or wallets. Repeatable.",
+    help="Add PostgreSQL's driver, DFOS or wallets. MySQL's is always in. Repeatable.",
 )
 @click.option(
     "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 import ssl
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pymysql
-from pymysql.constants import ER
+from pymysql.constants import CR, ER
 
 from favidid_core.origin import is_loopback
 
+from ..database_url import DEFAULT_PORTS
 from ..errors import StoreError
-from . import dump, mirror
+from . import dump, mirror, mysql_login
 from .database import LOCK_WAIT, Tx
 from .schema import table_names
-from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, PREFIX, SILENCE, Server, ServerTx
+from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, NO_ANSWER, PREFIX, SILENCE, Server, ServerTx
 
 _DIALECT = (
     (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON DUPLICATE KEY UPDATE id = id"),
@@ -28,7 +30,7 @@ _TYPES = mirror.Types("BIGINT AUTO_INCREMENT", "VARBINARY(300)", "VARBINARY(1800
 _SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreign_key_checks = 1, unique_checks = 1,
     sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,
     completion_type = 0, lock_wait_timeout = {LOCK_WAIT}, innodb_lock_wait_timeout = {LOCK_WAIT},
-    wait_timeout = least(@@wait_timeout, {SILENCE})"""
+    wait_timeout = CAST(least(@@wait_timeout, {SILENCE}) AS UNSIGNED)"""
 _NEW, _OLD = PREFIX + "swap1_", PREFIX + "swap0_"  # such tables get dropped, so not names that an owner would choose
 
 
@@ -42,6 +44,24 @@ class MySQL(Server):
             options.update(ssl=self._tls(files))
         elif is_loopback(url.host):
             options.update(ssl_disabled=True)  # preparing TLS takes longer than the rest of a sign-in
+        is_local = (url.host.lower(), url.port) == ("localhost", DEFAULT_PORTS["mysql"]) and not self._options
+        if is_local and (path := mysql_login.local_socket()):
+            return self._open_socket_or_port(path, options)
+        return self._open(options)
+
+    def _open_socket_or_port(self, path: str, options: dict[str, Any]) -> ServerTx:
+        """The user may exist only for 127.0.0.1, or on another server that has the port."""
+        try:
+            return self._open({**options, "unix_socket": path})
+        except pymysql.OperationalError as error:
+            if error.args[0] == CR.CR_SERVER_LOST:  # frozen, so the port would only double the wait
+                raise
+            with suppress(pymysql.OperationalError):
+                return self._open(options)
+            raise
+
+    def _open(self, options: dict[str, Any]) -> ServerTx:
+        url = self._url
         try:
             connection = pymysql.connect(
                 host=url.host,
@@ -53,7 +73,7 @@ class MySQL(Server):
                 autocommit=True,
                 init_command=_SESSION,
                 connect_timeout=CONNECT_WAIT,
-                read_timeout=SILENCE,
+                read_timeout=CONNECT_WAIT,  # the kernel accepts a connection for a server that has frozen
                 write_timeout=SILENCE,
                 **options,
             )
@@ -64,7 +84,11 @@ class MySQL(Server):
             raise pymysql.OperationalError(0, str(error)) from error
         tx = ServerTx(connection, _DIALECT)
         tx.execute("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        self._set_timeout(tx, SILENCE)
         return tx
+
+    def _set_timeout(self, tx: ServerTx, seconds: float) -> None:
+        tx.connection._read_timeout = seconds  # PyMySQL has no setter
 
     def _tls(self, files: dict[str, str]) -> ssl.SSLContext:
         """Our own, since PyMySQL's checks no name against the system's authorities."""
@@ -133,4 +157,6 @@ class MySQL(Server):
         code, cause = error.args if len(error.args) == 2 else (0, error)
         if code == ER.NO_SUCH_TABLE:
             return self._damaged(cause)
+        if "timed out" in str(cause):
+            return self._failure(*NO_ANSWER)
         return self._failure(cause or "the connection was lost", CHECK_SERVER)

@@ -13,7 +13,7 @@ from typing import Any
 from ..database_url import ServerUrl
 from ..errors import InputError, StoreError
 from . import dump
-from .database import Answer, Database, Link, Tx
+from .database import LOCK_WAIT, Answer, Database, Link, Tx
 from .schema import MIGRATIONS, table_names
 
 PREFIX = "favidid_"  # hosts allow few databases, so ours may have WordPress's tables beside it
@@ -21,6 +21,8 @@ LOCK_TABLE = PREFIX + "lock"
 CONNECT_WAIT = 5  # seconds
 # After this many seconds of silence the other side counts as gone, so a node that dies does not keep the write lock.
 SILENCE = 60
+FIRST_WAIT = LOCK_WAIT + 2  # for the answer to a transaction's first statement, which may wait for the lock
+NO_ANSWER = ("it does not answer in time", "Check that the server runs, and is not frozen or overloaded")
 CHECK_SERVER = "Check that the server runs and has room, and the name, the user and the password"
 
 Dialect = tuple[tuple[str, str], ...]  # patterns, and what replaces each
@@ -97,6 +99,10 @@ class Server(Database):
 
     @abstractmethod
     def _connect(self) -> ServerTx: ...
+
+    @abstractmethod
+    def _set_timeout(self, tx: ServerTx, seconds: float) -> None:
+        """Give up the connection if the server takes longer than this to answer."""
 
     @abstractmethod
     def _is_open(self, tx: ServerTx) -> bool: ...
@@ -210,7 +216,7 @@ class Server(Database):
         link: Link | None = getattr(self._local, "link", None)
         if link and link.pid == os.getpid():
             try:
-                return link.connection, step(link.connection)
+                return link.connection, self._promptly(link.connection, step)
             except self._errors:
                 if self._is_open(link.connection):
                     raise
@@ -220,7 +226,15 @@ class Server(Database):
         if self._known_version(tx) < len(MIGRATIONS):
             self._migrate(tx)
         self._local.link = link
-        return tx, step(tx)
+        return tx, self._promptly(tx, step)
+
+    def _promptly(self, tx: ServerTx, step: Callable[[ServerTx], Answer]) -> Answer:
+        """A request meets a frozen server here. Later statements, such as a restore's, may really be slow."""
+        self._set_timeout(tx, FIRST_WAIT)
+        try:
+            return step(tx)
+        finally:
+            self._set_timeout(tx, SILENCE)
 
     def _migrate(self, tx: ServerTx) -> None:
         self._begin_writing(tx)

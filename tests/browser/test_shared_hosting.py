@@ -27,7 +27,7 @@ def set_up(olga, site, look=lambda *_: None):
 
 
 def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
-    site, database = host(zip_options=("--with", "mysql")), new_database("mysql")
+    site, database = host(), new_database("mysql")
     olga = newcomer(site)
     olga.expected = ["status of 400"]
     olga.open("setup")

@@ -13,6 +13,7 @@ import requests
 
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.store import schema
+from tests.rig.databases import SERVERS
 from tests.rig.killing import doomed
 from tests.rig.planet import LocalPlanet, code_in, reason
 from tests.rig.signer import Key
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded")
 STORES = [
     pytest.param("sqlite", "rollback", id="rollback"),
     pytest.param("sqlite", "wal", id="wal"),
-    *(pytest.param(engine, "rollback", id=engine) for engine in ("mysql", "postgres")),
+    *(pytest.param(engine, "rollback", id=engine) for engine in SERVERS),
 ]
 REVOCATIONS = ("logout", "sessions revoke", "members block", "members remove-key", "members remove")
 

@@ -11,7 +11,7 @@ import pytest
 import requests
 
 from favidid_planet.accounts.planet import Planet
-from favidid_planet.store import mysql, postgres, sqlite
+from favidid_planet.store import mysql, postgres, server, sqlite
 from tests.rig.databases import SERVERS
 from tests.rig.pages import BASE
 from tests.rig.planet import SECRET_PAGE, Home, code_in
@@ -74,10 +74,10 @@ def test_full_disk(tmp_path, journal, capfd):
     def send(method, path, code):
         return requests.request(method, url + path, headers={"Authorization": f"PlanetaryCode {code}"}, timeout=60)
 
-    with running([*mount, *PLANET, "--home", "small/planet", "serve", "--site", ".", "--workers", 1], port) as server:
+    with running([*mount, *PLANET, "--home", "small/planet", "serve", "--site", ".", "--workers", 1], port) as process:
         live, ended = code_in(knock(key)), code_in(knock(key))
         send("POST", BASE + "logout", ended)
-        filler = Path(f"/proc/{server.pid}/root{small}/filler")
+        filler = Path(f"/proc/{process.pid}/root{small}/filler")
         for write in (lambda: knock(key), lambda: knock(Key()), lambda: send("POST", BASE + "logout", live)):
             with suppress(OSError):
                 filler.write_bytes(bytes(3 << 20))  # each time, since a failure may free the write-ahead log
@@ -210,7 +210,7 @@ def test_server_whose_lock_another_node_keeps(planet, monkeypatch):
 def read_only(database, engine):
     def switch(value):
         alter = f"ALTER DATABASE {database.name} SET default_transaction_read_only"
-        database.server.administer(f"{'SET GLOBAL read_only' if engine == 'mysql' else alter} = {value}")
+        database.server.administer(f"{alter if engine == 'postgres' else 'SET GLOBAL read_only'} = {value}")
 
     switch("on")
     database.server.hang_up(database.name)
@@ -226,4 +226,16 @@ def test_server_that_takes_no_writes(planet, database, engine):
     with read_only(database, engine):
         assert_down(*visitors.writes())
     assert "read-only" in planet.errors.getvalue()
+    visitors.assert_recovered()
+
+
+@pytest.mark.engines(*SERVERS)
+def test_server_that_has_frozen(planet, database, monkeypatch):
+    monkeypatch.setattr(server, "FIRST_WAIT", 0.5)
+    for module in (mysql, postgres):
+        monkeypatch.setattr(module, "CONNECT_WAIT", 2)
+    visitors = Visitors(planet)
+    with database.server.frozen():
+        assert_down(planet.get("/", visitors.live), planet.submit(visitors.proof))  # a kept connection, and a new one
+    assert planet.errors.getvalue().count("does not answer in time") == 2
     visitors.assert_recovered()

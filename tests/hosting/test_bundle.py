@@ -78,15 +78,20 @@ def test_zip_signs_a_member_in_on_each_python_here(zips, tmp_path):
 
 
 @pytest.mark.engines("mysql", "postgres")
-def test_zip_has_a_driver_only_if_asked_and_it_runs_on_each_python_here(zips, engine, database):
+def test_zips_driver_runs_on_each_python_here_and_only_postgres_must_be_asked_for(zips, engine, database):
     manage = ["-IS", "favidid/manage.py"]
     init = [sys.executable, *manage, "init", "--domain", "example.com", "--database", database.url]
     zipfile.ZipFile(zips()).extractall()
-    assert f"bundle --with {engine}" in subprocess.run(init, capture_output=True, text=True).stderr
-    zipfile.ZipFile(zips("cgi", "--with", engine)).extractall()
+    if engine == "postgres":
+        assert "bundle --with postgres" in subprocess.run(init, capture_output=True, text=True).stderr
+        zipfile.ZipFile(zips("cgi", "--with", engine)).extractall()
+    else:
+        assert zips("cgi", "--with", engine).read_bytes() == zips().read_bytes()
     subprocess.run(init, check=True)
     fit = [python for minor, python in pythons().items() if 9 <= minor <= 14]
     for python in fit:
+        if engine == "mysql":
+            database.server.administer("FLUSH PRIVILEGES")  # empties the login cache
         subprocess.run([python, *manage, "invite"], check=True)
     assert database.sql("SELECT count(*) FROM invites") == [(1 + len(fit),)]
 

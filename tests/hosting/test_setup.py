@@ -72,6 +72,15 @@ def test_mysql_fields_are_tried_and_a_slip_in_them_loses_nothing(new, database):
     assert (database.sql("SELECT name FROM members"), "planet.db" in new.stored()) == ([("Olga",)], False)
 
 
+@pytest.mark.engines("mysql")
+@pytest.mark.parametrize("prefix", ["", "localhost:"])
+def test_mysql_host_may_name_a_socket(new, database, prefix):
+    new.visit()
+    with database.socket_user():
+        assert new.send(**{**database.form, "db_host": f"{prefix}{database.server.folder}/socket"}).status_code == 303
+    assert "unix_socket" in (new.home / "favidid.ini").read_text()
+
+
 def test_code_makes_the_planet_and_its_owner_and_closes_the_page(new):
     new.visit()
     code = new.code

@@ -24,8 +24,8 @@ QUIET = "<?php add_filter('pre_wp_mail', '__return_true'); add_filter('pre_http_
 def site(host, new_database):
     if not WORDPRESS.exists():
         pytest.skip("WordPress is not installed")
-    site = host(php=True, zip_options=("--with", "mysql"))
-    site.database = new_database("mysql")
+    site = host(php=True)
+    site.database = new_database("mariadb")
     subprocess.run(["cp", "-rL", f"{WORDPRESS}/.", site.site], check=False)  # a few of its links lead nowhere
     site.claim()
     site.put("wp-config.php", CONFIG.format(site.database.name, PASSWORD, site.database.server.port))

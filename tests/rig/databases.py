@@ -1,4 +1,4 @@
-"""Debian's MariaDB and PostgreSQL on loopback, never as root, and with defaults that a careless store would trip on."""
+"""MariaDB, MySQL and PostgreSQL on loopback, never as root, and with defaults that a careless store would trip on."""
 
 import itertools
 import os
@@ -7,8 +7,9 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -20,7 +21,7 @@ from favidid_planet.store.schema import table_names
 from .apache import NOBODY, PATH, UNPRIVILEGED
 from .servers import free_port, make_certificate
 
-SERVERS = ("mysql", "postgres")
+SERVERS = ("mariadb", "mysql", "postgres")
 PASSWORD = "p@ss/w:rd#?% é"
 
 
@@ -39,6 +40,18 @@ class Database:
     def sql(self, statement):
         with self.connect() as connection:
             return run(connection, re.sub(rf"\b({'|'.join(table_names())})\b", r"favidid_\1", statement))
+
+    @contextmanager
+    def socket_user(self):
+        """The user as cPanel makes it. Under skip-name-resolve, only the socket lets it in."""
+        user = "planet@localhost"
+        self.server.administer(
+            f"CREATE USER {user} IDENTIFIED BY '{PASSWORD}'", f"GRANT ALL ON {self.name}.* TO {user}"
+        )
+        try:
+            yield
+        finally:
+            self.server.administer(f"DROP USER {user}")
 
     def empty(self):
         with self.connect() as connection:
@@ -88,6 +101,25 @@ class Server:
         self.process.send_signal(self.sudden_end)
         self.process.wait(60)
 
+    @contextmanager
+    def frozen(self):
+        """It thaws by itself after a minute, so that a client which waits for ever fails its test."""
+        pid = self.process.pid
+        pids = [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
+        def send(signal_number):
+            for each in pids:
+                with suppress(ProcessLookupError):
+                    os.kill(each, signal_number)
+
+        send(signal.SIGSTOP)
+        (timer := threading.Timer(60, send, [signal.SIGCONT])).start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            send(signal.SIGCONT)
+
     def administer(self, *statements):
         with closing(self.connect()) as connection:
             return [run(connection, statement) for statement in statements][-1]
@@ -121,11 +153,14 @@ class MariaDB(Server):
         self.start()
         self.administer(f"CREATE USER planet@'127.0.0.1' IDENTIFIED BY '{PASSWORD}'")
 
+    def tuning(self):
+        return ["--skip-sync-frm", "--debug-no-sync"]
+
     def command(self):
         where = ["--bind-address=127.0.0.1", f"--port={self.port}", f"--socket={self.folder}/socket"]
         careless = ["--character-set-server=latin1", "--sql-mode=", "--default-storage-engine=MyISAM"]
         careless += ["--group-concat-max-len=64", "--transaction-isolation=READ-UNCOMMITTED"]
-        quick = ["--skip-name-resolve", "--skip-sync-frm", "--debug-no-sync", "--innodb-file-per-table=0"]
+        quick = ["--skip-name-resolve", "--innodb-file-per-table=0", *self.tuning()]
         tls = [f"--ssl-cert={self.ca}", f"--ssl-key={self.key}"]
         return [self.program, *self.common(), *where, *careless, *quick, *tls]
 
@@ -135,7 +170,36 @@ class MariaDB(Server):
 
     def hang_up(self, name):
         for (thread,) in self.administer(f"SELECT id FROM information_schema.processlist WHERE db = '{name}'"):
-            self.administer(f"BEGIN NOT ATOMIC DECLARE CONTINUE HANDLER FOR 1094 BEGIN END; KILL {thread}; END")
+            with suppress(pymysql.OperationalError):  # it has ended meanwhile
+                self.administer(f"KILL {thread}")
+
+
+def oracles_mysqld():
+    """Debian's MariaDB has a program of this name too."""
+    program = os.environ.get("MYSQLD") or shutil.which("mysqld", path=os.environ["PATH"] + ":/usr/sbin")
+    return program if program and "mariadb" not in os.path.realpath(program) else None
+
+
+class MySQL(MariaDB):
+    """Oracle's, with its default login plugin. Each test meets a cold login cache."""
+
+    program = oracles_mysqld()
+
+    def install(self):
+        subprocess.run(
+            [self.program, *self.common(), "--initialize-insecure"], check=True, capture_output=True, **self.options
+        )
+        self.start()
+        self.administer(f"CREATE USER planet@'127.0.0.1' IDENTIFIED BY '{PASSWORD}'")
+
+    def tuning(self):
+        return ["--loose-mysqlx=0", "--skip-log-bin", "--performance-schema=0", "--innodb-doublewrite=0"]
+
+    @contextmanager
+    def database(self):
+        with super().database() as database:
+            self.administer("FLUSH PRIVILEGES")
+            yield database
 
 
 class Postgres(Server):
@@ -166,7 +230,7 @@ class Postgres(Server):
         self.administer(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}'")
 
 
-KINDS = {"mysql": MariaDB, "postgres": Postgres}
+KINDS = {"mariadb": MariaDB, "mysql": MySQL, "postgres": Postgres}
 
 
 @contextmanager

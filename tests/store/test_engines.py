@@ -110,7 +110,7 @@ def test_forked_process_neither_uses_nor_ends_its_parents_connection(planet):
     assert os.waitpid(child, 0)[1] == 0
 
 
-@pytest.mark.parametrize("target", ["sqlite", "mysql", "postgres"])
+@pytest.mark.parametrize("target", ["sqlite", "mariadb", "mysql", "postgres"])
 def test_backup_moves_a_site_to_any_engine(planet, target, new_database, tmp_path):
     tab, invite = Tab(planet, planet.member("Zoë 🔑", "board", "owner")), planet.invite("--group", "choir")
     tab.does("account/rename-key", key=tab.key.did, name="Clé")

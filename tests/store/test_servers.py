@@ -1,6 +1,7 @@
 """What only a database server brings: a login, a network, and other tables."""
 
 import gzip
+import re
 import shutil
 import socket
 import sys
@@ -169,7 +170,7 @@ def test_dropped_connection_costs_no_request(planet, database):
 
 
 def test_tls_is_verified_against_a_file_in_the_home(planet, database, engine, certificate):
-    option = {"mysql": "ssl_ca", "postgres": "sslmode=verify-full&sslrootcert"}[engine]
+    option = "sslmode=verify-full&sslrootcert" if engine == "postgres" else "ssl_ca"
     planet.configure(database=f"{database.url.replace('127.0.0.1', 'localhost')}?{option}=ca.pem")
     assert "Cannot use the database" in planet.fails("log")
     shutil.copy(certificate[0], planet.home / "ca.pem")
@@ -178,7 +179,7 @@ def test_tls_is_verified_against_a_file_in_the_home(planet, database, engine, ce
     assert planet.sign_in(planet.member())
 
 
-@pytest.mark.engines("mysql")
+@pytest.mark.engines("mariadb", "mysql")
 @pytest.mark.parametrize("option", ["ssl_ca=system", "ssl_key=key.pem"])
 def test_tls_checks_the_name_also_against_the_systems_authorities(planet, database, monkeypatch, option):
     monkeypatch.setenv("SSL_CERT_FILE", str(database.server.ca))
@@ -189,6 +190,7 @@ def test_tls_checks_the_name_also_against_the_systems_authorities(planet, databa
     assert planet.sign_in(planet.member())
 
 
+@pytest.mark.engines("mysql", "postgres")
 def test_missing_driver_is_named_with_its_extra(planet, engine, monkeypatch):
     monkeypatch.setitem(sys.modules, {"mysql": "pymysql", "postgres": "psycopg"}[engine], None)
     assert f'pip install ".[{engine}]"' in planet.fails("log")
@@ -199,3 +201,13 @@ def test_database_that_cannot_hold_every_name_is_refused(database, tmp_path):
     database.server.administer("CREATE DATABASE latin OWNER planet ENCODING LATIN1 LOCALE 'C' TEMPLATE template0")
     url = database.url.replace(database.name, "latin")
     assert "encoding is LATIN1" in Home(tmp_path / "planet").fails("init", "--domain", "a.example", "--database", url)
+
+
+@pytest.mark.engines("postgres")
+def test_user_who_does_not_own_the_database_is_told_what_to_ask_for(database, tmp_path):
+    database.server.administer("CREATE DATABASE granted", "GRANT ALL ON DATABASE granted TO planet")
+    init = ("init", "--domain", "a.example", "--database", database.url.replace(database.name, "granted"))
+    said = Home(tmp_path / "planet").fails(*init)
+    assert "password" not in said
+    database.server.administer(re.search("run (ALTER .*?), or", said)[1])
+    Home(tmp_path / "planet").run(*init)

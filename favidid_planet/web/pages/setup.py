@@ -99,9 +99,13 @@ def _mysql_url(typed: dict[str, str], password: str) -> str:
     name, user, host = typed["db_name"], typed["db_user"], typed["db_host"] or "localhost"
     if not (name or user or password):
         return ""
-    if not (name and user and re.fullmatch(r"[\w.:\[\]-]+", host)):
+    # A socket, by its path alone or as in WordPress's DB_HOST.
+    socket = found[1] if (found := re.fullmatch(r"(?:localhost:?)?(/.+)", host)) else ""
+    if not (name and user and (socket or re.fullmatch(r"[\w.:\[\]-]+", host))):
         raise InputError(Phrase("For MySQL, fill in the database, its user and its host. Or leave those fields empty."))
-    name, user, password = (quote(each, safe="", errors="replace") for each in (name, user, password))
+    name, user, password, socket = (quote(each, safe="", errors="replace") for each in (name, user, password, socket))
+    if socket:
+        return f"mysql://{user}:{password}@localhost/{name}?unix_socket={socket}"
     return f"mysql://{user}:{password}@{host}/{name}"
 
 
