@@ -1,11 +1,10 @@
 // Ed25519 keys in WebCrypto. A signer is { did, key }, and its key can never be exported.
 
+import { publicKeyOf } from "./curve.js";
 import { Problem } from "./page.js";
 
 const ED25519 = { name: "Ed25519" };
 const BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz";
-// RFC 8410: what comes before the seed in PKCS#8.
-const PKCS8 = [0x30, 0x2e, 2, 1, 0, 0x30, 5, 6, 3, 0x2b, 0x65, 0x70, 4, 0x22, 4, 0x20];
 
 export const utf8 = (text) => new TextEncoder().encode(text);
 export const randomBytes = (count) => crypto.getRandomValues(new Uint8Array(count));
@@ -36,10 +35,9 @@ export async function generate() {
 }
 
 export async function fromSeed(seed) {
-  const load = (open) => crypto.subtle.importKey("pkcs8", new Uint8Array([...PKCS8, ...seed]), ED25519, open, ["sign"]);
-  const { x } = await crypto.subtle.exportKey("jwk", await load(true)); // the only way to learn the public half
-  const publicKey = Uint8Array.from(atob(x.replace(/-/g, "+").replace(/_/g, "/")), (letter) => letter.charCodeAt(0));
-  return { did: didOf(publicKey), key: await load(false) };
+  const publicKey = await publicKeyOf(seed);
+  const jwk = { kty: "OKP", crv: "Ed25519", d: base64url(seed), x: base64url(publicKey) };
+  return { did: didOf(publicKey), key: await crypto.subtle.importKey("jwk", jwk, ED25519, false, ["sign"]) };
 }
 
 export async function requireSupport() {
