@@ -6,6 +6,7 @@ from favidid_core.origin import BadAddress
 from .client import Edge
 from .errors import (
     BadAnswer,
+    BadArgument,
     BadCertificate,
     BadKey,
     ConsentRefused,
@@ -21,6 +22,7 @@ from .identity import Identity
 __all__ = [
     "BadAddress",
     "BadAnswer",
+    "BadArgument",
     "BadCertificate",
     "BadKey",
     "ConsentRefused",

@@ -41,6 +41,12 @@ def body_of(response: requests.Response) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
+def is_ours(response: requests.Response) -> bool:
+    """Tell whether this is a success or a failure of the protocol. The body of any other type is ignored."""
+    kind = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+    return kind == "application/json" and body_of(response).get("proto") == PROTO
+
+
 def challenges_in(response: requests.Response) -> list[Challenge]:
     # http.client decodes headers as Latin-1; they are UTF-8.
     header = response.headers.get("WWW-Authenticate", "").encode("latin-1", "replace").decode(errors="replace")
@@ -81,7 +87,7 @@ def code_in(response: requests.Response) -> tuple[str, float | None] | None:
 
 def refusal(domain: str, response: requests.Response, *, proved: bool) -> FaviDiDError:
     """Return the error for an answer that is neither a challenge that we can meet nor a success."""
-    status, wait, ours = response.status_code, retry_after(response), body_of(response).get("proto") == PROTO
+    status, wait, ours = response.status_code, retry_after(response), is_ours(response)
     reason = one_line(response.headers.get("F-Reason", ""))[:50]
     if status == 429:
         return RateLimited(f"{domain} has had too many attempts from this address. Try again in {wait:.0f} s.", wait)

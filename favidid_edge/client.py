@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from favidid_core.origin import Origin
 
+from .errors import BadArgument
 from .handshake import ConsentRequest, Grant, Handshake, parse_link
 from .identity import Identity
 from .session import PlanetSession
@@ -31,7 +32,11 @@ class Edge:
         ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
         if not callable(consent):
-            raise TypeError('consent must be a function, such as: lambda asked: asked.domain == "example.com"')
+            raise BadArgument('consent must be a function, such as: lambda asked: asked.domain == "example.com"')
+        if not hasattr(identity, "did"):
+            raise BadArgument("identity must be an Identity, such as Identity.generate() or Identity.from_seed(seed)")
+        if not hasattr(retries, "__index__"):
+            raise BadArgument("retries must be a whole number")
         self._identity, self._consent, self._retries = identity, consent, retries
         self._limits = checked_limits(timeout, max_response, ca_file)
         self._grants: dict[Origin, Grant] = {}

@@ -5,6 +5,10 @@ from __future__ import annotations
 from favidid_core import FaviDiDError
 
 
+class BadArgument(FaviDiDError, ValueError, TypeError):
+    """An argument has the wrong type, or is out of range."""
+
+
 class BadKey(FaviDiDError):
     """A seed, a key file or a passphrase cannot be used."""
 

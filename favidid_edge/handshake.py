@@ -17,10 +17,10 @@ from favidid_core.did import Did
 from favidid_core.origin import BadAddress, Origin
 from favidid_core.proof import make_proof
 from favidid_core.text import one_line
-from favidid_core.wire import AUTH_PATH, CODE, LONGEST_RETRY, MAX_NAME, PROTO, SCHEME
+from favidid_core.wire import AUTH_PATH, CODE, LONGEST_RETRY, MAX_NAME, SCHEME
 
 from . import answers, transport
-from .errors import BadAnswer, ConsentRefused, TurnedAway
+from .errors import BadAnswer, BadArgument, ConsentRefused, TurnedAway
 from .identity import Signer
 from .transport import Limits
 
@@ -49,6 +49,8 @@ class Grant(NamedTuple):
 
 def parse_link(address: str) -> tuple[Origin, str]:
     """Return the Planet that a domain, a URL or an invite link names, and the invite's token if there is one."""
+    if not isinstance(address, str):
+        raise BadArgument("The address must be text: a domain, a URL or an invite link.")
     address = address.strip().removeprefix("<").removesuffix(">")
     origin = Origin.parse(address)
     invite = re.search(r"(?:^|&)invite=([^&]*)", address.partition("#")[2])
@@ -59,6 +61,8 @@ def parse_link(address: str) -> tuple[Origin, str]:
 
 
 def joining_headers(invite: str, name: str) -> dict[str, str]:
+    if not isinstance(name, str):
+        raise BadArgument("name must be text")
     name = quote(unicodedata.normalize("NFC", one_line(name))[:MAX_NAME], safe="")
     return {header: value for header, value in (("F-Invite", invite), ("F-Name", name)) if value}
 
@@ -158,8 +162,9 @@ def _challenge(origin: Origin, response: requests.Response) -> Challenge:
 
 
 def _succeeded(response: requests.Response) -> bool:
-    body = answers.body_of(response)
-    return response.status_code == 200 and body.get("proto") == PROTO and body.get("success") is True
+    return (
+        response.status_code == 200 and answers.is_ours(response) and answers.body_of(response).get("success") is True
+    )
 
 
 def _grant(origin: Origin, response: requests.Response, asked: float) -> Grant | None:

@@ -18,7 +18,7 @@ from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_BODY
 
-from .errors import BadAnswer, BadCertificate, Unreachable
+from .errors import BadAnswer, BadArgument, BadCertificate, Unreachable
 
 # Many shared hosts' firewalls turn away "python-requests".
 USER_AGENT = "FaviDiD-Edge/0.3"
@@ -34,8 +34,12 @@ DEFAULTS = Limits()
 
 
 def checked_limits(timeout: float, max_response: int, ca_file: str | os.PathLike[str] | None) -> Limits:
-    if not timeout or not 0 < timeout < 1e6:
-        raise ValueError("timeout must be a number of seconds above zero")
+    if not (hasattr(timeout, "__float__") and 0 < timeout < 1e6):
+        raise BadArgument("timeout must be a number of seconds above zero")
+    if not hasattr(max_response, "__float__"):
+        raise BadArgument("max_response must be a number of bytes")
+    if ca_file and not isinstance(ca_file, (str, bytes, os.PathLike)):
+        raise BadArgument("ca_file must be the path of a PEM file. The certificate check cannot be switched off")
     return Limits(timeout, max_response, os.fspath(ca_file) if ca_file else None)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from favidid_core.did import ethr_did
 from favidid_core.wire import DID_AUTH_PATH
 
+from ..errors import BadArgument
 from ..handshake import joining_headers, parse_link
 from ..transport import DEFAULTS, checked_limits
 from .disclosure import DisclosureRequest, Holdings
@@ -41,13 +42,15 @@ class WalletEdge:
         ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
         if not (callable(consent) and callable(disclose)):
-            raise TypeError(
+            raise BadArgument(
                 'consent and disclose must be functions, such as: lambda asked: asked.domain == "a.example"'
             )
+        if not (hasattr(wallet, "did") and isinstance(header, str)):
+            raise BadArgument("wallet must be a Wallet, such as Wallet.generate(), and header must be text")
         if service_did is not None and not ethr_did(service_did):
-            raise ValueError("service_did must be a whole did:ethr")
-        if not re.fullmatch(r"(/[!-~]*)?", path):
-            raise ValueError("path must be empty or start with /")
+            raise BadArgument("service_did must be a whole did:ethr")
+        if not (isinstance(path, str) and re.fullmatch(r"(/[!-~]*)?", path)):
+            raise BadArgument("path must be empty or start with /")
         holdings = Holdings(wallet.did, claims, credentials, disclose, ethr_did(service_did))
         self._handshake, self._path = Handshake(wallet, consent, holdings, header), path.rstrip("/")
         self._limits = checked_limits(timeout, max_response, ca_file)

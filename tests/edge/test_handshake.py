@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import nullcontext
 from email.utils import formatdate
 from pathlib import Path
 
@@ -40,6 +41,42 @@ def test_consent_has_no_default():
         Edge(IDENTITY)
     with pytest.raises(TypeError):
         Edge(IDENTITY, consent=True)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        *({"timeout": each} for each in (0, -1, None, "5", float("nan"), float("inf"))),
+        *({name: "1"} for name in ("retries", "max_response", "identity", "consent")),
+        {"ca_file": True},
+    ],
+    ids=str,
+)
+def test_bad_argument_is_our_error_and_still_pythons(wrong):
+    with pytest.raises(edge.FaviDiDError, match=next(iter(wrong))) as raised:
+        Edge(**{"identity": IDENTITY, "consent": bool, **wrong})
+    assert isinstance(raised.value, ValueError)
+    assert isinstance(raised.value, TypeError)
+
+
+@pytest.mark.parametrize(("url", "name"), [(None, ""), (b"example.com", ""), ("example.com", None)])
+def test_address_and_name_must_be_text(url, name):
+    with pytest.raises(edge.BadArgument):
+        Edge(IDENTITY, consent=bool).login(url, name=name)
+
+
+@pytest.mark.parametrize("kind", [[], "text/html", "text/plain", "application/json-seq", "text/x; a=application/json"])
+@pytest.mark.parametrize("status", [200, 401])
+def test_answer_of_another_type_is_not_believed_or_tried_again(other, kind, status):
+    body = json.dumps({"proto": "FaviDiD-Auth", "success": status == 200, "nonce": "n0nce"}).encode()
+    headers = {"Content-Type": kind, "Set-Cookie": "PlanetaryCode=c", "Retry-After": "0"}
+    server = other(planet_that(second=(status, headers, body)))
+    with pytest.raises(edge.NotSupported):
+        login(server.url, retries=2)
+    assert len(proofs_sent(server)) == 1
+    headers["Content-Type"] = "Application/JSON ; charset=utf-8"
+    with nullcontext() if status == 200 else pytest.raises(edge.SignInRefused):
+        login(server.url)
 
 
 @pytest.mark.parametrize("answer", [False, None, "no"])

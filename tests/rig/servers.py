@@ -67,6 +67,7 @@ def scripted(answer, certificate=None):
             server.seen.append(self)
             if reply := answer(self):
                 status, headers, body = reply
+                headers = {**({"Content-Type": "application/json"} if body.startswith(b'{"') else {}), **headers}
                 self.send_response_only(status)
                 for name, value in headers.items():
                     for each in value if isinstance(value, list) else [value]:
