@@ -19,7 +19,7 @@ from favidid_planet.errors import InputError, SettingsError
 from favidid_planet.hosting import blocks, folders
 from favidid_planet.hosting.gates import LIST_FILE, Gates
 from favidid_planet.settings import ENROLMENTS, Settings, parse_settings
-from favidid_planet.store.members import everyone
+from favidid_planet.store.members import delete, everyone
 
 from .core import JSON_WORDS, KEY, NOW, TEXT_WORDS, is_one_line
 from .site import BASE, MEMBER, OWNER, Site, emptied, new_site
@@ -118,24 +118,21 @@ def _open(scratch: Path) -> Planet:
 def members(data: bytes, scratch: Path) -> bool:
     """A second import changes nothing, and what was imported comes back the same from an export."""
     planet = _open(scratch)
+    changing = functools.partial(planet.change, NOW, "fuzz")
     try:
         rows = member_list.read(data)[0]
-        with planet.change(NOW, "fuzz") as change:
-            importing.import_rows(change, planet.settings, rows)
-            stored = everyone(change.tx)
-            again = importing.import_rows(change, planet.settings, rows)
-            raise _Undo
+        added = [each.member for each in importing.import_rows(planet, changing, rows) if each.result == "added"]
     except InputError:
         return False
-    except _Undo:
-        assert all(outcome.result == "unchanged" for outcome in again)
-        exported = member_list.read(member_list.write(stored))[0]
-        assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status) for m in stored]
-        return True
-
-
-class _Undo(Exception):
-    pass
+    stored = planet.database.ask(everyone)
+    assert all(outcome.result == "unchanged" for outcome in importing.import_rows(planet, changing, rows))
+    exported = member_list.read(member_list.write(stored))[0]
+    assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status) for m in stored]
+    with changing() as change:  # the next input starts from the same Planet
+        for member in added:
+            delete(change.tx, member.id)
+        change.tx.execute("DELETE FROM log")
+    return True
 
 
 @target("\n".join(map(json.dumps, _BACKUP)), words=(*JSON_WORDS, '"sessions"', '"invites"', '"id":', '"rowid":'))

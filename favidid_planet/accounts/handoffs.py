@@ -27,7 +27,7 @@ def create(change: Change, member: SignedIn) -> str:
 
 
 def offered(tx: Tx, token: str, now: float) -> SignedIn | None:
-    session_id = handoffs.session_of(tx, token_hash(token), now)
+    session_id = handoffs.session_of(tx, token_hash(token), now, now + 2 * LIFETIME)  # later: the clock was ahead
     return signed_in_by_id(tx, session_id, now) if session_id else None
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..errors import InputError
 from ..phrase import Phrase
 from ..settings import Settings
 from ..store.database import Tx
-from ..store.members import Member, by_key, by_listing, by_name, key_was_removed
+from ..store.deferred import DeferredTx
+from ..store.members import Member, by_key, by_listing, by_name, everyone, key_was_removed
 from . import invites, members
-from .member_list import BadRow, Row, at_line
-from .planet import Change
+from .member_list import MOST_ROWS, BadRow, Row, at_line
+from .planet import Change, Changing, Planet
+
+_MOST_ROWS_ON_A_SERVER = 20_000
+_TRIES = 3
 
 
 class Outcome(NamedTuple):
@@ -22,7 +27,39 @@ class Outcome(NamedTuple):
     notes: tuple[Phrase, ...] = ()
 
 
-def import_rows(change: Change, settings: Settings, rows: Iterable[Row]) -> list[Outcome]:
+def most_rows(planet: Planet) -> int:
+    """As many as the engine stores well within the time for which a sign-in waits for the write lock."""
+    return MOST_ROWS if planet.database.files else _MOST_ROWS_ON_A_SERVER
+
+
+def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list[Outcome]:
+    """All or nothing. The work is done without the write lock, and again if a member in the list changed meanwhile."""
+    with changing() as origin:
+        pass  # for who makes the change, and when
+    for _ in range(_TRIES):
+        before, deferred = planet.database.ask(everyone), DeferredTx(planet.database)
+        planned = origin._replace(tx=deferred, touched=set())
+        outcomes = _apply(planned, planet.settings, rows)
+        concerned = {each.member.id for each in outcomes}.union(*map(_marks, rows))
+        with changing() as change:
+            changed = {*before} ^ {*everyone(change.tx)}
+            if all(concerned.isdisjoint((each.id, _named(each.name), *each.keys)) for each in changed):
+                deferred.store(change.tx)
+                change.touched.update(planned.touched & planet.markers.everyone(change.tx, change.now))
+                return outcomes
+    raise InputError(Phrase("members in the list were changed during the import. Try again."))
+
+
+def _named(name: str) -> str:
+    return "named " + name.casefold()
+
+
+def _marks(row: Row) -> tuple[str, ...]:
+    """What a row finds its member by."""
+    return row.keys or (_named(row.name),)
+
+
+def _apply(change: Change, settings: Settings, rows: Iterable[Row]) -> list[Outcome]:
     # Every row is matched before the first is applied, so that the order of the rows does not matter.
     matched = [(row, _match(change.tx, row)) for row in _distinct(rows)]
     lines: dict[str, int] = {}
@@ -38,7 +75,7 @@ def import_rows(change: Change, settings: Settings, rows: Iterable[Row]) -> list
 def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
     seen: dict[str, Row] = {}
     for row in rows:
-        marks = row.keys or ("named " + row.name.casefold(),)
+        marks = _marks(row)
         earlier = next((seen[mark] for mark in marks if mark in seen), None)
         if earlier is None:
             seen.update(dict.fromkeys(marks, row))

@@ -72,7 +72,7 @@ def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
     invite = invites.ever_by_token(tx, token_hash(token))
     if invite is None:
         return {"state": "unknown" if is_whole(token) else "cut"}
-    if invite.uses_left <= 0 or invite.expires <= now:
+    if not invites.by_token(tx, token_hash(token), now):
         return {"state": "used" if invite.uses_left <= 0 else "expired"}
     member = by_id(tx, invite.member_id) if invite.member_id else None
     return {"state": "open", "member": invite.member_id, "name": member.name if member else invite.name}

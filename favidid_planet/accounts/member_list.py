@@ -32,6 +32,8 @@ _DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 _FORMULA = "[=+@'\uff1d\uff0b\uff0d\uff20-]"
 # An export puts an apostrophe before such a name, and before one that would pass for a DID in the wrong column.
 _TO_MARK = re.compile(f"{_FORMULA}|.*?{_DID.pattern}", re.IGNORECASE)
+MOST_BYTES, MOST_ROWS = 16 * 2**20, 100_000
+_ENTRIES_PER_ROW = 4  # DIDs and groups, on average over the longest list
 _MOST_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
 _LONGEST_LINE = 2**17  # the csv module's limit for one cell
 _MOST_NOTES = 100
@@ -70,8 +72,10 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
-def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[Phrase]]:
+def read(data: bytes, encoding: str | None = None, most_rows: int = MOST_ROWS) -> tuple[list[Row], list[Phrase]]:
     """Return the rows, and a note on each thing that was passed over or assumed."""
+    if len(data) > MOST_BYTES:
+        raise InputError(Phrase("it is larger than %(size)s MiB. Split the file.", size=MOST_BYTES // 2**20))
     text, guessed = _decode(data, encoding)
     lines, notes = _lines(text), list[Phrase]()
     for index, line in enumerate(lines):
@@ -81,7 +85,11 @@ def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[Phra
         elif "=" in line and re.fullmatch(r'(?i)"?sep=.?"?[,;\s]*', line):
             lines[index] = ""
     header = _find_header(lines)
-    rows = list(_table(lines, *header, notes) if header else _plain_list(lines, notes))
+    # Counted first, since reading a row takes a hundred times as long.
+    filled = _records(lines, *header) if header else (line for line in lines if line.strip(",; \t"))
+    if next(islice(filled, most_rows + bool(header), None), None):
+        raise InputError(Phrase("it has more than %(count)s rows. Split the file.", count=most_rows))
+    rows = list(_bounded(_table(lines, *header, notes) if header else _plain_list(lines, notes), most_rows))
     if not rows and not header:
         raise InputError(
             Phrase("it has no DIDs and no header row. Give one DID a line, or start with: name,did,groups")
@@ -105,6 +113,14 @@ def read(data: bytes, encoding: str | None = None) -> tuple[list[Row], list[Phra
             for row in islice((row for row in rows if not row.name.isascii()), 1)
         ]
     return rows, notes
+
+
+def _bounded(rows: Iterable[Row], most_rows: int) -> Iterator[Row]:
+    room = most = most_rows * _ENTRIES_PER_ROW
+    for row in rows:
+        if (room := room - len(row.keys) - len(row.groups)) < 0:
+            raise InputError(Phrase("it has more than %(count)s DIDs and groups in all. Split the file.", count=most))
+        yield row
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:

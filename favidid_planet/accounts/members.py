@@ -184,7 +184,10 @@ def rename(change: Change, member: Member, name: str) -> Member:
 def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
     groups = clean_groups(groups)
     if groups != member.groups:
-        members.set_groups(change.tx, member.id, groups)
+        if {*groups} > {*member.groups}:  # with no DELETE, which an import could not send in bulk
+            members.add_groups(change.tx, member.id, {*groups} - {*member.groups})
+        else:
+            members.set_groups(change.tx, member.id, groups)
         if OWNER in member.groups and OWNER not in groups:
             invites.end_made_with(change.tx, member.keys)  # or they could keep one that makes them owner again
         change.log("groups-changed", member.id, ", ".join(groups) or "none")
@@ -217,6 +220,7 @@ def block(change: Change, member: Member) -> Member:
 
 def remove(change: Change, member: Member) -> None:
     invites.end_made_with(change.tx, member.keys)
+    invites.detach_from(change.tx, member.id)
     members.delete(change.tx, member.id)
     change.log("member-removed", member.id, member.name)
 

@@ -16,6 +16,10 @@ class Nonce(NamedTuple):
     id: str
     expires: int
 
+    def is_live(self, now: float) -> bool:
+        """One that was issued while the clock was far ahead is not."""
+        return 0 < self.expires - now <= 2 * LIFETIME
+
 
 def issue(secret: bytes, did: Did | None, now: float) -> str:
     """Return base58 of 16 random bytes, a 5-byte expiry and a 16-byte MAC. With no DID, nobody can use it."""
@@ -34,7 +38,7 @@ def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
     if not hmac.compare_digest(mac, _mac(secret, body, did)):
         raise Refusal(Reason.BAD_NONCE)
     nonce = _nonce(body)
-    if now >= nonce.expires:
+    if not nonce.is_live(now):
         raise Refusal(Reason.BAD_NONCE)
     return nonce
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple
 
 from favidid_core.text import one_line
@@ -35,6 +35,9 @@ class Change(NamedTuple):
         if member_id:
             self.touched.add(member_id)
         log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))
+
+
+Changing = Callable[[], AbstractContextManager[Change]]
 
 
 class Planet:

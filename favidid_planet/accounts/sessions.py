@@ -12,6 +12,7 @@ from favidid_core.text import one_line
 from favidid_core.wire import CODE
 
 from ..store import invites, members, sessions
+from ..store.expiring import CLOCK_SLACK
 from ..store.members import Member
 from ..store.sessions import Session
 from ..store.sessions import SignedIn as SignedIn
@@ -97,7 +98,9 @@ def _row(change: Change, member: SignedIn, agent: str, parent_id: str | None = N
 
 def fresh_for(member: SignedIn, now: float) -> int:
     """Return the seconds for which the session's proof stays fresh. A new proof always makes a new session."""
-    return 0 if member.proved is None else max(0, member.proved + FRESH - int(now))
+    if member.proved is None or member.proved > now + CLOCK_SLACK:  # the clock was ahead, so its age is unknown
+        return 0
+    return max(0, member.proved + FRESH - int(now))
 
 
 def is_brief(member: SignedIn) -> bool:

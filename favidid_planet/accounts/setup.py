@@ -67,4 +67,4 @@ def _current(home: str, now: float) -> str | None:
             age, text = now - os.fstat(file.fileno()).st_mtime, decode_unicode(file.read(1000)).strip()
     except (FileNotFoundError, NotADirectoryError, UnicodeError):
         return None
-    return text if _CODE.fullmatch(text) and age < LIFETIME else None
+    return text if _CODE.fullmatch(text) and abs(age) < LIFETIME else None

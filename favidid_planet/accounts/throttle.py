@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ipaddress
 import math
+import time
 
 from ..errors import LimitReached
 from ..store import expiring
@@ -33,7 +34,11 @@ def count(change: Change, kind: str, limit: int) -> None:
 
 
 def _window(tx: Tx, kind: str, limit: int, address: str, now: float) -> tuple[int, int]:
-    tally, ends = expiring.attempts(tx, _key(kind, address), now) or (0, int(now) + _WINDOWS[kind])
+    new = (0, int(now) + _WINDOWS[kind])
+    tally, ends = expiring.attempts(tx, _key(kind, address), now) or new
+    # It began while the clock was ahead. Not by `now`, or a request that is sent slowly could reset the count.
+    if ends > time.time() + _WINDOWS[kind] + expiring.CLOCK_SLACK:
+        tally, ends = new
     if limit and tally >= limit:
         raise LimitReached(math.ceil(ends - now))
     return tally, ends

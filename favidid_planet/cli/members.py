@@ -156,11 +156,10 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     """Add the members of a CSV (name, did, groups) or a list of DIDs. A row with no DID gets an invite link."""
     planet = open_planet()
     with click.open_file(file, "rb") as source:
-        data = source.read()
+        data = source.read(member_list.MOST_BYTES + 1)
     try:
-        rows, notes = member_list.read(data, encoding)
-        with changing(planet) as change:
-            outcomes = importing.import_rows(change, planet.settings, rows)
+        rows, notes = member_list.read(data, encoding, importing.most_rows(planet))
+        outcomes = importing.import_rows(planet, lambda: changing(planet), rows)
     except InputError as error:
         raise InputError(f"Nothing was imported from {file}: {error}") from error
     for note in [*notes, *(note for each in outcomes for note in each.notes)]:

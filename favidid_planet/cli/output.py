@@ -33,6 +33,8 @@ class Commands(click.Group):
             return super().invoke(context)
         except FaviDiDError as error:
             raise click.ClickException(one_line(advice(str(error)))) from error
+        except MemoryError:
+            raise click.ClickException("This needs more memory than the host allows. Give it less at once.") from None
         except BrokenPipeError:
             raise  # Click ends quietly
         except OSError as error:

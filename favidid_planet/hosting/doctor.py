@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ..accounts.planet import Planet
+from ..accounts.planet import Changing, Planet
 from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..phrase import Phrase
@@ -16,7 +16,7 @@ from . import doctor_files, doctor_sign_in, probes, protecting, weaknesses
 from .asking import NoAnswer
 from .findings import Finding, failure, fine, warning
 from .folders import covers
-from .gates import REWRITE, Changing, Gate, Gates
+from .gates import REWRITE, Gate, Gates
 from .probes import Question
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
@@ -37,6 +37,8 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
     except NoAnswer as error:
         found += [doctor_sign_in.no_answer(planet, error, site_is_up), *doctor_files.exposure(planet, can_ask=False)]
         can_ask = False
+    except StoreError as error:  # such as a disk with room for the first write alone
+        return [*found, failure("database", Phrase("Nobody can sign in."), error)]
     if "dfos" in planet.settings.methods:
         from . import doctor_dfos
 

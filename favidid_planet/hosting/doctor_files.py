@@ -17,7 +17,7 @@ from ..accounts.planet import Planet
 from ..errors import StoreError
 from ..home import SETTINGS_FILE
 from ..phrase import Phrase
-from ..store import log
+from ..store import expiring, log
 from ..store.database import Window
 from .asking import ask
 from .findings import Finding, failure, fine, warning
@@ -43,6 +43,7 @@ def database(planet: Planet) -> Iterator[Finding]:
         planet.database.check()
         with planet.database.write() as tx:
             has_owner, newest = an_owner_can_sign_in(tx, planet.settings), log.newest(tx, Window(1))
+            expiring.set_attempts(tx, "doctor", 0, int(time.time()))  # only a real write shows a full disk
     except StoreError as error:
         yield failure("database", Phrase("Nobody can sign in."), error)
         return

@@ -19,12 +19,11 @@ from favidid_core.proof import make_proof
 from favidid_core.wire import AUTH_PATH, CODE, LOGOUT_PATH, ME_PATH, SCHEME
 
 from ..accounts import members, sessions
-from ..accounts.planet import Planet
+from ..accounts.planet import Changing, Planet
 from ..phrase import Phrase
 from ..store import log
 from .asking import NoAnswer, Reply, ask
 from .findings import Finding, failure, fine, warning
-from .gates import Changing
 
 _FIREWALL = (403, 406)
 _DRIFT = 50  # seconds; a proof is dated back by this much

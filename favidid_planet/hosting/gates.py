@@ -9,8 +9,7 @@ from __future__ import annotations
 import json
 import os
 import stat
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from favidid_core.json_reader import read_json
@@ -18,7 +17,7 @@ from favidid_core.json_reader import read_json
 from ..accounts.founding import private_file
 from ..accounts.markers import PASSABLE, area_of
 from ..accounts.members import clean_group
-from ..accounts.planet import Change, Planet
+from ..accounts.planet import Change, Changing, Planet
 from ..errors import InputError
 from ..home import RELAY_FILE, SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
@@ -29,8 +28,6 @@ from .folders import SCRATCH, Docroot, covers, tidy
 LIST_FILE = "gates.json"
 IF, REWRITE = "if", "rewrite"
 _FORMAT = 1
-
-Changing = Callable[[], AbstractContextManager[Change]]
 
 
 class Gate(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sqlite3
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,6 +26,16 @@ class Rows(Protocol):
     def __iter__(self) -> Iterator[Any]: ...
 
 
+class Result(list[Any]):
+    rowcount = 0
+
+    def fetchone(self) -> Any:
+        return self[0] if self else None
+
+    def fetchall(self) -> list[Any]:
+        return self
+
+
 class Tx(Protocol):
     """An open transaction. It takes SQLite's SQL, as far as `server.py` can translate that."""
 
@@ -32,6 +43,13 @@ class Tx(Protocol):
     def total_changes(self) -> int: ...
     def execute(self, query: str, values: Sequence[Any] = ..., /) -> Rows: ...
     def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> object: ...
+
+
+def open_scratch() -> sqlite3.Connection:
+    """Return a temporary database. Up to 32 MiB it stays in memory, so that a backup works on a full disk."""
+    connection = sqlite3.connect("", isolation_level=None)
+    connection.execute("PRAGMA cache_size = -32768")
+    return connection
 
 
 class Window(NamedTuple):

@@ -10,7 +10,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from ..errors import StoreError
-from .database import Tx
+from .database import Tx, open_scratch
 from .schema import MIGRATIONS, migrate
 
 Row = tuple[str, dict[str, Any]]
@@ -67,7 +67,7 @@ def checked(lines: Iterable[Any]) -> Iterator[Row]:
 @contextmanager
 def staged(dumped: Iterable[Row], version: int, want: int | None = None) -> Iterator[Tx]:
     """Yield a scratch SQLite database that holds the rows, migrated. Raises ValueError if they do not fit together."""
-    with closing(sqlite3.connect("", isolation_level=None)) as stage:
+    with closing(open_scratch()) as stage:
         try:
             stage.execute("PRAGMA foreign_keys = ON")
             stage.execute("BEGIN")
@@ -104,6 +104,13 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     stage.executemany("UPDATE sessions SET refresh_hash = ? WHERE id = ?", latest)
     left = current.execute("SELECT uses_left, id FROM invites")
     stage.executemany("UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?", left)
+    # An ended one that the backup lacks stays on record, or restoring a later backup after this one would revive it.
+    names = "id, token_hash, name, group_names, uses_left, created, expires"
+    ended = current.execute("SELECT id, token_hash, '', '', 0, created, expires FROM invites WHERE uses_left <= 0")
+    stage.executemany(f"INSERT OR IGNORE INTO invites ({names}) VALUES (?,?,?,?,?,?,?)", ended)
+    # Older releases deleted a member's links with the member.
+    gone = current.execute("SELECT member_id FROM log WHERE event IN ('member-removed', 'left')")
+    stage.executemany("UPDATE invites SET uses_left = 0 WHERE member_id = ?", gone)
 
 
 def replace_all(tx: Tx, stage: Tx) -> None:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import time
+
 from .database import Tx
 
+CLOCK_SLACK = 60  # seconds by which another node's clock may be ahead
+
 _SWEEP = 20  # rows a table; far more than one write adds
+_PROBATION = 3 * 86400  # for which the clock must go on from a reading, before rows are cleared by that reading
 # A row outlives its expiry by this, so that a clock which steps back does not revive a spent nonce.
 _GRACE = 86400
 _LOG_DAYS = 365
@@ -12,12 +17,18 @@ _SWEPT = (
     *((table, "expires", _GRACE) for table in ("sessions", "spent_nonces", "attempts", "invites")),
     ("log", "created", _LOG_DAYS * 86400),
 )
-_OLDEST = "SELECT " + ", ".join(f"(SELECT min({column}) FROM {table})" for table, column, _ in _SWEPT)
+_STATE = "SELECT (SELECT value FROM meta WHERE name = 'clock'), (SELECT max(created) FROM sessions), " + ", ".join(
+    f"(SELECT min({column}) FROM {table})" for table, column, _ in _SWEPT
+)
 
 
 def spend_nonce(tx: Tx, nonce_id: str, expires: int) -> bool:
     """Return whether this call was the first to spend it."""
     return tx.execute("INSERT OR IGNORE INTO spent_nonces VALUES (?,?)", (nonce_id, expires)).rowcount == 1
+
+
+def is_spent(tx: Tx, nonce_id: str) -> bool:
+    return bool(tx.execute("SELECT 1 FROM spent_nonces WHERE id = ?", (nonce_id,)).fetchall())
 
 
 def last_nonce(tx: Tx, lowest: str, highest: str) -> str | None:
@@ -40,12 +51,31 @@ def set_attempts(tx: Tx, key: str, tally: int, expires: int) -> None:
 
 def sweep(tx: Tx, now: float) -> set[str]:
     """Return the ids of the members whose old sessions were cleared."""
-    member_ids: set[str] = set()
-    for (table, column, kept), oldest in zip(_SWEPT, tx.execute(_OLDEST).fetchone()):
-        if oldest is not None and oldest < (before := int(now - kept)):
+    readings, newest_session, *oldest_rows = tx.execute(_STATE).fetchone()
+    # Not `now`, which is when the request began.
+    if (newest_session or 0) > (future := int(time.time()) + CLOCK_SLACK):
+        # They began while the clock was ahead, and would be fresh again when it gets there.
+        tx.execute("UPDATE sessions SET created = ? WHERE created > ?", (int(now) - _GRACE, future))
+    trusted, member_ids = _trusted_time(tx, readings or "", int(now)), set[str]()
+    for (table, column, kept), oldest in zip(_SWEPT, oldest_rows):
+        if oldest is not None and oldest < (before := trusted - kept):
             whose = "member_id" if table == "sessions" else "NULL"
             query = f"SELECT id, {whose} FROM {table} WHERE {column} < ? ORDER BY {column} LIMIT {_SWEEP}"
             old = tx.execute(query, (before,)).fetchall()
             tx.executemany(f"DELETE FROM {table} WHERE id = ?", [row[:1] for row in old])
             member_ids.update(row[1] for row in old if row[1])
     return member_ids
+
+
+def _trusted_time(tx: Tx, readings: str, now: int) -> int:
+    """Return a time that has surely passed, so that a clock which jumps ahead and comes back has cleared nothing.
+
+    `readings` holds that time, and the later reading that is on probation.
+    """
+    first, _, second = readings.partition(" ")
+    trusted, latest = (int(first), int(second)) if first.isdecimal() and second.isdecimal() else (0, 0)
+    if abs(now - latest) >= _PROBATION:
+        trusted = min(latest, now)
+        tx.execute("DELETE FROM meta WHERE name = 'clock'")
+        tx.execute("INSERT INTO meta VALUES ('clock', ?)", (f"{trusted} {now}",))
+    return min(trusted, now)

@@ -9,8 +9,9 @@ def insert(tx: Tx, token_hash: str, session_id: str, expires: int) -> None:
     tx.execute("INSERT INTO handoffs (id, session_id, expires) VALUES (?,?,?)", (token_hash, session_id, expires))
 
 
-def session_of(tx: Tx, token_hash: str, now: float) -> str | None:
-    row = tx.execute("SELECT session_id FROM handoffs WHERE id = ? AND expires > ?", (token_hash, int(now))).fetchone()
+def session_of(tx: Tx, token_hash: str, now: float, latest: float) -> str | None:
+    query = "SELECT session_id FROM handoffs WHERE id = ? AND expires > ? AND expires <= ?"
+    row = tx.execute(query, (token_hash, int(now), int(latest))).fetchone()
     return row[0] if row else None
 
 

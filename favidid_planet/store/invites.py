@@ -33,7 +33,9 @@ def insert(tx: Tx, invite: Invite, token_hash: str, now: float, made_with: str |
 
 
 def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
-    row = tx.execute(_SELECT_LIVE + "AND token_hash = ?", (int(now), token_hash)).fetchone()
+    """One that was made while the clock was ahead, by more than its whole life, is not found."""
+    query = _SELECT_LIVE + "AND token_hash = ? AND created - ? <= expires - created"
+    row = tx.execute(query, (int(now), token_hash, int(now))).fetchone()
     return _invite(row) if row else None
 
 
@@ -70,6 +72,11 @@ def end(tx: Tx, invite_id: str) -> None:
 
 def end_bound_to(tx: Tx, member_id: str) -> None:
     tx.execute("UPDATE invites SET uses_left = 0 WHERE member_id = ?", (member_id,))
+
+
+def detach_from(tx: Tx, member_id: str) -> None:
+    """End a member's links, and keep the rows from going with the member, for the reason given in `end`."""
+    tx.execute("UPDATE invites SET uses_left = 0, member_id = NULL, name = '' WHERE member_id = ?", (member_id,))
 
 
 def end_made_with(tx: Tx, keys: Iterable[str]) -> None:

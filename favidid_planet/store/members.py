@@ -130,13 +130,17 @@ def was_pending(tx: Tx, member_id: str) -> bool:
     )
 
 
-def set_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
-    tx.execute("DELETE FROM member_groups WHERE member_id = ?", (member_id,))
+def add_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
     tx.executemany("INSERT INTO member_groups (member_id, name) VALUES (?,?)", [(member_id, name) for name in groups])
 
 
+def set_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
+    tx.execute("DELETE FROM member_groups WHERE member_id = ?", (member_id,))
+    add_groups(tx, member_id, groups)
+
+
 def delete(tx: Tx, member_id: str) -> None:
-    """Groups, keys, sessions and bound invites go too."""
+    """Groups, keys and sessions go too."""
     tx.execute("DELETE FROM members WHERE id = ?", (member_id,))
 
 

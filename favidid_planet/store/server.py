@@ -13,7 +13,7 @@ from typing import Any
 from ..database_url import ServerUrl
 from ..errors import InputError, StoreError
 from . import dump
-from .database import LOCK_WAIT, Answer, Database, Link, Tx
+from .database import LOCK_WAIT, Answer, Database, Link, Result, Tx
 from .schema import MIGRATIONS, table_names
 
 PREFIX = "favidid_"  # hosts allow few databases, so ours may have WordPress's tables beside it
@@ -34,16 +34,6 @@ def _translated(query: str, dialect: Dialect, prefix: str) -> str:
     for pattern, replacement in (*dialect, (rf"\b({'|'.join(table_names())})\b", prefix + r"\1"), (r"\?", "%s")):
         query = re.sub(pattern, replacement, query)
     return query
-
-
-class Result(list[Any]):
-    rowcount = 0
-
-    def fetchone(self) -> Any:
-        return self[0] if self else None
-
-    def fetchall(self) -> list[Any]:
-        return self
 
 
 class ServerTx:

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..errors import StoreError
-from .database import LOCK_WAIT, Answer, Database, Link, Tx
+from .database import LOCK_WAIT, Answer, Database, Link, Tx, open_scratch
 from .schema import MIGRATIONS, migrate
 
 _MOST_ANSWERS = 500  # for each thread
@@ -70,7 +70,7 @@ class SQLite(Database):
     @contextmanager
     def snapshot(self) -> Iterator[Tx]:
         try:
-            with closing(sqlite3.connect("")) as copy:
+            with closing(open_scratch()) as copy:
                 with self.read() as tx:
                     self._known_version(tx)  # takes the read lock within the usual wait; backup() would wait for ever
                     tx.backup(copy)

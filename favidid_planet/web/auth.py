@@ -9,7 +9,7 @@ from urllib.parse import unquote_to_bytes
 from favidid_core.challenge import Challenge
 from favidid_core.did import Did
 from favidid_core.errors import Reason, Refusal
-from favidid_core.proof import verify_proof
+from favidid_core.proof import Proof, verify_proof
 from favidid_core.wire import DEFAULT_RETRY, LONGEST_RETRY, MAX_NAME, PROTO, SCHEME
 
 from ..accounts import admission, members, nonces, sessions, throttle
@@ -57,6 +57,13 @@ def name_in(request: Request) -> str | None:
         return members.clean_name(unquote_to_bytes(request.header("F-Name").encode("latin-1")).decode())
     except (UnicodeError, InputError):
         return None
+
+
+def proof_in_form(planet: Planet, request: Request) -> tuple[Proof, nonces.Nonce]:
+    """Verify the field `proof`, or raise Refusal. The caller spends the nonce."""
+    hosts = [origin.host for origin in request.domains]
+    proof = verify_proof(request.form_field("proof").strip(), hosts=hosts, now=request.now)
+    return proof, nonces.verify(planet.home.secret(), proof.nonce, proof.did, request.now)
 
 
 def sign_out(planet: Planet, request: Request, member: sessions.SignedIn, notify: Notify) -> None:

@@ -109,7 +109,7 @@ def callback(planet: Planet, request: Request, notify: Notify) -> Response:
     sent = {name: query.get(name, "") for name in ("jws", "did", "credential")}
     if not sent["jws"]:
         return _refusal(planet, request, attempt, 403, "cancelled")
-    if attempt is None or request.now >= attempt.expires:
+    if attempt is None or not attempt.nonce.is_live(request.now):
         detail = "This browser began no sign-in in the last five minutes."
         return _refusal(planet, request, attempt, 403, "bad-nonce", detail)
     try:

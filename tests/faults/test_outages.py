@@ -3,9 +3,7 @@
 import os
 import shutil
 import sqlite3
-import subprocess
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import closing, contextmanager
 
 import pytest
 import requests
@@ -13,9 +11,10 @@ import requests
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.store import mysql, postgres, server, sqlite
 from tests.rig.databases import SERVERS
+from tests.rig.full_disk import on_a_small_disk
 from tests.rig.pages import BASE
 from tests.rig.planet import SECRET_PAGE, Home, code_in
-from tests.rig.servers import PLANET, free_port, running
+from tests.rig.servers import free_port
 from tests.rig.signer import AUTH, Key, nonce_in
 
 JOURNALS = pytest.mark.parametrize("journal", ["rollback", "wal"])
@@ -49,20 +48,8 @@ class Visitors:
 
 @JOURNALS
 def test_full_disk(tmp_path, journal, capfd):
-    """The home is on a real file system of 2 MB, which only the server's own namespace has."""
-    port, small = free_port(), tmp_path / "small"
-    small.mkdir()
-    mount = [
-        "unshare",
-        "-rm",
-        "sh",
-        "-c",
-        'mount -t tmpfs -o size=2m none small && cp -a planet small && exec "$@"',
-        "",
-    ]
+    port = free_port()
     home, url = Home(tmp_path / "planet").init(f"localhost:{port}", journal=journal), f"http://localhost:{port}"
-    if not shutil.which("unshare") or subprocess.run([*mount, "true"], capture_output=True).returncode:
-        pytest.skip("This user cannot mount a small file system")
     key, invite = home.member(), home.invite("--uses", 1000)
     (tmp_path / "index.html").write_bytes(SECRET_PAGE)
 
@@ -74,22 +61,20 @@ def test_full_disk(tmp_path, journal, capfd):
     def send(method, path, code):
         return requests.request(method, url + path, headers={"Authorization": f"PlanetaryCode {code}"}, timeout=60)
 
-    with running([*mount, *PLANET, "--home", "small/planet", "serve", "--site", ".", "--workers", 1], port) as process:
+    with on_a_small_disk(port) as disk:
         live, ended = code_in(knock(key)), code_in(knock(key))
         send("POST", BASE + "logout", ended)
-        filler = Path(f"/proc/{process.pid}/root{small}/filler")
         for write in (lambda: knock(key), lambda: knock(Key()), lambda: send("POST", BASE + "logout", live)):
-            with suppress(OSError):
-                filler.write_bytes(bytes(3 << 20))  # each time, since a failure may free the write-ahead log
+            disk.fill()  # each time, since a failure may free the write-ahead log
             assert_down(write())
         assert "database or disk is full" in capfd.readouterr().err
         # While the database answers truly, whoever is in stays in. A write-ahead log needs room even to be read.
         reads = [send("GET", "/", code).status_code for code in (live, ended)]
         assert reads == [200, 401] or (journal, reads) == ("wal", [503, 503])
-        filler.unlink()
+        disk.free()
         assert [knock(key).status_code, send("POST", BASE + "logout", live).status_code] == [200, 204]
         assert send("GET", "/", live).status_code == 401
-        with closing(sqlite3.connect(shutil.copytree(filler.with_name("planet"), "copy") + "/planet.db")) as copy:
+        with closing(sqlite3.connect(shutil.copytree(disk.path / "planet", "copy") + "/planet.db")) as copy:
             assert copy.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
             assert copy.execute("SELECT count(*) FROM members").fetchall() == [(1,)]
 

@@ -298,3 +298,23 @@ def test_page_past_its_largest_size(other):
         assert invoke(edge_command, "login", url, "--yes").exit_code == 0
     assert f"limit of {MIB} bytes" in error_line(invoke(edge_command, "get", just_past, "--max-size=1"))
     assert f"limit of {64 * MIB} bytes" in refusal(*EDGE, "get", endless)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "count", "words"),
+    [
+        ("name\n", "Member {}\n", 1_000_000, "more than 100000 rows"),
+        ("name\n", "Member {}\n", 100_001, "more than 100000 rows"),
+        ("", "did:key:{}\n", 1_000_000, "more than 100000 rows"),
+        ("name;groups\n", "Member {};" + ",".join(f"g{n}" for n in range(10_000)) + "\n", 41, "400000 DIDs and groups"),
+    ],
+    ids=["million", "just past", "DIDs", "groups"],
+)
+def test_member_list_that_is_too_long(planet, header, row, count, words):
+    Path("list.csv").write_text(header + "".join(map(row.format, range(count))))
+    assert words in refusal(*PLANET, "members", "import", "list.csv")
+
+
+def test_member_list_past_16_mib(planet):
+    for size in (16 * MIB + 1, 1536 * MIB):
+        assert "larger than 16 MiB" in refusal(*PLANET, "members", "import", sparse("list.csv", size))

@@ -248,3 +248,21 @@ def test_form_that_is_cut_short_changes_nothing(either):
     response = either.request("POST", BASE + "admin/member/groups", headers, data=body, environ=as_gunicorn)
     assert (response.status_code, either.members()["Bo"]["groups"]) == (400, [])
     assert "did not arrive whole" in text_of(response)
+
+
+@pytest.mark.parametrize("can_write", [True, False])
+@pytest.mark.parametrize("page", ["admin/site/backup", "admin/site/export", "admin/doctor/run"])
+def test_form_that_only_reads_may_bring_its_own_fresh_proof(planet, page, can_write):
+    key, other = planet.member("Olga", "owner"), planet.member("Bo", "owner")
+    tab = Tab(planet, key)
+    planet.submit(spent := key.proof(planet.nonce(key)))
+    planet.age_sessions()
+    for table in [] if can_write else ["log", "spent_nonces", "attempts"]:
+        planet.sql(f"CREATE TRIGGER no_{table} BEFORE INSERT ON {table} BEGIN SELECT RAISE(ABORT, 'full'); END")
+    wrong = [None, "junk", spent, other.proof(planet.nonce(other)), key.proof(planet.nonce(key), aud="other.example")]
+    assert {tab.post(page, proof=proof).status_code for proof in [*wrong, key.proof(planet.nonce(other))]} == {403}
+    proof = key.proof(planet.nonce(key))
+    assert tab.post("admin/invites/make", uses="1", days="1", proof=proof).status_code == 403
+    assert tab.post(page, proof=proof).status_code == 200
+    assert tab.post(page, proof=proof).status_code == (403 if can_write else 200)
+    assert ("Not in the log" in planet.errors.getvalue()) != can_write

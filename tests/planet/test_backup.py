@@ -139,3 +139,31 @@ def test_restore_mends_damage_in_a_table_that_backups_leave_out(planet):
     assert planet.knock(key).status_code == 503
     planet.run("restore", "b")
     assert planet.knock(key).status_code == 200
+
+
+@pytest.mark.parametrize("by_an_older_release", [False, True])
+@pytest.mark.parametrize("is_used", [False, True])
+def test_restore_revives_no_link_of_a_member_who_was_removed(planet, is_used, by_an_older_release):
+    planet.member()
+    link = planet.invite("--member", "Ada")
+    planet.run("backup", "b")
+    if is_used:
+        planet.sign_in(Key(), link)
+    planet.run("members", "remove", "Ada")
+    if by_an_older_release:
+        planet.sql("DELETE FROM invites WHERE uses_left = 0")
+    planet.run("restore", "b")
+    assert (list(planet.members()), reason(planet.knock(Key(), link))) == (["Ada"], "bad-invite")
+
+
+def test_used_link_stays_used_through_a_backup_that_never_knew_it(planet):
+    planet.run("backup", "earlier")
+    planet.member()
+    links = [planet.invite(), planet.invite("--member", "Ada")]
+    planet.run("backup", "later")
+    for link in links:
+        planet.sign_in(Key(), link)
+    planet.run("members", "remove", "Ada")
+    planet.run("restore", "earlier")
+    planet.run("restore", "later")
+    assert [reason(planet.knock(Key(), link)) for link in links] == ["bad-invite"] * 2

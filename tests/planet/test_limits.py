@@ -90,6 +90,8 @@ def test_old_rows_are_cleared_a_few_at_a_time(planet, clock):
     clock.now += 400 * 86400
     counts = "SELECT (SELECT count(*) FROM sessions), (SELECT count(*) FROM spent_nonces), count(*) FROM log"
     planet.sign_in(key)
-    assert planet.sql(counts)[0][:2] == (11, 11)
+    clock.now += 3 * 86400  # by now the clock is believed
     planet.sign_in(key)
-    assert planet.sql(counts) == [(2, 2, 2)]
+    assert planet.sql(counts)[0][:2] == (12, 12)
+    planet.sign_in(key)
+    assert planet.sql(counts) == [(3, 3, 3)]

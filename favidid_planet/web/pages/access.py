@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from favidid_core.errors import Refusal
 from favidid_core.wire import MAX_BODY
 
 from ...accounts import sessions
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
-from ...errors import InputError
+from ...errors import InputError, StoreError
 from ...phrase import translated
+from ...store import expiring
 from .. import guard
-from ..auth import Notify
+from ..auth import Notify, proof_in_form
 from ..request import Request
 from ..response import Response, as_json, as_text
 from ..route import POST, READ, Route
@@ -23,9 +25,18 @@ View = Callable[[Visit], Response]
 
 
 def guarded(
-    page: str, show: View, change: View | None = None, *, fresh: bool = True, max_body: int = MAX_BODY
+    page: str,
+    show: View,
+    change: View | None = None,
+    *,
+    fresh: bool = True,
+    reads_only: bool = False,
+    max_body: int = MAX_BODY,
 ) -> Route:
-    """Return the route that shows a page, or with `change` the one that takes one of its forms."""
+    """Return the route that shows a page, or with `change` the one that takes one of its forms.
+
+    A form that `reads_only` may bring its fresh proof along, since on a full disk no new session can start.
+    """
     as_owner = page.startswith("admin")
     groups = [OWNER] if as_owner else []
 
@@ -36,7 +47,8 @@ def guarded(
             member = guard.require(planet, request, groups, page=True)
         if isinstance(member, Response):
             return member
-        if change and (fresh or as_owner) and not sessions.fresh_for(member, request.now):
+        is_stale = change and (fresh or as_owner) and not sessions.fresh_for(member, request.now)
+        if is_stale and not (reads_only and _brings_proof(planet, request, member)):
             return as_text(403, "This change needs a proof from the last ten minutes. Sign in again.", cause="stale")
         try:
             return _run(Visit(planet, request, notify, member, page=page, as_owner=as_owner), change or show, show)
@@ -44,6 +56,20 @@ def guarded(
             return as_text(403, "This session has just ended, or lost its rights. Sign in again.", cause="signed-out")
 
     return Route(POST if change else READ, view, max_body)
+
+
+def _brings_proof(planet: Planet, request: Request, member: sessions.SignedIn) -> bool:
+    try:
+        proof, nonce = proof_in_form(planet, request)
+    except Refusal:
+        return False
+    if not sessions.has_key(planet, member.id, str(proof.did)):
+        return False
+    try:
+        with planet.change(request.now, request.address) as change:
+            return expiring.spend_nonce(change.tx, nonce.id, nonce.expires)
+    except StoreError:
+        return not planet.database.ask(expiring.is_spent, nonce.id)
 
 
 def _run(visit: Visit, view: View, show: View) -> Response:

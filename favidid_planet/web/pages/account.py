@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from favidid_core.errors import Refusal
-from favidid_core.proof import verify_proof
 from favidid_core.wire import LOGIN_PATH
 
-from ...accounts import members, nonces, self_service
+from ...accounts import members, self_service
 from ...errors import InputError
 from ...phrase import Phrase
 from ...store import disclosures, invites, sessions
 from ...store.members import keys_of
 from ..addresses import local_path, with_query
+from ..auth import proof_in_form
 from ..response import Response, as_json, cookie, redirect
 from . import qr
 from .visit import Visit
@@ -46,8 +46,7 @@ def rename(visit: Visit) -> Response:
 def add_key(visit: Visit) -> Response:
     planet, request = visit.planet, visit.request
     try:
-        proof = verify_proof(visit.value("proof"), hosts=[origin.host for origin in request.domains], now=request.now)
-        nonce = nonces.verify(planet.home.secret(), proof.nonce, proof.did, request.now)
+        proof, nonce = proof_in_form(planet, request)
         origin = members.KeyOrigin(visit.value("kind"), request.header("User-Agent"))
         with visit.change() as change:
             self_service.add_key(change, visit.own_record(change.tx), str(proof.did), nonce, origin)

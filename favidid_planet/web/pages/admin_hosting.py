@@ -86,6 +86,5 @@ def show_doctor(visit: Visit) -> Response:
 
 
 def run_doctor(visit: Visit) -> Response:
-    with visit.change() as change:
-        change.log("doctor-run", None)
+    visit.log_reading("doctor-run")
     return visit.show("admin_doctor.html", findings=doctor.examine(visit.planet, visit.change, site_is_up=True))

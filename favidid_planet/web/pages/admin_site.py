@@ -14,7 +14,7 @@ from ...store.members import everyone
 from ..response import Response
 from .visit import Visit
 
-MAX_UPLOAD = 16 * 2**20
+MAX_UPLOAD = member_list.MOST_BYTES
 _ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk")
 
 
@@ -30,11 +30,10 @@ def set_enrolment(visit: Visit) -> Response:
 
 
 def import_members(visit: Visit) -> Response:
-    encoding = visit.value("encoding")
+    planet, encoding = visit.planet, visit.value("encoding") if visit.value("encoding") in _ENCODINGS else None
     try:
-        rows, notes = member_list.read(visit.request.upload("file"), encoding if encoding in _ENCODINGS else None)
-        with visit.change() as change:
-            outcomes = importing.import_rows(change, visit.planet.settings, rows)
+        rows, notes = member_list.read(visit.request.upload("file"), encoding, importing.most_rows(planet))
+        outcomes = importing.import_rows(planet, visit.change, rows)
     except InputError as error:
         raise InputError(Phrase("Nothing was imported: %(cause)s", cause=error)) from error
     links = [(each.member.name, each.link) for each in outcomes if each.link]
@@ -49,16 +48,14 @@ def import_members(visit: Visit) -> Response:
 
 
 def export_members(visit: Visit) -> Response:
-    with visit.change() as change:
-        change.log("members-exported", None)
+    visit.log_reading("members-exported")
     with visit.planet.database.read() as tx:
         members = everyone(tx)
     return _download(visit, "members-%Y-%m-%d.csv", "text/csv; charset=utf-8", member_list.write(members))
 
 
 def download_backup(visit: Visit) -> Response:
-    with visit.change() as change:
-        change.log("backup-downloaded", None)
+    visit.log_reading("backup-downloaded")
     try:
         backup.write_to(visit.planet, file := io.BytesIO(), visit.request.now)
     except SettingsError as error:

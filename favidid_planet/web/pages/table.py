@@ -84,10 +84,12 @@ _page(
 )
 _page("admin/sessions", admin_activity.show_sessions, {"end": admin_activity.end_session})
 _page("admin/log", admin_activity.show_log)
+_page("admin/site", admin_site.show, {"enrolment": admin_site.set_enrolment})
 _page(
     "admin/site",
     admin_site.show,
-    {"enrolment": admin_site.set_enrolment, "export": admin_site.export_members, "backup": admin_site.download_backup},
+    {"export": admin_site.export_members, "backup": admin_site.download_backup},
+    reads_only=True,
 )
 _page("admin/site", admin_site.show, {"import": admin_site.import_members}, max_body=admin_site.MAX_UPLOAD)
 _page(
@@ -95,4 +97,4 @@ _page(
     admin_hosting.show_folders,
     {"protect": admin_hosting.protect, "answers": admin_hosting.take_answers, "unprotect": admin_hosting.unprotect},
 )
-_page("admin/doctor", admin_hosting.show_doctor, {"run": admin_hosting.run_doctor})
+_page("admin/doctor", admin_hosting.show_doctor, {"run": admin_hosting.run_doctor}, reads_only=True)

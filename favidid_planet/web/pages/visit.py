@@ -13,7 +13,7 @@ from favidid_core.wire import LOGIN_PATH
 from ...accounts.members import OWNER
 from ...accounts.planet import Change, Planet
 from ...accounts.sessions import SignedIn, is_brief
-from ...errors import InputError
+from ...errors import InputError, StoreError
 from ...phrase import Phrase
 from ...store.database import Tx, Window
 from ...store.members import Member, by_id
@@ -63,11 +63,24 @@ class Visit:
     def change(self) -> Iterator[Change]:
         """Check again under the write lock: a slow request must not act for someone who was put out meanwhile."""
         with self.planet.change(self.request.now, self.request.address) as change:
-            member = signed_in_by_id(change.tx, self.member.session_id, change.now)
-            if member is None or (self._as_owner and OWNER not in member.groups):
-                raise AccessLost
+            member = self._recheck(change.tx)
             actor_id = member.id if self._as_owner else None
             yield change._replace(actor_id=actor_id, key=member.did, mount=self.request.mount)
+
+    def log_reading(self, event: str) -> None:
+        """For what must also work on a full disk. The line then goes to the server's error log."""
+        try:
+            with self.change() as change:
+                change.log(event, None)
+        except StoreError as error:
+            self.planet.database.ask(self._recheck)
+            self.request.report(f"Not in the log: {event}, by {self.member.id}. {error}")
+
+    def _recheck(self, tx: Tx) -> SignedIn:
+        member = signed_in_by_id(tx, self.member.session_id, self.request.now)
+        if member is None or (self._as_owner and OWNER not in member.groups):
+            raise AccessLost
+        return member
 
     def own_record(self, tx: Tx) -> Member:
         if (member := by_id(tx, self.member.id)) is None:

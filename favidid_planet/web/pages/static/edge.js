@@ -26,7 +26,7 @@ export async function ask(path, { headers, ...options } = {}) {
   } catch {
     throw new Problem("network");
   }
-  const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
+  const isJson = /^application\/json\s*(;|$)/i.test(response.headers.get("Content-Type"));
   return { status: response.status, headers: response.headers, body: (isJson && JSON.parse(text)) || {} };
 }
 
@@ -52,7 +52,7 @@ function nonceIn(header) {
 
 const step = (signer, headers) => ask("auth", { method: "POST", headers: { "F-FaviDiD": signer.did, ...headers } });
 
-async function prove(signer) {
+export async function prove(signer) {
   const challenge = await step(signer);
   const nonce = challenge.status === 401 && nonceIn(challenge.headers.get("WWW-Authenticate") ?? "");
   if (!nonce) throw problemWith(challenge);
@@ -79,7 +79,9 @@ export async function signIn(signer, options) {
   const answer = await step(signer, { Authorization: `${SCHEME} ${proof}`, ...applying(options) });
   if (answer.status === 401 && !answer.headers.has("F-Reason")) throw new Problem("dropped");
   const { proto, success, nonce: confirmed } = answer.body;
-  if (answer.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) throw problemWith(answer);
+  if (answer.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) {
+    throw Object.assign(problemWith(answer), { signer });
+  }
   const member = await whoAmI();
   if (member?.did !== signer.did) throw new Problem("no-cookies");
   return member;

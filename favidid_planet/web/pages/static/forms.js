@@ -2,12 +2,13 @@
 // if it needs one, so that nothing typed is lost. The Planet checks all of it again.
 
 import * as consent from "./consent.js";
-import { whoAmI } from "./edge.js";
+import { prove, whoAmI } from "./edge.js";
 import { $, Problem, all, answerTo, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as store from "./store.js";
 
 export const page = $("#member").dataset;
 const MARGIN = 60; // seconds of freshness, for the form to arrive
+let reading; // the form that waits for a proof, if it changes nothing
 
 const heldKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
 
@@ -47,6 +48,7 @@ async function send(form) {
   const removing = await heldKeysRemovedBy(form);
   const question = removing.length && form.elements.key ? words("remove-held") : form.dataset.ask;
   if (question && !(await isSure(question))) return;
+  reading = /\/(site\/(export|backup)|doctor\/run)$/.test(form.action) && form;
   const member = form.id === "sign-out" ? await whoAmI() : await ready("fresh" in form.dataset);
   if (!member) return form.id === "sign-out" && location.assign(form.elements.next.value);
   if (form.elements.csrf) form.elements.csrf.value = member.csrf; // a new proof made a new session
@@ -58,7 +60,14 @@ async function send(form) {
 consent.listen({
   async accept() {
     hush();
-    await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey(page.id));
+    try {
+      await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey(page.id));
+    } catch (error) {
+      if (!(reading && error.word === "down" && error.signer)) throw error;
+      // On a full disk no new session can start, so the proof goes with the form.
+      const field = reading.elements.proof ?? reading.appendChild(document.createElement("input"));
+      Object.assign(field, { type: "hidden", name: "proof", value: (await prove(error.signer)).proof });
+    }
     $("#confirm").close("yes");
   },
   refuse: () => $("#confirm").close(),

@@ -1,0 +1,33 @@
+"""Working out a long change without the write lock, and then storing it in a few bulk statements."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .database import Database, Result, Tx
+
+
+class DeferredTx:
+    """Reads go to the database, and do not see the writes, which are only recorded."""
+
+    total_changes = 0
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._writes: defaultdict[str, list[Sequence[Any]]] = defaultdict(list)
+
+    def execute(self, query: str, values: Sequence[Any] = (), /) -> Result:
+        if query.startswith("SELECT"):
+            return self._database.ask(lambda tx: Result(tx.execute(query, values).fetchall()))
+        self._writes[query].append(values)
+        return Result()
+
+    def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> None:
+        self._writes[query].extend(rows)
+
+    def store(self, tx: Tx) -> None:
+        """Only the rows of one statement keep their order. New members go first, since the other tables name them."""
+        for query in sorted(self._writes, key=lambda query: not query.startswith("INSERT INTO members ")):
+            tx.executemany(query, self._writes[query])
