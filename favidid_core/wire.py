@@ -15,6 +15,8 @@ GATE_PATH = PREFIX + "favidid/gate"
 GATE_HEADER = "F-Gate"  # on every answer of that route
 SETUP_PATH = PREFIX + "favidid/setup"
 DFOS_PATH = PREFIX + "favidid/dfos"
+DFOS_CALLBACK_PATH = DFOS_PATH + "/callback"
+DFOS_APP_PATH = "/.well-known/dfos-app.json"  # the one route outside PREFIX
 DID_AUTH_PATH = PREFIX + "favidid/did-auth"
 SIGNER_PORT = 8420  # of the DFOS signer on a member's own computer
 

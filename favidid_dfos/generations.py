@@ -19,6 +19,7 @@ class Generation(NamedTuple):
     operations: tuple[str, ...]
     forks: bool
     services: bool
+    key_proofs: bool  # whether we write one for each new key
     unknown_fields: bool
     fractions: bool
     most_keys: int  # in one role
@@ -41,6 +42,7 @@ CURRENT = Generation(
     operations=("create", "update", "delete", "restore"),
     forks=False,
     services=True,
+    key_proofs=True,
     unknown_fields=True,
     fractions=False,
     most_keys=256,
@@ -62,6 +64,7 @@ LEGACY = Generation(
     operations=("create", "update", "delete"),
     forks=True,
     services=False,
+    key_proofs=False,
     unknown_fields=False,
     fractions=True,
     most_keys=16,

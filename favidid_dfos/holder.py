@@ -8,7 +8,7 @@ from typing import Any
 
 from nacl.signing import SigningKey
 
-from . import auth_tokens, credentials, operations, siwd
+from . import auth_tokens, credentials, key_proofs, operations, siwd
 from .chain import Chain, extend, parse_log, verify_chain
 from .content import Content, Document, Edit, document_cid
 from .encoding import decode_time, encode_multikey, encode_time, ident
@@ -63,7 +63,12 @@ class Holder:
 
         auth, asserting, controlling = map(replaced, self.chain.contents.roles)
         kept = self.chain.services if services is None else services
-        return self._then("update", _members(Contents(auth, asserting, controlling, []), kept, self._rules), key, now)
+        contents = Contents(auth, asserting, controlling, [])
+        members = _members(contents, kept, self._rules)
+        if self._rules.key_proofs and (key != self._key or not key_proofs.is_proved(old, self.log)):
+            created = _later_than(self.chain.updated, now)
+            members["keyProofs"] = [key_proofs.make(key, self.chain, contents, created)]
+        return self._then("update", members, key, now)
 
     def delete(self, *, now: float | None = None) -> Holder:
         return self._then("delete", {}, self._key, now)

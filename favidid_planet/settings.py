@@ -31,6 +31,7 @@ IMAGE_TYPES = {
 
 _NAME = r"[A-Za-z][A-Za-z0-9_-]{0,63}"  # of a claim, or of a credential's type
 _PEER_FLAGS = ("no-gossip", "no-read-through", "no-sync")
+_DFOS_AUTHORIZE, _DFOS_FORMER_AUTHORIZE = "https://app.dfos.com/authorize", "https://dfos.com/authorize"
 _YES, _NO = ("yes", "on", "true", "1"), ("no", "off", "false", "0")
 
 
@@ -223,8 +224,8 @@ def _authorize_url(value: str) -> str:
     if value.lower() in ("none", *_NO):
         return ""
     if not re.search(r"//.+/.", url := web_address(value)):
-        raise ValueError("Give the whole address of the platform's page, like https://dfos.com/authorize")
-    return url
+        raise ValueError(f"Give the whole address of the platform's page, like {_DFOS_AUTHORIZE}")
+    return _DFOS_AUTHORIZE if url.rstrip("/") == _DFOS_FORMER_AUTHORIZE else url
 
 
 def _signer_port(value: str) -> int:

@@ -36,7 +36,10 @@ _HOME = Origin.parse("example.com")
 _CHALLENGE = (
     'HTTP/1.1 401 No\nDate: Fri, 15 Jan 2027 08:00:00 GMT\nWWW-Authenticate: FaviDiD0-3 Realm="r" Nonce="n"\n\n'
 )
-_SUCCESS = 'HTTP/1.1 200 OK\nContent-Type: application/json\nSet-Cookie: PlanetaryCode=c; {}\n\n{{"proto":"FaviDiD-Auth","success":true,"nonce":"n"}}'
+_SUCCESS = (
+    "HTTP/1.1 200 OK\nContent-Type: application/json\nSet-Cookie: PlanetaryCode=c; {}\n\n"
+    '{{"proto":"FaviDiD-Auth","success":true,"nonce":"n"}}'
+)
 _MOVED = "HTTP/1.1 301 Moved\nLocation: https://www.example.com/Favicond_/favidid/auth\n\n"
 
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from favidid_core import FaviDiDError
-from favidid_core.origin import is_loopback, web_address
+from favidid_core.origin import Origin, is_loopback, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DFOS_PATH, PREFIX
 from favidid_dfos import RelayError
@@ -35,8 +35,8 @@ def find(folder: Folder, address: str, limits: Limits) -> str:
     address = address.strip()
     origin, invite = parse_link(address)
     grant = sites.held(folder, _own_did(folder), address)[1]
-    # A sign-in may have been redirected, but an invite goes only to the host that its link names.
-    if grant and not (invite and grant.origin.host != origin.host):
+    # A sign-in may have been redirected, but an invite goes only to the scheme, host and port that its link names.
+    if grant and (not invite or grant.origin == Origin.parse(address, loopback_scheme="http")):
         origin = grant.origin
     path = sites.path_of(address).partition("#")[0].partition("?")[0]
     planet, given = f"{origin}{DFOS_PATH}", web_address(f"{origin}{path}").rstrip("/")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import ssl
 
 _TIMEOUT = 15
-_MOST_BYTES = 65536
+_MOST_BYTES = 2**20
 
 
 class NoAnswer(FaviDiDError):

@@ -14,7 +14,7 @@ from importlib import metadata
 from pathlib import Path
 
 import favidid_core
-from favidid_core.wire import FEATURES, PREFIX
+from favidid_core.wire import DFOS_APP_PATH, FEATURES, PREFIX
 
 from ..accounts.founding import private_file
 from ..errors import InputError
@@ -47,9 +47,15 @@ def write(path: str, *, mode: str, docroot: str, arch: str, extras: Collection[s
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
+    if _has_dfos(extras):
+        files[f"{public.removesuffix(PREFIX[1:])}{DFOS_APP_PATH[1:]}/.htaccess"] = template("dfos-app")
     if mode == "passenger":  # last, since its new date makes Passenger start again
         files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
     _pack(path, files, launcher=public + "favidid")
+
+
+def _has_dfos(extras: Collection[str]) -> bool:
+    return "dfos" in extras or "all" in extras
 
 
 def _checked(docroot: str) -> str:
@@ -85,7 +91,7 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
 
 def _product(version: str, extras: Collection[str]) -> Files:
     core = Path(favidid_core.__file__).parent
-    dfos = [core.with_name("favidid_dfos")] if {"dfos", "all"} & {*extras} else []
+    dfos = [core.with_name("favidid_dfos")] if _has_dfos(extras) else []
     for package in (core, _PLANET, *dfos):
         for path in package.rglob("*"):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):

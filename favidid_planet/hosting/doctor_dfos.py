@@ -7,6 +7,9 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 
+from favidid_core.json_reader import read_json
+from favidid_core.origin import Origin
+from favidid_core.wire import DFOS_APP_PATH, DFOS_CALLBACK_PATH
 from favidid_dfos import FaviDiDError, RelayError
 from favidid_dfos.client import RelayClient
 from favidid_dfos.resolver import TIMEOUT
@@ -14,6 +17,7 @@ from favidid_dfos.resolver import TIMEOUT
 from ..accounts.planet import Planet
 from ..home import RELAY_FILE
 from ..phrase import Phrase
+from .asking import NoAnswer, ask
 from .findings import Finding, failure, fine, warning
 
 
@@ -25,11 +29,26 @@ def findings(planet: Planet) -> Iterator[Finding]:
     if settings.dfos_authorize_url and not settings.dfos_relays:
         cure = Phrase("Name the platform's relay in dfos_relays.")
         yield warning("dfos", Phrase("The identities of the DFOS platform cannot be looked up."), cure)
+    if settings.dfos_authorize_url and _lacks_app_document(settings.domains[0]):
+        yield failure(
+            "dfos",
+            Phrase("The DFOS platform will refuse this site: %(url)s does not name its callback.", url=DFOS_APP_PATH),
+            Phrase("Extract the zip again, or have the web server pass that address on to the Planet."),
+        )
     for url in settings.dfos_relays:
         if error := _fault_of(url, "dfos_relays"):
             yield failure("dfos", Phrase("Nobody can sign in with DFOS while a relay fails."), error)
         else:
             yield _answers(url)
+
+
+def _lacks_app_document(origin: Origin) -> bool:
+    try:
+        return f"{origin}{DFOS_CALLBACK_PATH}" not in read_json(ask(origin, DFOS_APP_PATH).body)["redirect_uris"]
+    except NoAnswer:
+        return False  # the check of HTTPS reports that
+    except (ValueError, KeyError, TypeError):
+        return True
 
 
 def relay_findings(planet: Planet) -> Iterator[Finding]:

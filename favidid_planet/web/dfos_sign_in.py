@@ -12,8 +12,9 @@ from nacl.secret import SecretBox
 from favidid_core.errors import Reason, Refusal
 from favidid_core.json_reader import read_json
 from favidid_core.jws import decode_base64url, encode_base64url
-from favidid_core.wire import DEFAULT_RETRY, DFOS_PATH, LOGIN_PATH, MAX_HEADER, PREFIX
+from favidid_core.wire import DEFAULT_RETRY, DFOS_CALLBACK_PATH, LOGIN_PATH, MAX_BODY, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
+from favidid_dfos.envelope import LONGEST
 from favidid_dfos.siwd import Challenge
 
 from ..accounts import nonces, throttle
@@ -29,7 +30,6 @@ from .request import Request
 from .response import Response, as_json, as_text, cookie, redirect, set_cookie
 from .route import POST, Route
 
-CALLBACK_PATH = DFOS_PATH + "/callback"
 _ACCOUNT = PREFIX + "favidid/account"
 _LONGEST_NEXT = 1500  # a browser drops a cookie of more than 4 KB
 _LONGEST_INVITE = 200
@@ -74,7 +74,7 @@ def begin(
     url = with_query(
         settings.dfos_signers[signer],
         challenge=Challenge.new(origin.host, nonce.id, request.now).encode(),
-        redirect_uri=f"{origin}{CALLBACK_PATH}",
+        redirect_uri=f"{origin}{DFOS_CALLBACK_PATH}",
         scope=scope,
         client_did="" if scope == "identity" else settings.dfos_client_did,
     )
@@ -105,13 +105,18 @@ def callback(planet: Planet, request: Request, notify: Notify) -> Response:
     """A failure leaves the cookie alone, so that a link from elsewhere cannot spoil an attempt."""
     if len(request.environ.get("QUERY_STRING", "")) > 4 * MAX_HEADER:
         return as_text(414, f"The query is longer than {4 * MAX_HEADER} bytes.", cause="large")
-    attempt, query = _attempt_of(planet, request), request.query
-    sent = {name: query.get(name, "") for name in ("jws", "did", "credential")}
+    attempt, is_form = _attempt_of(planet, request), request.method == "POST"
+    given = request.read_form()[0] if is_form else request.query
+    sent = {name: given.get(name, "") for name in ("jws", "did", "credential")}
     if not sent["jws"]:
         return _refusal(planet, request, attempt, 403, "cancelled")
     if attempt is None or not attempt.nonce.is_live(request.now):
         detail = "This browser began no sign-in in the last five minutes."
         return _refusal(planet, request, attempt, 403, "bad-nonce", detail)
+    if attempt.scope != "identity" and request.wants_page and not (is_form or sent["credential"]):
+        from .pages.rendering import render
+
+        return render(planet, request, "dfos_return.html", sent=sent)  # it sends them again, with the fragment
     try:
         return _finish(planet, request, notify, attempt, sent)
     except LimitReached as limit:
@@ -179,4 +184,4 @@ def _refusal(
     return page.with_headers(*headers)
 
 
-ROUTES = {"/start": Route(POST, start), "/callback": Route(("GET",), callback)}
+ROUTES = {"/start": Route(POST, start), "/callback": Route(("GET", "POST"), callback, MAX_BODY + LONGEST)}

@@ -14,7 +14,7 @@ import flask
 from blinker import Namespace
 from werkzeug.local import LocalProxy
 
-from favidid_core.wire import PREFIX, SETUP_PATH
+from favidid_core.wire import DFOS_APP_PATH, PREFIX, SETUP_PATH
 
 from ..accounts.members import clean_group
 from ..accounts.planet import Planet
@@ -147,6 +147,10 @@ def _find_own_view() -> flask_dispatch.View | None:
     path = environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", "")
     if PREFIX in path and routes.is_route(routes.own_path(Request(environ, NO_SETTINGS)) or ""):
         return _answer
+    if path == DFOS_APP_PATH and str(_request().url_rule) != path:  # the app may have a document of its own
+        with suppress(StoreError):
+            if routes.own_path(_current()[1]):
+                return _answer
     flask_guards.guard_bare_views(_app(), _guarded)
     return None
 

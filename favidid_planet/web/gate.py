@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from urllib.parse import parse_qsl, quote
 
-from favidid_core.wire import GATE_HEADER, GATE_PATH, LOGIN_PATH
+from favidid_core.wire import DFOS_APP_PATH, GATE_HEADER, GATE_PATH, LOGIN_PATH
 
 from ..accounts import sessions
 from ..accounts.markers import areas_for
@@ -23,13 +23,13 @@ from .response import Response, as_text, https_required, redirect, unavailable
 
 def refused(planet: Planet, request: Request, notify: Notify) -> Response:
     try:
-        response = _explain(planet, request)
+        response = _explain(planet, request, notify)
     except StoreError as error:
         response = unavailable(request, error)
     return response.with_headers((GATE_HEADER, "refused"))
 
 
-def _explain(planet: Planet, request: Request) -> Response:
+def _explain(planet: Planet, request: Request, notify: Notify) -> Response:
     environ = request.environ
     # Apache asks for an error document by GET, and says in these what the visitor wanted.
     method = environ.get("REDIRECT_REQUEST_METHOD", request.method)
@@ -39,6 +39,10 @@ def _explain(planet: Planet, request: Request) -> Response:
         # To the sign-in page and not the folder, which behind a proxy that speaks plain HTTP would loop.
         secure = with_query(f"{planet.settings.domains[0]}{LOGIN_PATH}", next=request.target)
         return redirect(secure, status=302) if is_page_load else https_required()
+    if request.refused.partition("?")[0] == DFOS_APP_PATH and "dfos" in planet.settings.methods:
+        from . import dfos_app
+
+        return dfos_app.describe(planet, request, notify)  # it is public, so a gate on / needs no exception for it
     ticket = sessions.resume(planet, sessions.code_at_gate(request.header("Cookie")), request.now)
     if ticket is None:
         return guard.signed_out(planet, request, is_page_load)

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 from favidid_core.wire import (
     AUTH_PATH,
     CHECK_PATH,
+    DFOS_APP_PATH,
     DFOS_PATH,
     DID_AUTH_PATH,
     FEATURES,
@@ -38,7 +39,9 @@ def own_path(request: Request) -> str | None:
     for path in (request.full_path, request.app_path):
         if path.startswith(PREFIX):
             return path
-    return None
+    return (
+        DFOS_PATH + "/app.json" if request.full_path == DFOS_APP_PATH and "dfos" in request.settings.methods else None
+    )
 
 
 def is_route(path: str) -> bool:
@@ -64,6 +67,10 @@ def _find(planet: Planet, path: str) -> Route | None:
 
 
 def _find_dfos(planet: Planet, path: str) -> Route | None:
+    if path == "/app.json":
+        from . import dfos_app
+
+        return Route(READ, dfos_app.describe) if "dfos" in planet.settings.methods else None
     if path in ("/start", "/callback"):
         from . import dfos_sign_in
 

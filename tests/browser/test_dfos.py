@@ -1,10 +1,11 @@
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 
 import pytest
+import requests
 
 from favidid_edge.cli import main
 from tests.rig.browser import look
-from tests.rig.dfos import DFOS, Someone, StandInRelay, unb64
+from tests.rig.dfos import Someone, StandInRelay, unb64
 from tests.rig.planet import invoke
 from tests.rig.servers import EDGE, free_port, running
 
@@ -57,9 +58,14 @@ def platform(other):
 
     def authorize(request):
         query = dict(parse_qsl(urlsplit(request.path).query))
-        assert query["redirect_uri"] == server.allowed
+        app = requests.get(urljoin(query["redirect_uri"], "/.well-known/dfos-app.json")).json()
+        assert query["redirect_uri"] in app["redirect_uris"]
+        assert query.get("client_did") == app.get("client_did")
         result = {"jws": server.user.proof(unb64(query["challenge"])), "did": server.user.did}
-        page = f'<link rel="icon" href="data:,"><a href="{server.allowed}?{urlencode(result)}">Allow</a>'
+        fragment = f"#credential={server.credential}" if query["scope"] != "identity" else ""
+        page = (
+            f'<link rel="icon" href="data:,"><a href="{query["redirect_uri"]}?{urlencode(result)}{fragment}">Allow</a>'
+        )
         return 200, {"Content-Type": "text/html"}, page.encode()
 
     server = other(authorize)
@@ -71,7 +77,6 @@ def test_member_adds_a_hosted_identity_and_signs_in_and_confirms_with_it(serve, 
     relay = StandInRelay(platform.user)
     settings = {"dfos_authorize_url": platform.address, "dfos_relays": other(relay).url, "dfos_local_signer": "yes"}
     site = serve(https=False, realm="The Chess Club", methods="favidid, dfos", enrolment="open", **settings)
-    platform.allowed = f"{site.url}{DFOS}/callback"
     ada, phone = visit(site).join(site.link()), visit(site)
     phone.expected.append("status of 403")
 
@@ -99,3 +104,20 @@ def test_member_adds_a_hosted_identity_and_signs_in_and_confirms_with_it(serve, 
     through_the_platform(phone)
     phone.press("Add a device")
     assert "#invite=" in phone.shown_link()
+
+
+def test_credential_in_the_fragment_reaches_the_planet(serve, visit, other, platform):
+    app, user = Someone(), platform.user
+    settings = {"dfos_authorize_url": platform.address, "dfos_relays": other(StandInRelay(user)).url}
+    site = serve(https=False, methods="favidid, dfos", dfos_scope="deposit", dfos_client_did=app.did, **settings)
+    site.run("members", "add", user.did, "--name", "Ada")
+    ada = visit(site)
+    ada.expected.append("status of 403")
+    for audience in (user, app):
+        platform.credential = user.grant(audience.did, f"mailbox:{user.did[9:]}", "deposit")
+        ada.open("/?page=2")
+        ada.press("Sign in with DFOS")
+        ada.press("Allow")
+        if audience is user:
+            ada.sees("The credential that came with your sign-in is not valid.")
+    ada.is_in("/?page=2")

@@ -86,13 +86,25 @@ def test_failing_relay_loses_no_key_and_holds_up_no_other(other):
     assert "2 of 2" in run("dfos", "publish")
 
 
-def test_invite_does_not_follow_a_sign_in_that_was_redirected(other):
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"], ids=["another host", "another port"])
+def test_invite_does_not_follow_a_sign_in_that_was_redirected(other, host):
     elsewhere, named = (other(lambda _: as_json({"protocol": "dfos-web-relay"})) for _ in range(2))
     run("dfos", "create")
-    moved = Grant(Origin.parse(elsewhere.url.replace("localhost", "127.0.0.1")), "code", None)
+    moved = Grant(Origin.parse(elsewhere.url.replace("localhost", host)), "code", None)
     Folder("default").save_grant(run("new"), moved, asked=Origin.parse(named.url))
     fails("dfos", "publish", f"{named.url}/Favicond_/favidid/login#invite=secret")
     assert (elsewhere.seen, named.seen[-1].headers["F-Invite"]) == ([], "secret")
+
+
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_invite_does_not_follow_a_redirect(other, method):
+    elsewhere = other(relay := lambda _: as_json({"protocol": "dfos-web-relay"}))
+    named = other(
+        lambda asked: (307, {"Location": elsewhere.url + asked.path}, b"") if asked.command == method else relay(asked)
+    )
+    run("dfos", "create")
+    fails("dfos", "publish", f"{named.url}/Favicond_/favidid/login#invite=secret")
+    assert (elsewhere.seen, named.seen[-1].command) == ([], method)
 
 
 def test_mistakes_are_named(other):

@@ -1,9 +1,11 @@
 """The credential that a platform returns for a scope."""
 
+import re
+
 import pytest
 
 from favidid_planet import credential_received
-from tests.rig.dfos import Someone, Trip, cid_in, refused
+from tests.rig.dfos import DFOS, Someone, Trip, cid_in, refused
 from tests.rig.planet import flask_site
 
 APP, SPACE = Someone(), Someone()
@@ -70,3 +72,21 @@ def test_claim_of_a_revocation_without_its_token_is_a_relays_fault(relay, return
     token = SPACE.grant(APP.did)
     relay.revoked[cid_in(token)] = True
     assert refused(returning(token)[0], 503) == "relay"
+
+
+def test_browser_gets_a_page_that_posts_the_fragment(planet, ada):
+    planet.configure(dfos_scope=f"read:{CONTENT}", dfos_client_did=APP.did)
+    planet.restart(app := flask_site(planet.home))
+    trip, handed, token, before = Trip(planet), [], SPACE.grant(APP.did), planet.stored()
+    page = trip.back(ada, {"Accept": "text/html"})
+    assert (page.status_code, "Set-Cookie" in page.headers, planet.stored()) == (200, False, before)
+    form = {**dict(re.findall(r'name="(jws|did)" value="([^"]*)"', page.text)), "credential": token}
+
+    def post(**headers):
+        return planet.request("POST", DFOS + "/callback", headers, data=form)
+
+    with credential_received.connected_to(lambda _, member, credential: handed.append(credential.token), app):
+        assert refused(post()) == "bad-nonce"  # from another browser
+        assert post(Cookie=trip.cookie, Accept="text/html").status_code == 303
+        assert refused(post(Cookie=trip.cookie)) == "bad-nonce"
+    assert handed == [token]

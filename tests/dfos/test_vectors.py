@@ -5,6 +5,7 @@ import pytest
 
 import favidid_dfos as dfos
 from favidid_dfos import Holder, Invalid, verify_chain, verify_credential
+from favidid_dfos.generations import CURRENT, LEGACY
 from favidid_dfos.siwd import Challenge, Proof
 from tests.rig.dfos import START, unb64
 
@@ -40,7 +41,9 @@ def test_identity_verifies(vector, tag, name):
 
 
 @pytest.mark.parametrize("tag", [OLD, NEW])
-def test_our_tokens_equal_upstreams(vector, tag):
+def test_our_tokens_equal_upstreams(vector, tag, monkeypatch):
+    # These examples are older than key proofs.
+    monkeypatch.setattr(Holder, "_rules", LEGACY if tag == OLD else CURRENT._replace(key_proofs=False))
     first = Holder.create(seed(1), legacy=tag == OLD, now=START)
     second = first.update(seed(2), now=START + 60)
     ours = {"genesis": first, "rotation": second, "delete": first.delete(now=START + 60)}

@@ -1,9 +1,13 @@
 """DFOS and DID Auth from the zip, under Apache's CGI."""
 
+import shutil
 import zipfile
+
+import pytest
 
 from favidid_dfos import resolve
 from tests.rig.dfos import DFOS, Someone, Trip, publish
+from tests.rig.hosting import SECRET, wordpress_rules
 from tests.rig.planet import code_in
 from tests.rig.wallet import Client, Wallet
 
@@ -50,3 +54,30 @@ def test_wallet_passes_the_gate_with_a_code_and_the_guard_with_a_token(host, zip
     assert app.call("/members/").status_code == 401
     site.run("members", "remove-key", app.did)
     assert not site.serves("/members/", code)
+
+
+@pytest.mark.parametrize(("mode", "override"), [("cgi", "All"), ("cgi", "FileInfo"), ("passenger", "All")])
+def test_platform_can_read_the_app_document_also_behind_a_gate_on_the_whole_site(host, mode, override):
+    site, path = (
+        host(mode, zip_options=("--with", "dfos"), override=override, php=True).set_up(),
+        "/.well-known/dfos-app.json",
+    )
+    site.put(".htaccess", wordpress_rules("/"))
+    site.put("index.php", SECRET)
+    assert site.get(path).status_code == 404
+    site.set("methods = favidid, dfos\ndfos_authorize_url = https://app.dfos.com/authorize")
+    code = site.owner()
+    for is_gated in (False, True):
+        if is_gated:
+            site.run("protect", "/")
+        for answer in (site.get(path), site.get(path, code), site.get(path + "?x", headers={"Accept": "text/html"})):
+            assert (answer.status_code, answer.headers["Content-Type"]) == (200, "application/json")
+            assert answer.headers["Access-Control-Allow-Origin"] == "*"
+            assert answer.json()["redirect_uris"] == [f"{site.url}{DFOS}/callback"]
+    site.put(".well-known/other.txt", SECRET)
+    for other in ("/", "/.well-known/other.txt", path + "/x", path + "x", "/members/?" + path):
+        assert not site.serves(other)
+    assert "will refuse" not in site.doctor()["dfos"]
+    site.run("unprotect", "/")
+    shutil.rmtree(site.site / ".well-known")
+    assert "will refuse" in site.doctor()["dfos"]

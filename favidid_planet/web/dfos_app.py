@@ -1,0 +1,26 @@
+"""/.well-known/dfos-app.json, from which the DFOS platform learns where it may send people back to."""
+
+from __future__ import annotations
+
+from favidid_core.wire import DFOS_CALLBACK_PATH
+
+from ..accounts.planet import Planet
+from ..store import dfos
+from .auth import Notify
+from .request import Request
+from .response import Response, as_json
+
+_LONGEST_CHAIN = 100  # operations; the platform must find a longer one on a relay
+
+
+def describe(planet: Planet, request: Request, notify: Notify) -> Response:
+    """The platform may refuse a document with any other member, or with an empty one."""
+    settings = planet.settings
+    callbacks = [f"{origin}{DFOS_CALLBACK_PATH}" for origin in request.domains]
+    document: dict[str, object] = {"name": settings.realm, "redirect_uris": callbacks}
+    if did := settings.dfos_client_did:
+        document["client_did"] = did
+        entries = planet.database.ask(dfos.entries, did, None, _LONGEST_CHAIN + 1)
+        if entries and len(entries) <= _LONGEST_CHAIN:
+            document["identity_chain"] = [token for _, token in entries]
+    return as_json(200, document, ("Access-Control-Allow-Origin", "*"))
