@@ -38,16 +38,19 @@ def server_options(command: Command) -> Command:
 def serve(bind: str | None, workers: int, site: str | None, certfile: str | None, keyfile: str | None) -> None:
     """Run the Planet until Ctrl-C."""
     check_before_serving(planet := open_planet(), certfile, keyfile)
+    domains = planet.settings.domains
+    if certfile and (secure := tuple(origin._replace(scheme="https") for origin in domains)) != domains:
+        # A bare localhost means plain HTTP, which this server would not answer. The app reads the settings anew.
+        os.environ["FAVIDID_DOMAINS"] = listed = ", ".join(map(str, secure))
+        click.echo(f"For HTTPS in the links that the other commands print, set: domains = {listed}", err=True)
     tls_files = [file for file in (certfile, keyfile) if file]
     application = create_app(planet.home.path) if site is None else _site(planet, site, tls_files)
-    first = planet.settings.domains[0]
+    first = domains[0]
     local = first.domain if is_loopback(first.host) and first.port not in (80, 443) else "127.0.0.1:8000"
     listener, address = listen(bind or local)
     click.echo(f"Serving {planet.settings.realm} at {'https' if certfile else 'http'}://{address}. Stop with Ctrl-C.")
     if not certfile and first.scheme == "https" and not planet.settings.trusted_proxies:
         click.echo(f"{first} needs HTTPS: add --certfile and --keyfile, or set trusted_proxies.", err=True)
-    if certfile and first.scheme == "http":
-        click.echo(f"Links will start with {first}. For HTTPS links, set: domains = https://{first.domain}", err=True)
     run(application, listener, workers, certfile, keyfile)
 
 

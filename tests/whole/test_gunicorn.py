@@ -201,3 +201,17 @@ def test_chunked_body_is_held_to_the_limit(serve):
     planet = serve()
     for size, status in ((10, 401), (65537, 413)):
         assert requests.post(planet.url + AUTH, iter([bytes(size)]), verify=planet.ca, timeout=60).status_code == status
+
+
+def test_certificate_makes_a_bare_localhost_https(stack, tmp_path, certificate, capfd):
+    port = free_port()
+    home, url = Home(tmp_path / "planet").init(f"localhost:{port}"), f"https://localhost:{port}"
+    command = [*PLANET, "--home", home.home, "serve", "--certfile", certificate[0], "--keyfile", certificate[1]]
+    stack.enter_context(running(command, port))
+    session = Edge(Identity.generate(), consent=lambda _: True, ca_file=certificate[0])
+    code = session.login(f"{url}/#invite={home.owner_invite['token']}").cookies["PlanetaryCode"]
+    headers = {"Authorization": f"PlanetaryCode {code}"}
+    page = requests.post(f"{url}/Favicond_/favidid/account/add-device", headers=headers, verify=certificate[0])
+    assert f'value="{url}/Favicond_/favidid/login#invite=' in page.text
+    said = "".join(capfd.readouterr())
+    assert ("http://" in said, f"domains = {url}" in said) == (False, True)
