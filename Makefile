@@ -3,7 +3,7 @@ DEMO_VENV ?= .venv-demo
 TEST_VENV ?= .venv-test
 FILES = favidid_planet/hosting/files
 
-.PHONY: demo bundle test bench fuzz lint catalogues
+.PHONY: demo bundle test quick-test bench fuzz lint catalogues
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python examples/demo.py
@@ -12,8 +12,10 @@ bundle: $(DEMO_VENV)/installed
 	mkdir -p dist
 	$(DEMO_VENV)/bin/favidid-planet bundle --wheels .wheels -o dist/favidid.zip $(OPTIONS)
 
-test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched)
-	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+test quick-test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched)
+	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(SELECT)
+
+quick-test: SELECT = -m "not (apache or browser or database_server or slow)"
 
 bench: $(TEST_VENV)/installed .wheels/fetched
 	$(TEST_VENV)/bin/python -m pip install -q --no-compile -e ".[bench]"

@@ -30,9 +30,10 @@ hypothesis.settings.load_profile("seeded")
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
+def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    lacks_vectors = "vectors" in item.fixturenames and not VECTORS  # they are not in the repository
+    if report.skipped and os.environ.get("CI") and not lacks_vectors:
         report.outcome, report.longrepr = "failed", f"No test may skip in CI: {report.longrepr}"
     return report
 
@@ -195,3 +196,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "apache_is_here" in item.fixturenames:
             item.add_marker(pytest.mark.apache)
+        if {"chromium", "new_browser"} & {*item.fixturenames}:
+            item.add_marker(pytest.mark.browser)
+        chosen = item.callspec.params if hasattr(item, "callspec") else {}
+        if chosen.get("engine") in databases.SERVERS or chosen.get("target") in databases.SERVERS:
+            item.add_marker(pytest.mark.database_server)

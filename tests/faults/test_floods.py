@@ -12,6 +12,8 @@ import pytest
 
 from tests.rig.signer import AUTH, Key, nonce_in
 
+pytestmark = pytest.mark.slow
+
 
 def status_of(planet, address, **headers):
     """Straight through WSGI, since a test client would take most of the time."""

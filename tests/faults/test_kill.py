@@ -18,7 +18,7 @@ from tests.rig.killing import doomed
 from tests.rig.planet import LocalPlanet, code_in, reason
 from tests.rig.signer import Key
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*multi-threaded")]
 
 STORES = [
     pytest.param("sqlite", "rollback", id="rollback"),

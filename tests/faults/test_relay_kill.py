@@ -12,7 +12,7 @@ from tests.rig.content import Door, Work
 from tests.rig.dfos import Someone, cid_in, unb64
 from tests.rig.killing import doomed
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*multi-threaded")]
 
 
 def test_concurrent_writers_and_kills_lose_nothing_that_was_acknowledged(tmp_path):

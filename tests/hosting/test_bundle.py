@@ -58,6 +58,7 @@ def test_zip_holds_nothing_that_may_be_the_owners_and_has_modes_that_suexec_take
     assert programs == {"favidid/manage.py", *["public_html/Favicond_/favidid"] * (mode == "cgi")}
 
 
+@pytest.mark.slow
 def test_zip_signs_a_member_in_on_each_python_here(zips, tmp_path):
     zipfile.ZipFile(zips()).extractall()
     script = """if 1:

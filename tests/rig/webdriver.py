@@ -13,6 +13,7 @@ from .pages import BASE
 from .servers import free_port, running
 
 FIREFOX = os.environ.get("FIREFOX") or shutil.which("firefox-esr") or shutil.which("firefox")
+GECKODRIVER = os.environ.get("GECKODRIVER") or shutil.which("geckodriver")
 MINIBROWSER = next(Path("/usr/lib").glob("*/webkit2gtk-4.*/MiniBrowser"), None)
 _ELEMENT = "element-6066-11e4-a52e-4f735466cecf"
 # With this proxy, which nothing listens on, Firefox can reach loopback alone.
@@ -37,7 +38,7 @@ return document.readyState === "complete" && [...document.querySelectorAll(selec
 
 
 def lacking(browser):
-    needed = {"Firefox": FIREFOX, "geckodriver": shutil.which("geckodriver")}
+    needed = {"Firefox": FIREFOX, "geckodriver": GECKODRIVER}
     if browser == "webkit":
         needed = {"MiniBrowser": MINIBROWSER, **{name: shutil.which(name) for name in ("WebKitWebDriver", "Xvfb")}}
     return ", ".join(name for name, path in needed.items() if not path)
@@ -50,7 +51,7 @@ def browsing(browser, folder):
     port, environment = free_port(), {**os.environ, "HOME": str(folder)}
     with ExitStack() as stack:
         if browser == "firefox":
-            command = ["geckodriver", "--port", port, "--websocket-port", 0, "--log", "error", "--profile-root", folder]
+            command = [GECKODRIVER, "--port", port, "--websocket-port", 0, "--log", "error", "--profile-root", folder]
             options = {"moz:firefoxOptions": {"binary": FIREFOX, "args": ["-headless"], "prefs": _QUIET}}
         else:
             environment["DISPLAY"] = stack.enter_context(_display())
