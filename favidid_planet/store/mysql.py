@@ -47,7 +47,13 @@ class MySQL(Server):
         is_local = (url.host.lower(), url.port) == ("localhost", DEFAULT_PORTS["mysql"]) and not self._options
         if is_local and (path := mysql_login.local_socket()):
             return self._open_socket_or_port(path, options)
-        return self._open(options)
+        try:
+            return self._open(options)
+        except pymysql.OperationalError as error:
+            if files or not isinstance(getattr(error, "original_exception", None), ssl.SSLError):
+                raise
+        # No option asks for TLS, and older builds of MySQL 5.7 offer only versions of it that Python refuses.
+        return self._open({**options, "ssl_disabled": True})
 
     def _open_socket_or_port(self, path: str, options: dict[str, Any]) -> ServerTx:
         """The user may exist only for 127.0.0.1, or on another server that has the port."""

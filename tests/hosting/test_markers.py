@@ -106,6 +106,8 @@ def test_expired_markers_are_cleared_during_other_writes(planet, clock):
     code = planet.sign_in(planet.member())
     clock.now += 32 * 86400
     planet.member("Bo")
+    clock.now += 3 * 86400  # by now the clock is believed
+    planet.member("Cy")
     assert opens(planet, code) == set()
     assert list((planet.home / "gate/all").iterdir()) == []
 

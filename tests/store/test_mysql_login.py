@@ -2,6 +2,7 @@
 
 import os
 import socket
+import ssl
 import tempfile
 from itertools import cycle
 
@@ -78,3 +79,15 @@ def test_socket_that_another_account_put_in_tmp_is_not_used(monkeypatch):
         else:
             monkeypatch.setattr(os, "geteuid", lambda: 65534)
         assert mysql_login.local_socket() is None
+
+
+@pytest.mark.parametrize("has_common_tls", [True, False])
+def test_remote_server_needs_no_option(planet, database, monkeypatch, has_common_tls):
+    if not has_common_tls:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.maximum_version = ssl.TLSVersion.TLSv1_2
+        context.set_ciphers("aRSA")  # the server's key is not RSA
+        monkeypatch.setattr(pymysql.connections.Connection, "_create_ssl_ctx", lambda *_: context)
+    monkeypatch.setattr(socket, "getaddrinfo", lambda _, *rest, real=socket.getaddrinfo: real("127.0.0.1", *rest))
+    planet.configure(database=database.url.replace("127.0.0.1", "db.example"))
+    assert planet.sign_in(planet.member())
