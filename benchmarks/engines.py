@@ -11,10 +11,11 @@ from .sign_in import signing_in
 from .sites import SMALL, Site
 
 ROUNDS = 11
+KINDS = {engine: databases.KINDS[engine] for engine in ("mariadb", "postgres")}
 
 
 def lacking():
-    return ", ".join(kind.__name__ for kind in databases.KINDS.values() if not kind.program)
+    return ", ".join(kind.__name__ for kind in KINDS.values() if not kind.program)
 
 
 def run(folder):
@@ -22,7 +23,7 @@ def run(folder):
     homes = {"SQLite": site.home("work", "wal")}
     homes["SQLite"].run("backup", folder / "backup")
     with ExitStack() as stack:
-        for engine, kind in databases.KINDS.items():
+        for engine, kind in KINDS.items():
             database = stack.enter_context(stack.enter_context(databases.serving(engine)).database())
             homes[kind.__name__] = Home(folder / engine).init(on=database)
             homes[kind.__name__].run("restore", folder / "backup")

@@ -13,7 +13,7 @@ FaviDiD(app)  # the home is $FAVIDID_HOME, or else ./planet
 
 MEMBERS_PAGE = """<!doctype html>
 <p>Hello, {{ current_member.name }}.</p>
-<form method="post" action="/Favicond_/favidid/logout">
+<form method="post" action="{{ url_for('favidid.logout') }}">
   <input type="hidden" name="csrf" value="{{ favidid_csrf_token() }}">
   <button>Sign out</button>
 </form>
