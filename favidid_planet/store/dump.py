@@ -102,12 +102,13 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
     latest = current.execute("SELECT refresh_hash, id FROM sessions WHERE refresh_hash IS NOT NULL")
     stage.executemany("UPDATE sessions SET refresh_hash = ? WHERE id = ?", latest)
-    left = current.execute("SELECT uses_left, id FROM invites")
-    stage.executemany("UPDATE invites SET uses_left = min(uses_left, ?) WHERE id = ?", left)
-    # An ended one that the backup lacks stays on record, or restoring a later backup after this one would revive it.
+    left = current.execute("SELECT abs(uses_left), id FROM invites")
+    stage.executemany("UPDATE invites SET uses_left = max(-?1, min(uses_left, ?1)) WHERE id = ?2", left)
+    # One that the backup lacks stays on record, or restoring a later backup after this one would revive it.
+    # Its uses are kept below zero, so that it does not work meanwhile.
     names = "id, token_hash, name, group_names, uses_left, created, expires"
-    ended = current.execute("SELECT id, token_hash, '', '', 0, created, expires FROM invites WHERE uses_left <= 0")
-    stage.executemany(f"INSERT OR IGNORE INTO invites ({names}) VALUES (?,?,?,?,?,?,?)", ended)
+    known = current.execute("SELECT id, token_hash, '', '', -abs(uses_left), created, expires FROM invites")
+    stage.executemany(f"INSERT OR IGNORE INTO invites ({names}) VALUES (?,?,?,?,?,?,?)", known)
     # Older releases deleted a member's links with the member.
     gone = current.execute("SELECT member_id FROM log WHERE event IN ('member-removed', 'left')")
     stage.executemany("UPDATE invites SET uses_left = 0 WHERE member_id = ?", gone)

@@ -13,6 +13,7 @@ _PROBATION = 3 * 86400  # for which the clock must go on from a reading, before 
 # A row outlives its expiry by this, so that a clock which steps back does not revive a spent nonce.
 _GRACE = 86400
 _LOG_DAYS = 365
+_NO_LONGER_FRESH = 900  # seconds after a session's start
 _SWEPT = (
     *((table, "expires", _GRACE) for table in ("sessions", "spent_nonces", "attempts", "invites")),
     ("log", "created", _LOG_DAYS * 86400),
@@ -54,8 +55,9 @@ def sweep(tx: Tx, now: float) -> set[str]:
     readings, newest_session, *oldest_rows = tx.execute(_STATE).fetchone()
     # Not `now`, which is when the request began.
     if (newest_session or 0) > (future := int(time.time()) + CLOCK_SLACK):
-        # They began while the clock was ahead, and would be fresh again when it gets there.
-        tx.execute("UPDATE sessions SET created = ? WHERE created > ?", (int(now) - _GRACE, future))
+        # They began while the clock was ahead. They would last that much longer, and be fresh again at that time.
+        query = "UPDATE sessions SET expires = expires - created + ?, created = ? WHERE created > ?"
+        tx.execute(query, (int(now) - _NO_LONGER_FRESH, int(now) - _NO_LONGER_FRESH, future))
     trusted, member_ids = _trusted_time(tx, readings or "", int(now)), set[str]()
     for (table, column, kept), oldest in zip(_SWEPT, oldest_rows):
         if oldest is not None and oldest < (before := trusted - kept):

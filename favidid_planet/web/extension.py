@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
@@ -41,6 +40,7 @@ signed_out = _signals.signal("signed_out")
 # In the request's environ, not in `g`: an app context, and `g` with it, can outlive a request.
 _MEMBER = "favidid.member"
 _OUR_ANSWER = "favidid.answered"
+_ABSENT = object()
 _PROTECTED_HEADERS = ("Cache-Control", "Content-Security-Policy", "X-Frame-Options")
 
 
@@ -58,6 +58,7 @@ class FaviDiD:
         path = locate(home or self._home or app.config.get("FAVIDID_HOME"))
         app.extensions["favidid"] = HostedPlanet(path) if is_bundled(path) else Planet(path)
         app.register_blueprint(_blueprint)
+        flask_guards.watch(app)
         flask_dispatch.bypass_hooks(app, _find_own_view)
         # Flask runs this list backwards, and the app's own headers must not have the last word.
         app.after_request_funcs.setdefault(None, []).insert(0, _keep_private)
@@ -115,15 +116,23 @@ current_member = cast(SignedIn, LocalProxy(_member))
 def login_required(view: View, /) -> View: ...
 @overload
 def login_required(*, group: str | None = None) -> Callable[[View], View]: ...
-def login_required(view: Callable[..., Any] | None = None, /, *, group: str | None = None) -> Any:
+def login_required(view: Any = _ABSENT, /, *, group: Any = _ABSENT) -> Any:
     """Let only members, or only those of one group, reach a view."""
-    groups = () if group is None else (clean_group(group),)
+    groups = () if group is None or group is _ABSENT else (clean_group(group),)
+    if view is _ABSENT or (view is None and group is not _ABSENT):
+        return functools.partial(_decorate, groups=groups)
+    return _decorate(view, groups)
+
+
+def _decorate(view: Any, groups: tuple[str, ...]) -> Callable[..., Any]:
     if view is None:
-        return functools.partial(login_required, group=group)
+        raise SettingsError(
+            "login_required got no view from the decorator below it. Put it below the route's decorator."
+        )
     if not callable(view):
         raise SettingsError(f"Name the group by keyword: @login_required(group={view!r})")
     guarded = _guarded(view, groups)
-    flask_guards.note_guard(guarded, view, groups, sys._getframe(1))
+    flask_guards.note_guard(guarded, view, groups)
     return guarded
 
 

@@ -1,13 +1,15 @@
 """Answers the Planet's routes in a Flask app without running the app's request hooks.
 
-Hooks come in pairs, and the second half fails if the first was skipped, so all are skipped. This replaces three
-methods of the app and not `wsgi_app`: the routes stay inside middleware such as ProxyFix, and inside the contexts that
-signal receivers need.
+Hooks come in pairs, and the second half fails if the first was skipped, so all are skipped. Only after a signal
+receiver do the second halves run, to finish its work, and they can neither fail the answer nor change it. This replaces
+three methods of the app and not `wsgi_app`: the routes stay inside middleware such as ProxyFix, and inside the contexts
+that signal receivers need.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import flask
@@ -59,22 +61,36 @@ def _dispatch(app: flask.Flask, view: View) -> flask.Response:
         context = flask.globals.request_ctx
         for function in context._after_request_functions:  # from after_this_request
             response = app.ensure_sync(function)(response)
+        _add_cookies_of_hooks(app, response)
         if (session := context.session) is not None and not app.session_interface.is_null_session(session):
             app.session_interface.save_session(app, session, response)
     return response
 
 
+def _add_cookies_of_hooks(app: flask.Flask, response: flask.Response) -> None:
+    """The hooks get a copy. After `logout_user`, Flask-Login deletes its remember cookie in one."""
+    headers = [header for header in response.headers if header[0] != "Set-Cookie"]
+    for hook in reversed(app.after_request_funcs.get(None, [])):
+        with _contained(app):
+            copy = app.ensure_sync(hook)(app.response_class(response.get_data(), response.status, headers))
+            response.headers.extend(("Set-Cookie", value) for value in copy.headers.getlist("Set-Cookie"))
+
+
 def _tear_down(
     app: flask.Flask, hooks: Sequence[Callable[..., Any]], signal: Signal, error: BaseException | None = None
 ) -> None:
-    """A hook that misses its before_request half must not fail the request, nor keep the others from running."""
-
-    def send(error: BaseException | None) -> None:
+    for hook in reversed(hooks):
+        with _contained(app):
+            app.ensure_sync(hook)(error)
+    with _contained(app):
         signal.send(app, _async_wrapper=app.ensure_sync, exc=error)
 
-    for hook in (*reversed(hooks), send):
-        try:
-            app.ensure_sync(hook)(error)
-        except Exception as failure:
-            log = app.logger.warning if _RAN_APP_CODE in flask.g else app.logger.debug
-            log("FaviDiD's routes skip the before_request hooks, and then a teardown hook failed: %r", failure)
+
+@contextmanager
+def _contained(app: flask.Flask) -> Iterator[None]:
+    """A hook that misses its before_request half must not fail the request, nor keep the others from running."""
+    try:
+        yield
+    except Exception as error:
+        log = app.logger.warning if _RAN_APP_CODE in flask.g else app.logger.debug
+        log("FaviDiD's routes skip the before_request hooks, and then another hook failed: %r", error)

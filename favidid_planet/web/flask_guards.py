@@ -1,43 +1,53 @@
 """Finds the views whose `@login_required` stands above the route's decorator.
 
 Flask has then registered the bare view, and the guarded one is never called. So `login_required` notes each view that
-it is given. One that an app serves bare is guarded before the app's first request, unless the app has registered both
-it and `login_required(view)`.
+it is given, and one that an app serves bare is guarded before the app's first request.
+
+That may be on purpose only if `login_required(view)` was written as a call, and its result is in use.
 """
 
 from __future__ import annotations
 
-import linecache
+import dis
+import inspect
 import threading
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
-from types import FrameType
+from types import CodeType, FunctionType
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
 
 import flask
 
 View = Callable[..., Any]
 Groups = tuple[str, ...]
 
-_NOTES = "_favidid_guards"  # on a guarded view. functools.wraps copies it to the decorators above
-_MAX_DECORATORS = 100
+_ENFORCED = "_favidid_groups"  # on a guarded view. functools.wraps copies it to the decorators above
+_MAX_LAYERS = 100
 
-_due_groups: WeakKeyDictionary[View, set[Groups]] = WeakKeyDictionary()
-_checked: WeakSet[flask.Flask] = WeakSet()
+# For each view, the groups that it was guarded for: with the guarded view if that was by a call, and otherwise None.
+_notes: weakref.WeakKeyDictionary[View, dict[Groups, weakref.ref[View] | None]] = weakref.WeakKeyDictionary()
+_apps: weakref.WeakSet[flask.Flask] = weakref.WeakSet()
+_checked: weakref.WeakSet[flask.Flask] = weakref.WeakSet()
 _lock = threading.Lock()
 
 
-def note_guard(guarded: View, view: View, groups: Groups, caller: FrameType) -> None:
-    # Under decorator syntax the bare view has no name, so it cannot be meant to be public at another route.
-    line = linecache.getline(caller.f_code.co_filename, caller.f_lineno)
-    is_decorator = line.lstrip().startswith(("@", "def ", "async def "))  # before Python 3.11 it is the def's line
-    notes = list(getattr(guarded, _NOTES, ()))
-    for inner in _layers(view):
+def watch(app: flask.Flask) -> None:
+    with _lock:
+        _apps.add(app)
+
+
+def note_guard(guarded: View, view: View, groups: Groups) -> None:
+    setattr(guarded, _ENFORCED, {groups, *getattr(view, _ENFORCED, ())})
+    layers = _layers(view)
+    layers += [inner for inner in _closed_over(layers[-1]) if _is_being_defined(inner)]
+    decorated = max((depth for depth, layer in enumerate(layers) if _is_being_defined(layer)), default=-1)
+    if decorated < 0 and flask.has_request_context():
+        return  # a view calls another through the guard
+    for depth, layer in enumerate(layers):
         with suppress(TypeError):  # it has no hash, or takes no weak reference
-            _due_groups.setdefault(inner, set()).add(groups)
-            notes += [] if is_decorator and inner is view else [(inner, groups)]
-    setattr(guarded, _NOTES, notes)
+            if (notes := _notes.setdefault(layer, {})).get(groups, True):
+                notes[groups] = None if depth <= decorated else weakref.ref(guarded)
 
 
 def guard_bare_views(app: flask.Flask, guard: Callable[[View, Groups], View]) -> None:
@@ -47,24 +57,53 @@ def guard_bare_views(app: flask.Flask, guard: Callable[[View, Groups], View]) ->
     with _lock:
         if app in _checked:
             return
-        for view in app.view_functions.values():
-            for inner, groups in getattr(view, _NOTES, ()):
-                _due_groups[inner].discard(groups)  # served both ways, which is on purpose
+        served = {id(layer) for each in _apps for view in [*each.view_functions.values()] for layer in _layers(view)}
         for endpoint, view in app.view_functions.items():
-            if due := _due(view) | _due(getattr(view, "view_class", None)):
+            layers = [*_layers(view), getattr(view, "view_class", None)]
+            due = {groups for layer in layers for groups in _groups_due(layer, served)}
+            if due := due.difference(*(getattr(layer, _ENFORCED, ()) for layer in layers)):
+                app.logger.warning("FaviDiD guards %r, whose login_required came after its route. Swap them.", endpoint)
                 app.view_functions[endpoint] = guard(view, tuple({group for groups in due for group in groups}))
         _checked.add(app)
 
 
-def _layers(view: Any) -> Iterator[View]:
-    for _ in range(_MAX_DECORATORS):
-        yield view
-        if (view := getattr(view, "__wrapped__", None)) is None:
-            return
-
-
-def _due(view: Any) -> set[Groups]:
+def _groups_due(view: Any, served: set[int]) -> list[Groups]:
     try:
-        return _due_groups.get(view, set())
+        notes = _notes.get(view, {})
     except TypeError:
-        return set()
+        return []
+    has_own_name = getattr(view, "__globals__", {}).get(getattr(view, "__name__", None)) is view
+    for groups, reference in list(notes.items()):
+        if reference and (guarded := reference()) and (has_own_name or id(guarded) in served):
+            del notes[groups]
+    return list(notes)
+
+
+def _layers(view: Any) -> list[View]:
+    layers = [view]
+    while len(layers) < _MAX_LAYERS and (view := getattr(view, "__wrapped__", None)):
+        layers.append(view)
+    return layers
+
+
+def _closed_over(view: View) -> list[View]:
+    """A decorator without functools.wraps has the view only in its closure."""
+    found = [view]
+    for function in found:
+        for cell in getattr(function, "__closure__", None) or ():
+            with suppress(ValueError):  # it is empty
+                if type(inner := cell.cell_contents) is FunctionType and inner not in found:
+                    found.append(inner)
+    return found[1:]
+
+
+def _is_being_defined(view: Any) -> bool:
+    """Tell whether a caller is at this function's or class's own definition, and so is applying its decorators."""
+    own, frame = getattr(view, "__code__", None), inspect.currentframe()
+    while frame := frame and frame.f_back:
+        for code in frame.f_code.co_consts:
+            if isinstance(code, CodeType) and (code is own if own else code.co_name == getattr(view, "__name__", "")):
+                last = max(line or 0 for _, line in dis.findlinestarts(code))
+                if code.co_firstlineno <= frame.f_lineno <= last:
+                    return True
+    return False

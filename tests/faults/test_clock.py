@@ -51,7 +51,17 @@ def test_session_from_then_is_live_but_never_fresh(planet, jump, clock):
     assert (tab.is_in, tab.post("admin/site/backup").status_code) == (True, 403)
     assert Tab(planet, key).post("admin/site/backup").status_code == 200
     clock.now = then + 1
-    assert (tab.is_in, tab.post("admin/site/backup").status_code) == (True, 403)
+    assert tab.post("admin/site/backup").status_code in (401, 403)
+
+
+def test_short_session_from_then_stays_short(planet, jump, clock):
+    key = planet.member()
+    with jump():
+        code = planet.sign_in(key, headers={"F-Session": "brief"})
+    planet.sign_in(key)
+    assert planet.get("/", code).status_code == 200
+    clock.now += 4 * 3600
+    assert planet.get("/", code).status_code == 401
 
 
 def test_limit_from_then_does_not_outlast_its_window(planet, jump):

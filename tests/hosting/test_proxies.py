@@ -100,8 +100,10 @@ def test_caddy_checks_the_group_and_tells_an_app_who_it_is(start, other):
     ada, bo = site.sign_in("--name", "Ada"), site.sign_in("--name", "Bo", "--group", "board")
     assert [site.get("/board/?group=", Cookie=cookie).status_code for cookie in ("", ada, bo)] == [401, 403, 200]
     forged = {"Remote-User": "x", "Remote-Name": "Olga", "Remote-Groups": "owner"}
+    forged.update(Remote_User="x", remote_groups="owner")
     answer = site.get("/members/?a=1", Cookie=ada, **forged)
     path, seen = answer.json()
     assert (path, answer.headers["Cache-Control"]) == ("/members/?a=1", "private, no-cache")
-    assert [seen.get(name, "") for name in forged] == [site.members()["Ada"]["id"], "Ada", ""]
-    assert forged.keys().isdisjoint(site.get("/", **forged).json()[1])
+    told = {name: value for name, value in seen.items() if "remote" in name.lower() and value}
+    assert told == {"Remote-User": site.members()["Ada"]["id"], "Remote-Name": "Ada"}
+    assert "remote" not in site.get("/", **forged).text.lower()

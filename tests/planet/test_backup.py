@@ -167,3 +167,14 @@ def test_used_link_stays_used_through_a_backup_that_never_knew_it(planet):
     planet.run("restore", "earlier")
     planet.run("restore", "later")
     assert [reason(planet.knock(Key(), link)) for link in links] == ["bad-invite"] * 2
+
+
+def test_partly_used_link_keeps_its_count_through_a_backup_that_never_knew_it(planet):
+    planet.run("backup", "earlier")
+    link = planet.invite("--uses", 2)
+    planet.run("backup", "later")
+    planet.sign_in(Key(), link)
+    planet.run("restore", "earlier")
+    assert (reason(planet.knock(Key(), link)), planet.json("invites", "list")[1:]) == ("bad-invite", [])
+    planet.run("restore", "later")
+    assert [planet.knock(Key(), link).status_code for _ in range(2)] == [200, 401]

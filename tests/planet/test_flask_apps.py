@@ -15,7 +15,7 @@ from werkzeug.exceptions import NotFound
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from favidid_planet import FaviDiD, current_member, login_required, protect, signed_in
+from favidid_planet import FaviDiD, FaviDiDError, current_member, login_required, protect, signed_in, signed_out
 from tests.rig.pages import BASE, HTML
 from tests.rig.planet import SECRET_PAGE, code_in, echo
 from tests.rig.signer import AUTH, nonce_in
@@ -239,13 +239,87 @@ def test_decorator_above_the_route_guards(planet, is_first):
     assert statuses == [[401] * 5, [200, 200, 200, 200, 403], [200] * 5]
 
 
-def test_view_that_is_served_both_ways_stays_public_where_it_is_bare(planet):
+def statuses(planet, app, *paths, code=None):
+    planet.restart(app)
+    return [planet.get(path, code).status_code for path in paths]
+
+
+def test_decorator_between_two_routes_guards_both(planet):
     FaviDiD(app := new_app(), home=planet.home)
 
-    @app.get("/public")
+    @app.get("/upper", endpoint="upper")
+    @login_required(group="board")
+    @login_required
+    @passing
+    @app.get("/lower")
     def page():
         return "page"
 
-    app.add_url_rule("/private", "private", passing(login_required(page)))
+    assert statuses(planet, app, "/upper", "/lower", code=planet.sign_in(planet.member())) == [403, 403]
+
+
+def test_late_guard_counts_through_other_wrappers_and_as_a_call(planet, caplog):
+    FaviDiD(app := new_app(), home=planet.home)
+
+    def board_only(view):
+        return login_required(group="board")(view)
+
+    @board_only
+    @(lambda view: lambda: view())  # without functools.wraps
+    @app.get("/own")
+    def own():
+        return "page"
+
+    def called():
+        return "page"
+
+    called = login_required(app.get("/called")(called))
+    app.view_functions["own"] = passing(app.view_functions["own"])  # as instrumentation does
+    assert statuses(planet, app, "/own", "/called") == [401, 401]
+    assert "guards 'called'" in caplog.text
+
+
+def test_route_decorator_that_returns_nothing_fails_at_start_up():
+    for decorator in (login_required, login_required(group="board")):
+        with pytest.raises(FaviDiDError, match="below the route"):
+            decorator(None)
+    assert callable(login_required(None, group="board"))  # as a decorator of the app's own passes it on
+
+
+def test_view_that_is_served_both_ways_stays_public_where_it_is_bare(planet):
+    def page():
+        return "page"
+
+    apps = [new_app() for _ in range(3)]
+    for app in apps:
+        FaviDiD(app, home=planet.home)
+        app.add_url_rule("/public", "public", page if app is not apps[1] else news)
+    apps[2].add_url_rule("/private", "private", passing(login_required(page)))
+    apps[1].add_url_rule("/private", "private", lambda: guarded_news())
+    assert statuses(planet, apps[0], "/public") == [200]
+    for app in apps[1:]:
+        assert statuses(planet, app, "/public", "/private") == [200, 401]
+
+
+def news():
+    return "news"
+
+
+guarded_news = login_required(news)
+
+
+def test_receiver_can_end_flask_logins_remember_cookie(planet, stack):
+    app = new_app()
+    for add in (with_flask_login, timed_by("after_request")):
+        add(app)
+    app.after_request(lambda response: flask.Response("replaced", 500))
+    FaviDiD(app, home=planet.home)
     planet.restart(app)
-    assert [planet.get(path).status_code for path in ("/public", "/private")] == [200, 401]
+    stack.enter_context(signed_out.connected_to(lambda sender, member: flask_login.logout_user(), app))
+    code = planet.sign_in(planet.member())
+    headers = {"Authorization": f"PlanetaryCode {code}", "Cookie": "remember_token=x"}
+    answer = planet.request("POST", BASE + "logout", headers)
+    assert answer.status_code == 204
+    assert {"PlanetaryCode=", "remember_token="} <= {
+        each.split(";")[0] for each in answer.headers.getlist("Set-Cookie")
+    }
