@@ -116,10 +116,10 @@ def test_bad_setting_is_placed_on_the_page_and_quoted_only_in_the_log(launch, tm
 
 def test_page_about_a_missing_driver_names_no_account_or_server(launch, tmp_path):
     subprocess.run([sys.executable, "favidid/manage.py", "init", "--domain", "example.com"], check=True)
-    settings = "domains = example.com\ndatabase = mysql://acct_club:hunter2@db.internal/acct_site\n"
+    settings = "domains = example.com\ndatabase = postgresql://acct_club:hunter2@db.internal/acct_site\n"
     (tmp_path / "favidid/home/favidid.ini").write_text(settings)
     page, _ = launch()
-    assert "bundle --with mysql" in page
+    assert "bundle --with postgres" in page
     assert [word for word in ("acct", "hunter2", "internal") if word in page] == []
 
 

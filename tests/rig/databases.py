@@ -113,6 +113,7 @@ class Server:
                     os.kill(each, signal_number)
 
         send(signal.SIGSTOP)
+        os.waitid(os.P_PID, pid, os.WSTOPPED)  # until each of its threads has stopped
         (timer := threading.Timer(60, send, [signal.SIGCONT])).start()
         try:
             yield
