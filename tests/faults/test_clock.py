@@ -1,5 +1,6 @@
 """The server's clock jumps ahead, is used there, and is set right again."""
 
+import io
 from contextlib import contextmanager
 
 import pytest
@@ -96,3 +97,16 @@ def test_old_rows_are_still_cleared_afterwards(planet, jump, clock):
         clock.now += DAY
         planet.sign_in(key)
     assert planet.sql("SELECT min(id) FROM spent_nonces") != [(first,)]
+
+
+def test_request_that_is_sent_slowly_does_not_pass_for_a_jump(planet, clock):
+    planet.configure(failure_limit=1)
+
+    class Slow(io.BytesIO):
+        def read(self, size):
+            clock.now += 300
+            assert planet.submit("junk").status_code == 401
+            return b""
+
+    environ = {"wsgi.input": Slow(), "wsgi.input_terminated": True, "CONTENT_LENGTH": ""}
+    assert planet.submit("junk", {"Transfer-Encoding": "chunked"}, environ=environ).status_code == 429

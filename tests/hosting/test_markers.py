@@ -190,3 +190,10 @@ def test_code_is_stamped_in_the_web_servers_time(planet, clock, hours, shift):
     now = hours if isinstance(hours, str) else stamp(clock.now + hours * 3600 - 2)
     code = planet.sign_in(Key(), planet.invite(), environ={"FAVIDID_NOW": now})
     assert code[:14] == stamp(clock.now + 30 * 86400 + shift * 3600)
+
+
+def test_group_from_an_import_opens_its_area_at_once(planet, tmp_path):
+    code = planet.sign_in(key := planet.member())
+    (tmp_path / "list.csv").write_text(f"did,groups\n{key.did},board\n")
+    planet.run("members", "import", "list.csv")
+    assert "group-board" in opens(planet, code)

@@ -105,10 +105,11 @@ def test_wrong_code_makes_nobody_an_owner(new, code):
     assert list(new.stored()) == ["setup-code.txt"]
 
 
-def test_old_code_is_replaced(new):
+@pytest.mark.parametrize("written", [1, 2**32], ids=["long ago", "while the clock was ahead"])
+def test_old_code_is_replaced(new, written):
     new.visit()
     code = new.code
-    os.utime(new.home / "setup-code.txt", (1, 1))
+    os.utime(new.home / "setup-code.txt", (written, written))
     assert new.send(code).status_code == 400
     assert new.send().status_code == 303
 

@@ -2,9 +2,12 @@
 
 import io
 import re
+import sqlite3
+from contextlib import closing
 
 import pytest
 
+from favidid_planet.store import sqlite
 from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, Tab, text_of
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
@@ -266,3 +269,25 @@ def test_form_that_only_reads_may_bring_its_own_fresh_proof(planet, page, can_wr
     assert tab.post(page, proof=proof).status_code == 200
     assert tab.post(page, proof=proof).status_code == (403 if can_write else 200)
     assert ("Not in the log" in planet.errors.getvalue()) != can_write
+
+
+def test_owner_who_is_put_out_while_a_form_that_only_reads_arrives_gets_no_backup(planet, monkeypatch):
+    """The database is locked, so the check under the write lock cannot be made."""
+    tab = Tab(planet, planet.member("Ada", "owner"))
+    body = f"csrf={tab.csrf}".encode()
+    monkeypatch.setattr(sqlite, "LOCK_WAIT", 0.05)
+    planet.restart()
+
+    class Slow(io.BytesIO):
+        def readinto(self, buffer):
+            if not holder.in_transaction:
+                planet.sql("DELETE FROM member_groups")
+                holder.execute("BEGIN IMMEDIATE")
+            return super().readinto(buffer)
+
+    headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded"}
+    with closing(sqlite3.connect(planet.home / "planet.db")) as holder:
+        response = planet.request(
+            "POST", BASE + "admin/site/backup", headers, data=body, environ={"wsgi.input": Slow(body)}
+        )
+    assert response.status_code == 403
