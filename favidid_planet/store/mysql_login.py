@@ -23,9 +23,11 @@ _SHA1_SIZE = 20
 
 
 def local_socket() -> str | None:
-    for path in filter(None, (os.environ.get("MYSQL_UNIX_PORT"), *USUAL_SOCKETS)):
+    chosen = os.environ.get("MYSQL_UNIX_PORT")
+    for path in filter(None, (chosen, *USUAL_SOCKETS)):
         with suppress(OSError):
-            if stat.S_ISSOCK(os.stat(path).st_mode) and (not path.startswith("/tmp/") or _has_trusted_owner(path)):
+            is_in_doubt = path != chosen and path.startswith("/tmp/") and not _has_trusted_owner(path)
+            if stat.S_ISSOCK(os.stat(path).st_mode) and not is_in_doubt:
                 return path
     return None
 

@@ -82,9 +82,8 @@ class _FlaskRequest(Request):
         return flask.request.form, flask.request.files  # the app may have read the body already
 
 
-# Each use of one of Flask's proxies costs more than a plain call, and some of this runs on every request of the site.
-_app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object
-_request = cast("LocalProxy[flask.Request]", flask.request)._get_current_object
+_app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object  # faster than the proxy
+_request = flask_dispatch.current_request
 
 
 def _current() -> tuple[Planet, Request]:

@@ -10,15 +10,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import flask
 from blinker import Signal
+from werkzeug.local import LocalProxy
 
 View = Callable[[], flask.Response]
 
 _BYPASSED = "favidid.bypassed"  # in the environ and in `g`, which outlives the request's context
 _RAN_APP_CODE = "favidid.ran_app_code"
+
+# Each use of one of Flask's proxies costs more than a plain call, and some of this runs on every request of the site.
+current_request = cast("LocalProxy[flask.Request]", flask.request)._get_current_object
+_current_g = cast("LocalProxy[object]", flask.g)._get_current_object
 
 
 def bypass_hooks(app: flask.Flask, find_view: Callable[[], View | None]) -> None:
@@ -30,13 +35,13 @@ def bypass_hooks(app: flask.Flask, find_view: Callable[[], View | None]) -> None
         return dispatch(*args) if view is None else _dispatch(app, view)
 
     def do_teardown_request(*args: Any, **kwargs: Any) -> None:
-        if not flask.has_request_context() or _BYPASSED not in flask.request.environ:
+        if _BYPASSED not in current_request().environ:
             end_request(*args, **kwargs)
         elif _RAN_APP_CODE in flask.g:
             _tear_down(app, app.teardown_request_funcs.get(None, []), flask.request_tearing_down, *args[-1:])
 
     def do_teardown_appcontext(*args: Any, **kwargs: Any) -> None:
-        if not flask.has_app_context() or _BYPASSED not in flask.g:
+        if _BYPASSED not in vars(_current_g()):
             end_app(*args, **kwargs)
         else:  # always, since the app's session interface may have opened a database connection
             _tear_down(app, app.teardown_appcontext_funcs, flask.appcontext_tearing_down, *args[-1:])

@@ -79,6 +79,8 @@ def test_socket_that_another_account_put_in_tmp_is_not_used(monkeypatch):
         else:
             monkeypatch.setattr(os, "geteuid", lambda: 65534)
         assert mysql_login.local_socket() is None
+        monkeypatch.setenv("MYSQL_UNIX_PORT", path)  # the owner's own choice
+        assert mysql_login.local_socket() == path
 
 
 @pytest.mark.parametrize("has_common_tls", [True, False])
