@@ -41,10 +41,11 @@ def body_of(response: requests.Response) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def is_ours(response: requests.Response) -> bool:
-    """Tell whether this is a success or a failure of the protocol. The body of any other type is ignored."""
+def protocol_body(response: requests.Response) -> dict[str, Any]:
+    """Return the body of a success or a failure of the protocol, and {} for any other answer or type."""
     kind = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
-    return kind == "application/json" and body_of(response).get("proto") == PROTO
+    body = body_of(response) if kind == "application/json" else {}
+    return body if body.get("proto") == PROTO else {}
 
 
 def challenges_in(response: requests.Response) -> list[Challenge]:
@@ -87,7 +88,7 @@ def code_in(response: requests.Response) -> tuple[str, float | None] | None:
 
 def refusal(domain: str, response: requests.Response, *, proved: bool) -> FaviDiDError:
     """Return the error for an answer that is neither a challenge that we can meet nor a success."""
-    status, wait, ours = response.status_code, retry_after(response), is_ours(response)
+    status, wait, ours = response.status_code, retry_after(response), bool(protocol_body(response))
     reason = one_line(response.headers.get("F-Reason", ""))[:50]
     if status == 429:
         return RateLimited(f"{domain} has had too many attempts from this address. Try again in {wait:.0f} s.", wait)

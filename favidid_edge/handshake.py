@@ -162,9 +162,7 @@ def _challenge(origin: Origin, response: requests.Response) -> Challenge:
 
 
 def _succeeded(response: requests.Response) -> bool:
-    return (
-        response.status_code == 200 and answers.is_ours(response) and answers.body_of(response).get("success") is True
-    )
+    return response.status_code == 200 and answers.protocol_body(response).get("success") is True
 
 
 def _grant(origin: Origin, response: requests.Response, asked: float) -> Grant | None:

@@ -30,7 +30,8 @@ def set_enrolment(visit: Visit) -> Response:
 
 
 def import_members(visit: Visit) -> Response:
-    planet, encoding = visit.planet, visit.value("encoding") if visit.value("encoding") in _ENCODINGS else None
+    planet, chosen = visit.planet, visit.value("encoding")
+    encoding = chosen if chosen in _ENCODINGS else None
     try:
         rows, notes = member_list.read(visit.request.upload("file"), encoding, importing.most_rows(planet))
         outcomes = importing.import_rows(planet, visit.change, rows)
