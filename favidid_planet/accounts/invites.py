@@ -81,7 +81,9 @@ def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
 def revoke(change: Change, reference: str) -> str:
     """Revoke an invite given by its id, its token or its link. Returns the id."""
     tx, token = change.tx, reference.rpartition("#invite=")[2]
-    invite = invites.by_id(tx, one_line(reference), change.now) or invites.by_token(tx, token_hash(token), change.now)
+    # Not by_token, which hides a link that was made while the clock was ahead, and will work when it gets there.
+    linked = invites.ever_by_token(tx, token_hash(token))
+    invite = invites.by_id(tx, linked.id if linked else one_line(reference), change.now)
     if invite is None:
         raise InputError(Phrase("No open invite has that id or link.", hint="See: favidid-planet invites list"))
     invites.end(change.tx, invite.id)

@@ -110,3 +110,11 @@ def test_request_that_is_sent_slowly_does_not_pass_for_a_jump(planet, clock):
 
     environ = {"wsgi.input": Slow(), "wsgi.input_terminated": True, "CONTENT_LENGTH": ""}
     assert planet.submit("junk", {"Transfer-Encoding": "chunked"}, environ=environ).status_code == 429
+
+
+def test_link_from_then_can_be_revoked_before_its_time_comes(planet, jump, clock):
+    with jump():
+        link, then = planet.link("--expires", "10m"), clock.now
+    planet.run("invites", "revoke", link)
+    clock.now = then
+    assert reason(planet.knock(Key(), link.partition("#invite=")[2])) == "bad-invite"
