@@ -3,7 +3,7 @@ DEMO_VENV ?= .venv-demo
 TEST_VENV ?= .venv-test
 FILES = favidid_planet/hosting/files
 
-.PHONY: demo bundle test quick-test bench fuzz lint catalogues
+.PHONY: demo bundle release test quick-test bench fuzz lint catalogues
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python examples/demo.py
@@ -11,6 +11,13 @@ demo: $(DEMO_VENV)/installed
 bundle: $(DEMO_VENV)/installed
 	mkdir -p dist
 	$(DEMO_VENV)/bin/favidid-planet bundle --wheels .wheels -o dist/favidid.zip $(OPTIONS)
+
+# What a release offers: the one zip for every host, the wheel, and their checksums.
+release: $(DEMO_VENV)/installed
+	rm -rf dist build
+	$(MAKE) bundle OPTIONS=
+	$(DEMO_VENV)/bin/python -m pip wheel -q --no-deps -w dist .
+	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) favidid.zip favidid-*.whl >SHA256SUMS
 
 test quick-test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched)
 	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(SELECT)
@@ -29,7 +36,7 @@ fuzz: $(TEST_VENV)/installed
 .wheels/fetched: favidid_planet/hosting/wheels.txt | $(TEST_VENV)/installed
 	mkdir -p .wheels
 	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/x86_64.zip --with all >/dev/null
-	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/aarch64.zip --arch aarch64 >/dev/null
+	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/both.zip >/dev/null
 	touch $@
 
 # DFOS's own library, which the tests hold ours against.

@@ -5,6 +5,7 @@ SCHEME = "FaviDiD0-3"
 CODE = "PlanetaryCode"  # both the cookie's name and an Authorization scheme
 
 PREFIX = "/Favicond_/"
+CGI_BIN = "/cgi-bin"  # holds a copy of that folder, on a host that runs CGI nowhere else
 AUTH_PATH = PREFIX + "favidid/auth"
 LOGIN_PATH = PREFIX + "favidid/login"
 LOGOUT_PATH = PREFIX + "favidid/logout"

@@ -5,12 +5,12 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urljoin, urlsplit
 
 import requests
 from requests.adapters import BaseAdapter
 
-from favidid_core.wire import AUTH_PATH, CODE, HANDOFF_PATH, LOGIN_PATH, LOGOUT_PATH
+from favidid_core.wire import AUTH_PATH, CODE, GATE_PATH, HANDOFF_PATH, LOGIN_PATH, LOGOUT_PATH
 
 from . import answers, transport
 from .handshake import Grant
@@ -51,13 +51,29 @@ class PlanetSession(BoundedSession):
         if path in (AUTH_PATH, LOGOUT_PATH):
             return super()._hop(adapter, _carrying(grant, request), options)
         if grant.expired:
-            return super()._hop(adapter, _carrying(self._replace(grant), request), options)
-        response = super()._hop(adapter, _carrying(grant, request), options)
+            return self._through_gate(adapter, _carrying(self._replace(grant), request), options)
+        response = self._through_gate(adapter, _carrying(grant, request), options)
         # The guard refused before the app saw the request, so it is safe to send once more, whatever its method.
         if not _asks_to_sign_in(response) or not rewound(request):
             return response
         response.close()
-        return super()._hop(adapter, _carrying(self._replace(grant), request), options)
+        return self._through_gate(adapter, _carrying(self._replace(grant), request), options)
+
+    def _through_gate(
+        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
+    ) -> requests.Response:
+        """On LiteSpeed a gate refuses with a redirect. Following that as usual would turn a POST into a GET."""
+        response = super()._hop(adapter, request, options)
+        target = urljoin(request.url or "", response.headers["Location"]) if response.is_redirect else ""
+        if not target.startswith(f"{self._grant.origin}{GATE_PATH}?"):
+            return response
+        response.close()
+        headers = {name: request.headers[name] for name in ("Cookie", "User-Agent") if name in request.headers}
+        reason = super()._hop(adapter, requests.Request("GET", target, headers).prepare(), options)
+        if reason.status_code != 307 or not rewound(request):  # a 307 says that the gate now knows this session
+            return reason
+        reason.close()
+        return super()._hop(adapter, request, options)
 
     def _replace(self, ended: Grant) -> Grant:
         with self._lock:

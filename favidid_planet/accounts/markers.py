@@ -3,20 +3,26 @@
 A marker is `gate/AREA/MEMBER/NAME` in the home. An area stands for all members or for one group, and exists while a
 gate needs it. NAME is the code's SHA-1, or in a plain area, for rules that cannot hash, the code itself.
 Whatever writes here holds the database's write lock.
+
+A host can restore either the database or the files, or copy the account. To notice that, each change sets the time of
+the folder `gate`, and the database notes that time under the folder's place. If they differ, the markers are behind.
 """
 
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from ..errors import StoreError
 from ..home import hand_over
-from ..store import members, sessions
-from ..store.database import Tx
+from ..store import members, meta, sessions
+from ..store.database import Database, Tx
 from .tokens import marker_name
 
+LIST_FILE = "gates.json"
+LITESPEED_FILE = "litespeed"  # in the home, while the web server says that it is LiteSpeed
 PLAIN = "plain-"
 PASSABLE = 0o711  # Apache may run as another user. It can then test for a name, and list none
 
@@ -34,6 +40,40 @@ def areas_for(groups: Iterable[str]) -> set[str]:
 class Markers:
     def __init__(self, home: str) -> None:
         self.folder = os.path.join(os.path.realpath(home), "gate")
+        self._list, self._litespeed = (os.path.join(home, name) for name in (LIST_FILE, LITESPEED_FILE))
+
+    @property
+    def on_litespeed(self) -> bool:
+        return os.path.exists(self._litespeed)
+
+    def note_server(self, *, is_litespeed: bool) -> None:
+        with self._failing_closed():
+            if is_litespeed:
+                os.close(os.open(self._litespeed, os.O_CREAT | os.O_WRONLY, 0o600))
+            elif self.on_litespeed:
+                os.unlink(self._litespeed)
+
+    def stamp(self) -> tuple[str, str] | None:
+        """Return the name and the value of the row that the database should hold. None if there never was a gate."""
+        try:
+            status = os.stat(self.folder)
+        except OSError:
+            return ("markers", "lost") if os.path.exists(self._list) else None
+        # A restore can set the first of these times back, but not the second.
+        times = f"{status.st_mtime_ns} {status.st_ctime_ns}"
+        return "markers-" + marker_name(f"{self.folder} {status.st_ino}")[:16], times
+
+    def is_behind(self, database: Database) -> bool:
+        return bool((stamp := self.stamp()) and database.ask(meta.get, stamp[0]) != stamp[1])
+
+    def restamp(self, tx: Tx) -> None:
+        """Note that the markers agree with this transaction."""
+        with self._failing_closed():
+            if not os.path.isdir(self.folder):
+                _make_folder(self.folder)
+            os.utime(self.folder, ns=(now := time.time_ns(), now))  # finer than the file system's own clock
+        if stamp := self.stamp():
+            meta.put(tx, *stamp)
 
     def areas(self) -> list[str]:
         try:
@@ -75,6 +115,11 @@ class Markers:
                     _touch(folder, name)
                     count += 1
         return count
+
+    def follow(self, tx: Tx, now: float) -> int:
+        """Give every live session its markers, take away all others, and count both."""
+        everyone = self.everyone(tx, now)
+        return self.prune(tx, everyone, now) + self.fill(tx, everyone, now)
 
     def open_area(self, area: str) -> None:
         with self._failing_closed():

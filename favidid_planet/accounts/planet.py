@@ -12,7 +12,7 @@ from favidid_core.text import one_line
 from ..errors import SettingsError, StoreError
 from ..home import Home, how_to_add
 from ..settings import Settings
-from ..store import expiring, log
+from ..store import expiring, log, meta
 from ..store.database import Tx
 from ..store.engines import open_database
 from .markers import Markers
@@ -59,12 +59,15 @@ class Planet:
     def change(self, now: float, source: str, *, routine: bool = False) -> Iterator[Change]:
         # With a gate nothing is routine, since a marker might outlast the power cut that took its session.
         with self.database.write(routine=routine and not self.markers.areas()) as tx:
-            before = tx.total_changes
+            before, stamp = tx.total_changes, self.markers.stamp()
+            was_in_step = stamp is None or meta.get(tx, stamp[0]) == stamp[1]
             yield (change := Change(tx, now, source, set(), []))
-            if tx.total_changes != before:
+            if has_written := tx.total_changes != before:
                 change.touched.update(expiring.sweep(tx, now))
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.
             self.markers.prune(tx, change.touched, now)
+            if was_in_step and ((stamp and has_written and change.touched) or self.markers.stamp() != stamp):
+                self.markers.restamp(tx)
         if change.touched and self.markers.areas():
             # Under the lock again, or a revocation could pass between the question and the file. The change stands
             # even if this fails: the gate's route makes up for a missing marker, or reports why it cannot.

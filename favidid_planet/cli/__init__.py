@@ -35,6 +35,8 @@ for command in (
     hosting.bundle,
     hosting.protect,
     hosting.unprotect,
+    hosting.repair,
+    hosting.cron,
     hosting.doctor,
 ):
     main.add_command(command)

@@ -1,4 +1,4 @@
-"""bundle, protect, unprotect and doctor."""
+"""bundle, protect, unprotect, repair, cron and doctor."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from favidid_core.text import one_line
 from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
-from ..hosting import protecting, weaknesses
+from ..hosting import protecting, watching, weaknesses
 from ..hosting.asking import NoAnswer
-from ..hosting.gates import Gates
+from ..hosting.gates import Gate, Gates
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
 from .output import advice, changing, json_option, open_planet, print_json
 
@@ -22,9 +22,10 @@ from .output import advice, changing, json_option, open_planet, print_json
 @click.command()
 @click.option("-o", "--output", metavar="FILE", default="favidid.zip", show_default=True)
 @click.option("--mode", type=click.Choice(bundles.MODES), default="cgi", show_default=True,
-              help="passenger is for cPanel's Setup Python App.")  # fmt: skip
+              help="cgi also runs under Passenger. passenger is for an app at the URL /Favicond_.")  # fmt: skip
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
-@click.option("--arch", type=click.Choice(ARCHITECTURES), default="x86_64", show_default=True, help="The host's CPU.")
+@click.option("--arch", type=click.Choice(ARCHITECTURES),
+              help="Only for this CPU.  [default: both, but x86_64 with dfos or ethr]")  # fmt: skip
 @click.option(
     "--with",
     "extras",
@@ -35,7 +36,7 @@ from .output import advice, changing, json_option, open_planet, print_json
 @click.option(
     "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"
 )
-def bundle(output: str, mode: str, docroot: str, arch: str, extras: tuple[str, ...], wheels: str | None) -> None:
+def bundle(output: str, mode: str, docroot: str, arch: str | None, extras: tuple[str, ...], wheels: str | None) -> None:
     """Build the zip for cPanel and other shared hosting."""
     import platformdirs  # here, since the zip itself has none
 
@@ -48,27 +49,67 @@ def bundle(output: str, mode: str, docroot: str, arch: str, extras: tuple[str, .
 
 
 def _gates() -> Gates:
-    planet = open_planet()
+    planet = open_planet(checks_gates=True)
     return Gates(planet, lambda: changing(planet))
 
 
 @click.command()
 @click.argument("path")
 @click.option("--group", metavar="G", help="Only this group may enter.  [default: all members]")
-def protect(path: str, group: str | None) -> None:
+@click.option("--public", metavar="NAME", multiple=True, help="Leave this file or subfolder public. Repeatable.")
+def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
     """Put a gate on the folder at this URL path, such as /members, and try it."""
     gates = _gates()
+    _protect(gates, protecting.choose(gates, path, group, public))
+
+
+def _protect(gates: Gates, gate: Gate) -> None:
     try:
-        gate = protecting.finish_here(gates, protecting.start(gates, path, group))
+        gate = protecting.protect_from_here(gates, gate)
     except NoAnswer as error:
         raise InputError(
-            f"Protecting {path} failed, and nothing was changed. {gates.planet.settings.domains[0]} does not answer "
-            f"from here: {error}. Check domains in favidid.ini, or use the admin page, which can ask from your browser."
+            f"Protecting {gate.path} failed, and nothing was changed. {gates.planet.settings.domains[0]} does not "
+            f"answer from here: {error}. Check domains in favidid.ini, or use the admin page, which can ask from your "
+            "browser."
         ) from error
     who = f"the group {gate.group}" if gate.group else "all members"
     click.echo(f"{gate.path} is protected, for {who}: a stranger was refused, and a member was served.")
-    for cause, cure in weaknesses.warnings(gates, gate, is_new=True):
-        click.echo(one_line(f"Warning: {cause} {cure}"), err=True)
+    if gate.public:
+        click.echo(f"Left public: {', '.join(gate.public)}")
+    for each in weaknesses.warnings(gates, gate, is_new=True):
+        click.echo(one_line(f"Warning: {each.cause} {each.cure}"), err=True)
+
+
+@click.command()
+def repair() -> None:
+    """Protect again each folder whose gate was dropped, opened or is out of date."""
+    gates, last = _gates(), ""
+    while gate := watching.next_to_repair(gates, after=last):
+        _protect(gates, gate)
+        last = gate.path
+    if not last:
+        click.echo("No gate needs repair.")
+
+
+@click.command()
+@click.pass_context
+def cron(context: click.Context) -> None:
+    """Check the gates. Prints nothing unless one is open or broken, and then exits with status 1."""
+    planet = open_planet(checks_gates=True)
+    if not planet.markers.stamp():
+        return
+    gates = Gates(planet, lambda: changing(planet))
+    found = list(watching.not_refusing(gates))  # first, since that is how the Planet learns of a new web server
+    with gates.changing() as change:
+        listed, trial = gates.load()
+        if not trial:  # whose codes this would end
+            gates.open_areas(change, listed)
+    urgent = [each for each in (*watching.problems(gates), *found) if each.is_urgent]
+    for problem in urgent:
+        click.echo(one_line(f"{planet.settings.domains[0].domain}: {problem.message}"))
+    if urgent:
+        click.echo(advice("Open the admin page and press Repair, or run: favidid-planet repair"))
+        context.exit(1)
 
 
 @click.command()
@@ -84,7 +125,7 @@ def unprotect(path: str) -> None:
 @click.pass_context
 def doctor(context: click.Context, as_json: bool) -> None:
     """Check HTTPS, signing in, the gates, the files, the clock and the database. A fault gives exit status 1."""
-    planet = open_planet()
+    planet = open_planet(checks_gates=True)
     found = doctors.examine(planet, lambda: changing(planet))
     rows = [
         {

@@ -19,6 +19,8 @@ from favidid_core.text import one_line
 
 from ..accounts.invites import Link
 from ..accounts.planet import Change, Planet
+from ..errors import InputError, StoreError
+from ..hosting import following
 
 SOURCE = "command"
 
@@ -54,10 +56,19 @@ def advise(text: str) -> None:
     click.echo(advice(text), err=True)
 
 
-def open_planet() -> Planet:
+def open_planet(*, checks_gates: bool = False) -> Planet:
+    """A command that `checks_gates` reports what is wrong with them in its own words."""
     context = click.get_current_context()
     planet = Planet(context.obj)
     context.call_on_close(planet.database.close)
+    try:
+        if planet.markers.is_behind(planet.database):
+            following.catch_up(planet)
+    except InputError as error:
+        if not checks_gates:
+            advise(one_line(f"Warning: the gates could not follow the account, and may let in too many. {error}"))
+    except StoreError:
+        pass  # the command itself reports that, or may be the one that cures it
     return planet
 
 

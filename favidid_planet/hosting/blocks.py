@@ -1,30 +1,29 @@
-"""Our marked block in an .htaccess file: its text, and putting it in and out with every other byte kept."""
+"""Our marked block in an .htaccess file: putting it in and out with every other byte kept.
+
+A block has two sections, one for Apache and one for LiteSpeed, since they belong at opposite ends of the file.
+"""
 
 from __future__ import annotations
 
 import codecs
-import os
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
 from ..phrase import Phrase
+from .rules import Lines
 
-_BEGIN, _END = b"# BEGIN FaviDiD", b"# END FaviDiD"
-_BLOCK = re.compile(rb"(?ms)^[ \t]*%b[ \t]*(\r?\n)(.*?)^[ \t]*%b[ \t]*\r?(?:\n|\Z)" % (_BEGIN, _END))
+_APACHE, _LITESPEED = b"FaviDiD", b"FaviDiD for LiteSpeed"  # what follows BEGIN and END
 _OWN = b"# A gate. Change or remove it on the admin page. Lines that you add to this block are not kept."
 _COPY = b"# A copy of a gate in a folder above, whose rewrite rules do not reach this one."
-# What the block changed around itself, so that taking it out can undo that.
+# What a section changed around itself, so that taking it out can undo that.
 _NO_FILE = b"# Before this block, there was no file."
 _NO_BREAK = b"# Before this block, the file had no final line break."
 _HAD_MARK = b"# Before this block, the file began with a byte order mark, which Apache cannot read."
 _NOTES = (_OWN, _COPY, _NO_FILE, _NO_BREAK, _HAD_MARK)
 
 
-class Block(NamedTuple):
-    lines: tuple[bytes, ...]
-    is_copy: bool = False
+class Section(NamedTuple):
+    lines: Lines = ()
     is_overruled: bool = False  # by rewrite lines that were put around it
 
     @property
@@ -32,81 +31,85 @@ class Block(NamedTuple):
         return has_rule(b"\n".join(self.lines))
 
 
-def template(name: str) -> bytes:
-    with open(os.path.join(os.path.dirname(__file__), "htaccess", f"{name}.htaccess"), "rb") as file:
-        return file.read().replace(b"\r\n", b"\n")
-
-
-def if_lines(markers: str, area: str, *, root: bool) -> tuple[bytes, ...]:
-    text = template("gate-root") + template("gate") if root else template("gate")
-    return _filled(text, markers, If="ElseIf" if root else "If", area=area)
-
-
-def rewrite_lines(markers: str, areas: Sequence[str]) -> tuple[bytes, ...]:
-    def for_each_area(line: re.Match[bytes]) -> bytes:
-        return b"\n".join(line[0].replace(b"{{area}}", area.encode()) for area in areas)
-
-    text = re.sub(rb".*\{\{area\}\}.*", for_each_area, template("gate-rewrite"))
-    return _filled(text, markers, areas="&area=".join(areas))
-
-
-def _filled(text: bytes, markers: str, **values: str) -> tuple[bytes, ...]:
-    # Apache's two languages each read some of these as code, and have no common way to escape them.
-    if re.search(r"""['"\\$%{}<>]""", markers) or not markers.isprintable():
-        raise InputError(
-            Phrase(
-                "Apache cannot be told the path %(path)s. Move the home to a path with no quotes or symbols.",
-                path=repr(markers),
-            )
-        )
-    for name, value in {**values, "markers": markers}.items():
-        text = text.replace(b"{{%b}}" % name.encode(), os.fsencode(value))
-    return tuple(line for line in text.splitlines() if not line.startswith(b"##"))
+class Block(NamedTuple):
+    apache: Section = Section()
+    litespeed: Section = Section()
+    is_copy: bool = False
 
 
 def split(data: bytes | None) -> tuple[bytes | None, Block | None]:
     """Return the file as it is without the block, and the block. None is no file. Raises ValueError if unsure."""
-    if data is None:
-        return None, None
-    if b"\0" in data:
+    if data and b"\0" in data:
         raise ValueError(Phrase("it is UTF-16, or not text. Save it as UTF-8"))
-    mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
-    text = data[len(mark) :]
-    ends = len(re.findall(rb"(?m)^[ \t]*(?:%b|%b)[ \t]*\r?$" % (_BEGIN, _END), text))
-    found = _BLOCK.search(text) if ends == 2 else None  # it would read to the file's end from each stray BEGIN
+    data, litespeed, first_notes = _cut(data, _LITESPEED)
+    data, apache, notes = _cut(data, _APACHE)
+    if apache is None and litespeed is None:
+        return data, None
+    return data, Block(apache or Section(), litespeed or Section(), _COPY in (notes if apache else first_notes))
+
+
+def _cut(data: bytes | None, name: bytes) -> tuple[bytes | None, Section | None, list[bytes]]:
+    """Return the file without this section, the section, and its notes."""
+    mark = codecs.BOM_UTF8 if data and data.startswith(codecs.BOM_UTF8) else b""
+    text = (data or b"")[len(mark) :]
+    ends = len(re.findall(rb"(?m)^[ \t]*# (?:BEGIN|END) %b[ \t]*\r?$" % name, text))
+    whole = rb"(?ms)^[ \t]*# BEGIN %b[ \t]*(\r?\n)(.*?)^[ \t]*# END %b[ \t]*\r?(?:\n|\Z)" % (name, name)
+    found = re.search(whole, text) if ends == 2 else None  # it would read to the file's end from each stray BEGIN
     if ends and not found:
         raise ValueError(
             Phrase("its lines BEGIN FaviDiD and END FaviDiD are not one pair. Delete those blocks by hand")
         )
     if not found:
-        return data, None
+        return data, None, []
     before, after = text[: found.start()], text[found.end() :]
     lines = [line.strip() for line in found[2].splitlines()]
     if _NO_BREAK in lines and not after:
         before = before.removesuffix(found[1])
     rest = (codecs.BOM_UTF8 * lines.count(_HAD_MARK) or mark) + before + after
-    is_overruled = has_rule(found[2]) and (has_rule(before) or _ends_off(after))
-    block = Block(tuple(line for line in lines if line and line not in _NOTES), _COPY in lines, is_overruled)
-    return None if _NO_FILE in lines and not rest else rest, block
+    is_overruled = has_rule(found[2]) and (_may_skip_rules(before) or _ends_off(after))
+    section = Section(tuple(line for line in lines if line and line not in _NOTES), is_overruled)
+    return None if _NO_FILE in lines and not rest else rest, section, [line for line in lines if line in _NOTES]
 
 
 def join(rest: bytes | None, block: Block | None) -> bytes | None:
-    """An <If> goes last, where it has the last word. Rewrite rules go first, unless only an Off must be undone."""
     if block is None:
+        return rest
+    notes = [_COPY if block.is_copy else _OWN]  # only once, since Apache reads even comments for each request
+    with_apache = _insert(rest, _APACHE, block.apache, notes)
+    return _insert(with_apache, _LITESPEED, block.litespeed, [] if block.apache.lines else notes)
+
+
+def _insert(rest: bytes | None, name: bytes, section: Section, notes: list[bytes]) -> bytes | None:
+    """An <If> goes last, where it has the last word. Rewrite rules go first, unless only an Off must be undone."""
+    if not section.lines:
         return rest
     text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", rest or b"")
     end = b"\r\n" if b"\r\n" in text else b"\n"
-    first = block.has_rules and (has_rule(text) or not _ends_off(text))
+    first = section.has_rules and (has_rule(text) or not _ends_off(text))
     unended = not first and text[-1:] not in (b"", b"\n")
     marks = (len(rest or b"") - len(text)) // len(codecs.BOM_UTF8)
-    notes = [_COPY if block.is_copy else _OWN, *[_NO_FILE] * (rest is None), *[_NO_BREAK] * unended]
-    ours = b"".join(line + end for line in (_BEGIN, *notes, *[_HAD_MARK] * marks, *block.lines, _END))
+    notes = [*notes, *[_NO_FILE] * (rest is None), *[_NO_BREAK] * unended, *[_HAD_MARK] * marks]
+    ours = b"".join(line + end for line in (b"# BEGIN " + name, *notes, *section.lines, b"# END " + name))
     return ours + text if first else text + (end if unended else b"") + ours
 
 
 def has_rule(text: bytes) -> bool:
     # Not ^\s*, here and below, which takes quadratic time on blank lines.
     return bool(re.search(rb"(?im)^[^\S\n]*RewriteRule\s", text))
+
+
+def _may_skip_rules(text: bytes) -> bool:
+    """Tell whether a request could be served without meeting the rules that follow these.
+
+    Caching plugins put rules on top that only set a variable, refuse or redirect. Those do no harm.
+    """
+    for rule in re.findall(rb"(?im)^[^\S\n]*RewriteRule\s(.*)", text):
+        parts = re.fullmatch(rb"\s*\S+\s+(\S+)\s+\[(\S*)\]\s*", rule.lower())
+        flags = {flag.partition(b"=")[0] for flag in parts[2].split(b",")} if parts else set()
+        leaves = flags & {b"f", b"g"} or (b"r" in flags and b"l" in flags)
+        if not (leaves or (parts and parts[1] == b"-" and flags <= {b"e", b"nc"})):
+            return True
+    return False
 
 
 def _ends_off(text: bytes) -> bool:

@@ -16,41 +16,48 @@ from pathlib import Path
 import favidid_core
 from favidid_core.wire import DFOS_APP_PATH, FEATURES, PREFIX
 
+from .. import assets
 from ..accounts.founding import private_file
 from ..errors import InputError
 from ..home import BUNDLE_FILE
 from . import wheels
-from .blocks import template
+from .rules import filled, template
 
 MODES = ("cgi", "passenger")
 
 _PLANET = Path(__file__).parents[1]
 _FILES = _PLANET / "hosting/files"
-_STATIC = _PLANET / "web/pages/static"
 _SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess")
 _LICENCE = re.compile(r"(?i)licen[cs]e|copying|authors|notice")
 _KECCAK = re.compile(r"Crypto/(__init__|Hash/(__init__|_?keccak)|Util/_\w+)\.(py|abi3\.so)")  # all that we use of it
 _YEAR_2020 = 1577836800
+_LOOK_FOR_ARM = b"""
+# Added by FaviDiD, whose zip has the binary for two CPUs.
+if __import__("os").uname().machine == "aarch64":
+    __path__.insert(0, __path__[0] + "/aarch64")
+"""
 
 Files = Iterator[tuple[str, bytes]]
 
 
-def write(path: str, *, mode: str, docroot: str, arch: str, extras: Collection[str], cache: Path) -> None:
+def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Collection[str], cache: Path) -> None:
     public = f"{_checked(docroot)}{PREFIX}".removeprefix("./")
     if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"Cannot write the zip to {path}. Name a file in a folder that exists, like favidid.zip")
     if os.path.exists(path) and os.path.getsize(path) and not zipfile.is_zipfile(path):
         raise InputError(f"{path} exists and is not a zip, so it is not overwritten. Choose another name.")
     version = metadata.version("favidid")
-    facts = {"version": version, "mode": mode, "docroot": _checked(docroot), "arch": arch}
-    private = {**dict(_libraries(arch, extras, cache)), **dict(_product(version, extras)), **dict(_starters(mode))}
+    # The binaries of these extras are too large to have twice.
+    arches = [arch] if arch else ["x86_64"] if {"dfos", "ethr", "all"} & {*extras} else list(wheels.ARCHITECTURES)
+    facts = {"version": version, "mode": mode, "docroot": _checked(docroot), "arch": ", ".join(arches)}
+    private = {**_all_libraries(arches, extras, cache), **dict(_product(version, extras)), **dict(_starters())}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
     if _has_dfos(extras):
         files[f"{public.removesuffix(PREFIX[1:])}{DFOS_APP_PATH[1:]}/.htaccess"] = template("dfos-app")
-    if mode == "passenger":  # last, since its new date makes Passenger start again
-        files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
+    # Last, since its new date makes Passenger start again.
+    files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
     _pack(path, files, launcher=public + "favidid")
 
 
@@ -67,6 +74,16 @@ def _checked(docroot: str) -> str:
             "folder, like public_html or example.com"
         )
     return name
+
+
+def _all_libraries(arches: list[str], extras: Collection[str], cache: Path) -> dict[str, bytes]:
+    """PyNaCl's binary has the same name for each CPU. So ARM's goes in a folder, where PyNaCl is told to look."""
+    files = dict(_libraries(arches[0], extras, cache))
+    if len(arches) > 1:
+        arm = dict(_libraries("aarch64", extras, cache))
+        files = {**arm, **files, "lib/nacl/aarch64/_sodium.abi3.so": arm["lib/nacl/_sodium.abi3.so"]}
+        files["lib/nacl/__init__.py"] += _LOOK_FOR_ARM
+    return files
 
 
 def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
@@ -96,6 +113,8 @@ def _product(version: str, extras: Collection[str]) -> Files:
         for path in package.rglob("*"):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):
                 yield f"lib/{path.relative_to(package.parent).as_posix()}", _read(path)
+    stamp = (assets.FOLDER / assets.VERSION_FILE).relative_to(_PLANET.parent)
+    yield f"lib/{stamp.as_posix()}", assets.version().encode()
     yield "lib/favidid.dist-info/METADATA", f"Metadata-Version: 2.1\nName: favidid\nVersion: {version}\n".encode()
     yield "licences/favidid/LICENSE", _own_licence().encode()
 
@@ -107,26 +126,26 @@ def _own_licence() -> str:
     return text
 
 
-def _starters(mode: str) -> Files:
+def _starters() -> Files:
     yield ".htaccess", template("private")
     yield "lib/favidid_start.py", _read(_FILES / "favidid_start.py")
-    for name in ("manage.py", "wsgi.py", *(["passenger_wsgi.py"] if mode == "passenger" else [])):
+    for name in ("manage.py", "wsgi.py", "passenger_wsgi.py", "imp.py"):
         yield name, _read(_FILES / name)
 
 
 def _public(mode: str, depth: int) -> Files:
     yield "planet.json", json.dumps(FEATURES).encode()
-    yield "static/.htaccess", template("static")
-    static = sorted(path.name for path in _STATIC.iterdir() if path.suffix in _SHIPPED)
-    for name in static:
-        yield f"static/{name}", _read(_STATIC / name)
+    yield "help.html", _read(_FILES / "help.html")
+    yield "static/.htaccess", filled(template("static"))
+    for path in assets.files():
+        yield f"static/{assets.version()}/{path.name}", _read(path)
+        yield f"static/{path.name}", _read(path)  # an owner's template may name this address
     if mode == "cgi":
-        names = "|".join(map(re.escape, static)).encode()
-        yield ".htaccess", template("planet") + template("cgi").replace(b"{{static}}", names)
+        yield ".htaccess", filled(template("planet") + template("cgi"))
         yield "favidid", _read(_FILES / "favidid").replace(b"DEPTH = 1", b"DEPTH = %d" % depth)
     else:
-        # cPanel keeps its Passenger lines in Favicond_/.htaccess, and an upgrade must not overwrite them.
-        yield "favidid/.htaccess", template("planet") + template("passenger")
+        # With the URL /Favicond_, cPanel keeps its lines in Favicond_/.htaccess. An upgrade must not overwrite them.
+        yield "favidid/.htaccess", filled(template("planet") + template("passenger"))
 
 
 def _read(path: Path) -> bytes:

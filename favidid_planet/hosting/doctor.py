@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,11 +11,10 @@ from ..accounts.planet import Changing, Planet
 from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..phrase import Phrase
-from . import doctor_files, doctor_sign_in, probes, protecting, weaknesses
+from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
 from .asking import NoAnswer
 from .findings import Finding, failure, fine, warning
-from .folders import covers
-from .gates import REWRITE, Gate, Gates
+from .gates import Gate, Gates
 from .probes import Question
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
@@ -64,7 +62,10 @@ def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
         protecting.set_aside(gates, change)
         listed = gates.listed()
         mended = gates.open_areas(change, listed)
-    found = [each for gate in listed for each in _gate(gates, gate, shift, can_ask)]
+    found, problems = [], {each.gate: each for each in watching.problems(gates)}
+    if can_ask and (fault := site_rules.sign_in_fault(gates.planet.settings.domains[0], gates.docroot)):
+        found.append(failure("sign-in", fault.cause, fault.cure))
+    found += [each for gate in listed for each in _gate(gates, gate, problems.get(gate), shift, can_ask)]
     if mended:
         found.append(
             fine("gate", Phrase("Markers that were brought in line with the database: %(count)s.", count=mended))
@@ -76,46 +77,39 @@ def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
     return [*found, *_strays(gates, listed)]
 
 
-def _gate(gates: Gates, gate: Gate, shift: int | None, can_ask: bool) -> Iterator[Finding]:
+def _gate(
+    gates: Gates, gate: Gate, problem: watching.Problem | None, shift: int | None, can_ask: bool
+) -> Iterator[Finding]:
     again = Phrase("Protect %(path)s again.", path=gate.path)
-    if not gates.docroot.is_real(gate.path):
-        gone = Phrase("The folder %(path)s is gone.", path=gate.path)
-        yield failure("gate", gone, Phrase("If it has moved, protect it in its new place. Then unprotect the old one."))
+    if problem and not gates.docroot.is_real(gate.path):
+        cure = Phrase("If it has moved, protect it in its new place. Then unprotect the old one.")
+        yield failure("gate", problem.message, cure)
         return
-    if not gates.is_in_place(gate):
-        yield failure(
-            "gate", Phrase("The block in the .htaccess of %(path)s is missing or changed.", path=gate.path), again
-        )
-    elif not gate.is_proven:
-        yield failure(
-            "gate", Phrase("The check of %(path)s did not finish, so do not rely on it.", path=gate.path), again
-        )
-    elif not can_ask:
-        yield warning("gate", Phrase("The gate on %(path)s could not be tried from here.", path=gate.path), again)
-    else:
-        yield from _tried(gates, gate, shift)
-    yield from (warning("gate", *each) for each in weaknesses.warnings(gates, gate))
+    if problem:
+        yield (failure if problem.is_urgent else warning)("gate", problem.message, again)
+    if gate.is_proven and gates.is_in_place(gate):
+        if can_ask:
+            yield from _tried(gates, gate, shift)
+        else:
+            yield warning("gate", Phrase("The gate on %(path)s could not be tried from here.", path=gate.path), again)
+    yield from (warning("gate", each.cause, each.cure) for each in weaknesses.warnings(gates, gate, can_ask=can_ask))
 
 
 def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
     token, borrower, origin = os.urandom(8).hex(), new_id(), gates.planet.settings.domains[0]
-    page, suspects = (
-        probes.page_of(gate.path, token),
-        [path for path in weaknesses.openers(gates, gate) if covers(gate.path, path)],
-    )
-    if gate.kind == REWRITE:
-        suspects += gates.rewriting(gate.path)
+    page = probes.url_of(probes.page_of(gate.path, token))
     try:
         with gates.changing() as change:
-            asked = probes.questions(gates, change, gate, token, borrower, suspects)
+            asked = probes.questions(gates, change, gate, token, borrower, thorough=True)
             timed = [
-                Question(expects, probes.url_of(page), probes.lend(gates, borrower, time.time() + lead, shift))
-                for expects, lead in ((probes.SERVED, _SLACK), (probes.ENDED, -_SLACK))
+                Question(expects, page, probes.lend(gates, borrower, time.time() + lead, shift))
+                for expects, lead in ((probes.PASSED, _SLACK), (probes.ENDED, -_SLACK))
                 if shift is not None
             ]
-        if fault := probes.judge(asked, [probes.answer(origin, question) for question in asked]):
+        found = [answers.answer(origin, question) for question in asked]
+        if fault := answers.judge(gates.docroot, asked, found):
             yield failure("gate", Phrase("%(path)s: %(cause)s", path=gate.path, cause=fault.cause), fault.cure)
-        elif probes.judge(timed, [probes.answer(origin, question) for question in timed]):
+        elif answers.judge(gates.docroot, timed, [answers.answer(origin, question) for question in timed]):
             yield failure(
                 "clock",
                 Phrase(
@@ -126,21 +120,16 @@ def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
             )
         else:
             yield fine("gate", Phrase("%(path)s refuses a stranger and serves a member.", path=gate.path))
-            yield from _caching(gates, next(each for each in asked if each.expects == probes.SERVED))
+            if any(each.is_probe and (each.is_shared or not each.is_private) for each in found):
+                yield warning(
+                    "gate",
+                    Phrase("Members' pages are not marked private, so a CDN could hand them to strangers."),
+                    Phrase("Ask the host for mod_headers, or use no CDN."),
+                )
     finally:
         probes.remove(gates, gate.path, token)
         with gates.planet.change(time.time(), "") as change:
             change.touched.add(borrower)
-
-
-def _caching(gates: Gates, member: Question) -> Iterator[Finding]:
-    reply = probes.reply(gates.planet.settings.domains[0], member)
-    if not re.search("private|no-store", ",".join(reply.headers.get_all("Cache-Control", []))):
-        yield warning(
-            "gate",
-            Phrase("Members' pages are not marked private, so a CDN could hand them to strangers."),
-            Phrase("Ask the host for mod_headers, or use no CDN."),
-        )
 
 
 def _strays(gates: Gates, listed: list[Gate]) -> Iterator[Finding]:

@@ -132,13 +132,13 @@ def _broken(path: str, reply: Reply) -> Finding:
     if reason:
         cure = Phrase("The site may use another home. Check domains in favidid.ini, and restart the app.")
     elif reply.status in _FIREWALL:
-        cure = Phrase("Give Favicond_/favidid mode 755, and ask the host about ExecCGI and ModSecurity.")
+        cure = Phrase("Give Favicond_/favidid mode 755. /Favicond_/help.html covers ExecCGI, cgi-bin and ModSecurity.")
     elif reply.status >= 500:
         cure = Phrase("Open /Favicond_/favidid/login, and read that page and the error log.")
     elif 300 <= reply.status < 400:
         cure = Phrase("In favidid.ini, put the domain that the site redirects to first.")
     else:
-        cure = Phrase("Extract the zip again. If the host has no CGI, use the zip for Setup Python App.")
+        cure = Phrase("Extract the zip again. If the host has no CGI, use Setup Python App: see /Favicond_/help.html.")
     status = f"{reply.status} {reason}".strip()
     return failure(
         "sign-in", Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=path, status=status), cure

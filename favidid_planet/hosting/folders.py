@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
 import os
 import re
 import stat
-import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
-from favidid_core.wire import PREFIX
+from favidid_core.wire import CGI_BIN, PREFIX
 
-from ..accounts.founding import private_file
 from ..errors import InputError
-from ..home import Home, hand_over, is_bundled
+from ..home import Home, is_bundled
 from ..phrase import Phrase
 from . import blocks
 
-COPIES = "htaccess-copies"  # the folder in the home
 SCRATCH = "favidid-check-"  # starts the name of all that is put in the document root for a moment
 MOST_FOLDERS = 100_000
 _MOST_BYTES = 4 * 2**20
@@ -43,11 +41,11 @@ def above(path: str) -> list[str]:
 def tidy(text: str) -> str:
     """Return a URL path in its one spelling: a slash at the start, and none at the end."""
     names = [name for name in text.split("/") if name not in ("", ".")]
-    if not text or len(text) > 1000 or ".." in names or re.search(r"""['"\\]""", text) or not text.isprintable():
+    if not text or len(text) > 1000 or ".." in names or re.search(r'["\\]', text) or not text.isprintable():
         raise InputError(
             Phrase(
                 "%(path)s cannot be protected. Give a folder's address on the site, like /members, "
-                "with no quotes, line breaks or “..”.",
+                "with no double quotes, line breaks or “..”.",
                 path=repr(text[:100]),
             )
         )
@@ -64,6 +62,10 @@ def cannot_write(folder: str, error: OSError) -> InputError:
     )
 
 
+def unusable(path: str, cause: object) -> InputError:
+    return InputError(Phrase("Cannot change %(file)s: %(cause)s.", file=below(path, ".htaccess"), cause=cause))
+
+
 class Docroot:
     def __init__(self, home: Home) -> None:
         root = home.docroot()
@@ -71,9 +73,9 @@ class Docroot:
             raise InputError(
                 Phrase("The site's folder is not known. In favidid.ini, set docroot to the folder that Apache serves.")
             )
-        self.root, self._home = root, home
+        self.root, self.home = root, home
         private = os.path.dirname(home.path) if is_bundled(home.path) else home.path
-        self._ours = (os.path.realpath(private), self.file(PREFIX))
+        self._ours = (os.path.realpath(private), self.file(PREFIX), self.file(CGI_BIN + PREFIX))
 
     def file(self, path: str) -> str:
         return os.path.join(self.root, path.strip("/")).rstrip("/") or "/"
@@ -94,6 +96,21 @@ class Docroot:
             )
         return path
 
+    def choose_public(self, folder: str, text: str) -> str:
+        """Return the path of a file or subfolder that may stay public. It is named from the folder, or from the top."""
+        paths = [tidy(each if each.startswith("/") else below(folder, each)) for each in (text, unquote(text))]
+        path = next((each for each in paths if os.path.exists(self.file(each))), "")
+        if not path or path == folder or not covers(folder, path):
+            raise InputError(
+                Phrase(
+                    "There is no file or subfolder %(name)s in %(path)s. Only what exists can stay public.",
+                    name=repr(text[:100]),
+                    path=folder,
+                )
+            )
+        self._require_own(path)
+        return path
+
     def is_real(self, path: str) -> bool:
         return os.path.isdir(folder := self.file(path)) and os.path.realpath(folder) == folder
 
@@ -106,8 +123,11 @@ class Docroot:
     def _is_ours(self, path: str) -> bool:
         return any(covers(folder, self.file(path)) for folder in self._ours)
 
-    def walk(self, top: str) -> Iterator[str]:
-        """Yield the folder and those below it, the nearest first. Like Apache, this follows links."""
+    def walk(self, top: str, skip: Container[str] = ()) -> Iterator[str]:
+        """Yield the folder and those below it, the nearest first. Like Apache, this follows links.
+
+        A folder whose name is in `skip` is left out, with all below it.
+        """
         waiting, count = deque([(top, frozenset[int]())]), 0
         while waiting:
             path, above = waiting.popleft()
@@ -117,8 +137,14 @@ class Docroot:
             with suppress(OSError), os.scandir(self.file(path)) as entries:
                 if (inode := os.stat(self.file(path)).st_ino) not in above:
                     names = sorted(entry.name for entry in entries if _is_folder(entry))
-                    paths = (below(path, name) for name in names if not name.startswith(SCRATCH))
+                    paths = (below(path, name) for name in names if not name.startswith(SCRATCH) and name not in skip)
                     waiting.extend((each, above | {inode}) for each in paths if not self._is_ours(each))
+
+    def names(self, path: str) -> list[str]:
+        try:
+            return os.listdir(self.file(path))
+        except OSError:
+            return []
 
     def links_into(self, path: str) -> Iterator[str]:
         """Yield the links elsewhere in the site that lead below a folder. Apache then skips its .htaccess."""
@@ -137,54 +163,26 @@ class Docroot:
         try:
             status = os.stat(file)
             if not stat.S_ISREG(status.st_mode) or status.st_size > _MOST_BYTES:
-                raise self._unusable(path, Phrase("it is not an ordinary text file"))
+                raise unusable(path, Phrase("it is not an ordinary text file"))
             with open(file, "rb") as opened:
                 return opened.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise self._unusable(path, error.strerror) from error
+            raise unusable(path, error.strerror) from error
 
     def split(self, path: str) -> tuple[bytes | None, blocks.Block | None]:
         try:
             return blocks.split(self.read(path))
         except ValueError as error:
-            raise self._unusable(path, error) from error
+            raise unusable(path, error) from error
 
     def require_writable(self, path: str) -> None:
         self._require_own(path)
         if os.path.islink(self.file(below(path, ".htaccess"))):
-            raise self._unusable(path, Phrase("it is a symbolic link. Put a copy of the file in its place"))
-
-    def write(self, path: str, data: bytes | None, *, undoing: bool = False) -> None:
-        """Save a copy of the folder's .htaccess, and replace it in one step."""
-        file, old = self.file(below(path, ".htaccess")), self.read(path)
-        if data == old:
-            return
-        self.require_writable(path)
-        try:
-            if old is not None and not undoing:  # a full disk must not stand in the way of that
-                self._save_copy(path, old)
-            if data is None:
-                os.unlink(file)
-                return
-            # Apache serves no name that starts with .ht, not even for a moment.
-            with private_file(file, ".htaccess-draft-") as draft:
-                draft.write(data)
-                _take_after(draft.fileno(), None if old is None else os.stat(file))
-        except OSError as error:
-            raise self._unusable(path, error.strerror) from error
-
-    def _save_copy(self, path: str, data: bytes) -> None:
-        os.makedirs(folder := self._home.file(COPIES), mode=0o700, exist_ok=True)
-        hand_over(folder)
-        name = re.sub(r"[^A-Za-z0-9]+", "-", path).strip("-")[-100:] or "root"
-        stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{os.urandom(2).hex()}"
-        with private_file(os.path.join(folder, f"{name}-{stamp}.txt")) as copy:
-            copy.write(data)
-
-    def _unusable(self, path: str, cause: object) -> InputError:
-        return InputError(Phrase("Cannot change %(file)s: %(cause)s.", file=below(path, ".htaccess"), cause=cause))
+            raise unusable(path, Phrase("it is a symbolic link. Put a copy of the file in its place"))
+        if not os.access(self.file(path), os.W_OK):
+            raise unusable(path, os.strerror(errno.EACCES))
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
@@ -192,11 +190,3 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
         return entry.is_dir()
     except OSError:  # a loop of links
         return False
-
-
-def _take_after(descriptor: int, old: os.stat_result | None) -> None:
-    """Apache may read the file only through its group."""
-    if old:
-        with suppress(PermissionError):
-            os.chown(descriptor, old.st_uid, old.st_gid)
-    os.chmod(descriptor, stat.S_IMODE(old.st_mode) if old else 0o644)

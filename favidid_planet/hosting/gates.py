@@ -10,22 +10,22 @@ import json
 import os
 import stat
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from favidid_core.json_reader import read_json
 
 from ..accounts.founding import private_file
-from ..accounts.markers import PASSABLE, area_of
+from ..accounts.markers import LIST_FILE, PASSABLE, area_of
 from ..accounts.members import clean_group
 from ..accounts.planet import Change, Changing, Planet
 from ..errors import InputError
 from ..home import RELAY_FILE, SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
-from . import blocks
-from .blocks import Block
+from . import blocks, rules
+from .blocks import Block, Section
 from .folders import SCRATCH, Docroot, covers, tidy
 
-LIST_FILE = "gates.json"
 IF, REWRITE = "if", "rewrite"
 _FORMAT = 1
 
@@ -35,25 +35,35 @@ class Gate(NamedTuple):
     group: str | None
     kind: str
     is_proven: bool = True  # False if its trial was cut off
+    public: tuple[str, ...] = ()  # the files and subfolders that it leaves open, as URL paths
 
     @property
     def area(self) -> str:
         return area_of(self.group, plain=self.kind == REWRITE)
 
+    @property
+    def plain_area(self) -> str:
+        return area_of(self.group, plain=True)
 
-def _checked(gate: Gate) -> Gate:
-    """Its path and its group become file names."""
+    def closes(self, path: str) -> bool:
+        return covers(self.path, path) and not any(covers(each, path) for each in self.public)
+
+
+def checked(gate: Gate) -> Gate:
+    """Its path and its group become file names, and what it leaves public becomes a pattern."""
     group = None if gate.group is None else clean_group(gate.group)
-    if (gate.path, gate.group) != (tidy(gate.path), group) or gate.kind not in (IF, REWRITE):
+    public = tuple(each for each in map(tidy, gate.public) if each != gate.path and covers(gate.path, each))
+    is_whole = (gate.path, gate.group, tuple(gate.public)) == (tidy(gate.path), group, public)
+    if not is_whole or gate.kind not in (IF, REWRITE):
         raise ValueError("a gate is damaged")
-    return gate
+    return gate._replace(public=public)
 
 
 def _check_trial(
     gate: list[Any], token: str, borrower: str, scratch: str | None, earlier: dict[str, Any], asked: list[Any]
 ) -> None:
     """Clearing up after a trial deletes the scratch folder that it names, with all that is in it."""
-    _checked(Gate(*gate))
+    checked(Gate(*gate))
     is_ours = scratch is None or (scratch.endswith(f"/{SCRATCH}{token}") and "/../" not in f"/{scratch}")
     is_whole = isinstance(earlier, dict) and all(len(question) == 3 for question in asked)
     if not (token.isalnum() and borrower.isalnum() and is_ours and is_whole):
@@ -88,7 +98,7 @@ class Gates:
                 raise ValueError(f"format {stored['version']} needs a newer FaviDiD")
             if stored["trial"]:
                 _check_trial(**stored["trial"])
-            return [_checked(Gate(**each)) for each in stored["gates"]], stored["trial"]
+            return [checked(Gate(**each)) for each in stored["gates"]], stored["trial"]
         except FileNotFoundError:
             return [], None
         except (OSError, ValueError, KeyError, TypeError, AttributeError, InputError) as error:
@@ -101,57 +111,83 @@ class Gates:
             ) from error
 
     def save(self, gates: Iterable[Gate], trial: Mapping[str, Any] | None = None) -> None:
-        stored = {"version": _FORMAT, "gates": [gate._asdict() for gate in gates], "trial": trial}
+        entries = [{name: value for name, value in gate._asdict().items() if value != ()} for gate in gates]
+        stored = {"version": _FORMAT, "gates": entries, "trial": trial}
         with private_file(self._file) as file:
             file.write(json.dumps(stored, indent=1).encode())
 
-    def block_for(self, gates: Iterable[Gate], path: str, rest: bytes | None) -> Block | None:
-        """Return the block that a folder should have, given the rest of its .htaccess."""
-        above = [gate for gate in gates if covers(gate.path, path)]
+    def block_for(self, gates: Iterable[Gate], path: str, rest: bytes | None, *, earlier: bool = False) -> Block | None:
+        """Return the block that a folder should have, given the rest of its .htaccess. Or its `earlier` form."""
+        markers, above = self.planet.markers.folder, [gate for gate in gates if gate.closes(path)]
         own = next((gate for gate in above if gate.path == path), None)
-        areas = sorted({gate.area for gate in above if gate.kind == REWRITE})
-        lines: tuple[bytes, ...] = ()
-        if areas and (blocks.rewrites(rest) or (own and own.kind == REWRITE)):
-            lines += blocks.rewrite_lines(self.planet.markers.folder, areas)
+        if not (own or (above and blocks.rewrites(rest))):
+            return None
+        apache: rules.Lines = ()
+        weaker = [gate for gate in above if gate.kind == REWRITE]
+        if weaker and (blocks.rewrites(rest) or own in weaker):
+            apache += rules.rewrite_lines(markers, _plain_areas(weaker), path, _public(weaker), earlier=earlier)
         if own and own.kind == IF:
-            lines += blocks.if_lines(self.planet.markers.folder, own.area, root=path == "/")
-        return Block(lines, is_copy=own is None) if lines else None
+            apache += rules.if_lines(markers, own.area, root=path == "/", public=own.public, earlier=earlier)
+        if earlier:
+            return Block(Section(apache), is_copy=own is None) if apache else None
+        litespeed = rules.litespeed_lines(markers, _plain_areas(above), path, _public(above))
+        return Block(Section(rules.for_apache(apache)), Section(litespeed), own is None)
 
-    def plan(self, before: list[Gate], after: list[Gate], top: str) -> dict[str, bytes | None]:
-        """Return the .htaccess files as they must be once the gate on `top` has changed."""
-        old = self.docroot.split(top)[1]
-        with_copies = (old and old.has_rules) or any(g.kind == REWRITE and g.path == top for g in (*before, *after))
-        files, paths, moved = {}, {gate.path for gate in after}, list[str]()
-        for path in self.docroot.walk(top) if with_copies else [top]:
-            rest, old = self.docroot.split(path)
-            if path != top and old and not old.is_copy and path not in paths:
-                moved.append(path)
+    def is_closed(self, gates: list[Gate], path: str, rest: bytes | None, block: Block | None) -> bool:
+        """Tell whether the half that this web server runs is as it should be."""
+        found, due = block or Block(), self.block_for(gates, path, rest) or Block()
+        if self.planet.markers.on_litespeed:
+            return not due.litespeed.lines or found.litespeed == due.litespeed
+        earlier = self.block_for(gates, path, rest, earlier=True) or due
+        return not due.apache.lines or found.apache in (due.apache, earlier.apache)
+
+    def is_in_place(self, gate: Gate) -> bool:
+        try:
+            return self.is_closed(self.listed(), gate.path, *self.docroot.split(gate.path))
+        except InputError:
+            return False
+
+    def uses_rewriting(self, gates: Iterable[Gate], path: str) -> bool:
+        """Tell whether this web server relies on rewrite rules there, which a subfolder's own rules can displace."""
+        return self.planet.markers.on_litespeed or any(gate.kind == REWRITE and gate.closes(path) for gate in gates)
+
+    def plan(self, gates: list[Gate], top: str) -> dict[str, bytes | None]:
+        """Return the .htaccess files that must change in and below `top`, for this list. That of `top` comes last."""
+        files, paths, moved = {}, {gate.path for gate in gates}, list[str]()
+        for path in self.docroot.walk(top):
             if any(covers(folder, path) for folder in moved):
                 continue  # the gate of a folder that was moved or renamed, and its copies, are not ours to weaken
-            if (new := self.block_for(after, path, rest)) != old or path == top:
-                self.docroot.require_writable(path)
-                files[path] = blocks.join(rest, new)
-        return files
+            # A copy that only LiteSpeed would read is no reason to fail on Apache.
+            with suppress(*() if path == top or self.uses_rewriting(gates, path) else (InputError,)):
+                rest, old = self.docroot.split(path)
+                if path != top and old and not old.is_copy and path not in paths:
+                    moved.append(path)
+                elif (new := self.block_for(gates, path, rest)) != old or path == top:
+                    self.docroot.require_writable(path)
+                    files[path] = blocks.join(rest, new)
+        return dict(reversed(files.items()))
+
+    def areas_of(self, gates: Iterable[Gate]) -> set[str]:
+        """Markers that are named by codes exist only where the web server needs them."""
+        on_litespeed = self.planet.markers.on_litespeed
+        return {area for gate in gates for area in (gate.area, *[gate.plain_area] * on_litespeed)}
 
     def open_areas(self, change: Change, gates: Iterable[Gate]) -> int:
         """Give every live session its markers, take away all others, and count both."""
         home, markers = self.planet.home, self.planet.markers
-        for gate in gates:
+        for area in self.areas_of(gates):
             if not os.stat(home.path).st_mode & stat.S_IXOTH:
                 for file in secret_files(self.planet):  # until now, the folder's own mode kept these private
                     os.chmod(file, 0o600)
                 os.chmod(home.path, PASSABLE)
-            markers.open_area(gate.area)
-        everyone = markers.everyone(change.tx, change.now)
-        return markers.prune(change.tx, everyone, change.now) + markers.fill(change.tx, everyone, change.now)
+            markers.open_area(area)
+        return markers.follow(change.tx, change.now)
 
-    def rewriting(self, top: str) -> list[str]:
-        """Return the folders that have rewrite lines, and so must each be tried under a rewrite gate."""
-        return [path for path in self.docroot.walk(top) if blocks.rewrites(self.docroot.read(path))]
 
-    def is_in_place(self, gate: Gate) -> bool:
-        try:
-            rest, block = self.docroot.split(gate.path)
-            return block == self.block_for(self.listed(), gate.path, rest)
-        except InputError:
-            return False
+def _plain_areas(gates: list[Gate]) -> list[str]:
+    return sorted({gate.plain_area for gate in gates})
+
+
+def _public(gates: list[Gate]) -> list[str]:
+    """Return what each of these gates leaves public."""
+    return sorted({path for gate in gates for path in gate.public if not any(each.closes(path) for each in gates)})

@@ -1,98 +1,51 @@
-"""The requests that show whether a gate works, and what their answers mean. The server or a browser makes them."""
+"""The requests that show whether a gate works, and the files that they ask for. The server or a browser makes them."""
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import quote
 
-from favidid_core.origin import Origin
-from favidid_core.wire import CODE, GATE_HEADER, PREFIX
+from favidid_core.wire import PREFIX
 
 from ..accounts.planet import Change
 from ..accounts.sessions import WIDEST_SHIFT, new_code
+from ..errors import InputError
 from ..home import hand_over
-from ..phrase import Phrase
-from .asking import Reply, ask
-from .folders import SCRATCH, below, cannot_write
+from . import blocks, rules
+from .folders import SCRATCH, above, below, cannot_write
 from .gates import Gate, Gates
 
-_CONTENT = b"FaviDiD is trying a gate. This file can be deleted.\n"
+CONTENT = b"FaviDiD is trying a gate. This file can be deleted."
+
+_MOST_KINDS = 20  # in one folder
+_MOST_SUBFOLDERS = 40
+_MOST_FILES = 80  # in all the subfolders
+_PROGRAMS = (".cgi", ".fcgi", ".pl", ".py")  # the web server would try to run the probe
 
 # What a question expects.
-SERVED = "served"
 SENT_TO_SIGN_IN = "sent-to-sign-in"
+PASSED = "passed"  # the gate lets a member by, whatever comes back
+SERVED = "served"  # of these, at least one must bring the probe's own content
+ANYTHING = "anything"  # but nothing that a shared cache may keep
+ENDED = "ended"
 REFUSED = "refused"
 NOT_SERVED = "not-served"  # a redirect will do
-ENDED = "ended"
-PUBLIC = "public"
-ANYTHING = "anything"
 NOT_CACHED = "not-cached"
+NOT_TRICKED = "not-tricked"
+PUBLIC = "public"
+LEFT_OPEN = "left-open"
 
 
 class Question(NamedTuple):
     expects: str
     url: str
     code: str = ""
-
-
-class Answer(NamedTuple):
-    status: int
-    from_gate: bool
-    wants_password: bool
-
-
-class Fault(NamedTuple):
-    cause: Phrase
-    cure: Phrase
-
-
-IGNORED = Fault(
-    Phrase("A stranger was let in: the web server ignores these lines of .htaccess."),
-    Phrase("Ask the host to set AllowOverride All. OpenLiteSpeed and nginx cannot run a gate."),
-)
-FORBIDDEN = Fault(
-    Phrase("The web server answered 500: it forbids a line of .htaccess, or cannot start FaviDiD."),
-    Phrase("The error log names the cause. Ask the host to set AllowOverride All."),
-)
-BUSY = Fault(
-    Phrase("The site is busy or out of order."),
-    Phrase("Try again in a moment. If it lasts, open /Favicond_/favidid/login and read that page."),
-)
-NOT_FOUND = Fault(
-    Phrase("The site does not show the files of this folder."),
-    Phrase("In favidid.ini, check that docroot is the folder of the first domain."),
-)
-NO_SIGN_IN = Fault(
-    Phrase("A stranger was not sent to the sign-in page."),
-    Phrase("Check that /Favicond_/favidid/login opens, and that no rule or firewall closes this folder to everyone."),
-)
-NO_SCRIPTS = Fault(
-    Phrase("Strangers cannot load the sign-in page's scripts."),
-    Phrase("Extract the zip again, so that Favicond_/static is in the site's folder."),
-)
-PASSWORD = Fault(
-    Phrase("The folder still asks for a password."),
-    Phrase("Switch off Directory Privacy for it."),
-)
-NO_MARKERS = Fault(
-    Phrase("A member was refused: the web server cannot see the markers."),
-    Phrase("Give each folder from the account's top folder down to favidid/home/gate mode 711 or 755."),
-)
-OWN_RULE = Fault(
-    Phrase("A member was refused by another rule of the site."),
-    Phrase("Look for Require, Deny and RewriteRule lines in the .htaccess of this folder and those above it."),
-)
-BYPASSED = Fault(
-    Phrase("A stranger got a picture from this folder: a proxy or a cache serves files past the gate."),
-    Phrase("Ask the host to pass every request on to Apache, and switch off rules that cache everything."),
-)
-NEVER_ENDS = Fault(
-    Phrase("An expired code was let in."),
-    Phrase("This web server cannot run a gate safely. Ask the host for Apache."),
-)
 
 
 def page_of(path: str, token: str, suffix: str = ".html") -> str:
@@ -118,78 +71,83 @@ def put(gates: Gates, path: str, data: bytes | None) -> None:
         raise cannot_write(os.path.dirname(file), error) from error
 
 
-def remove(gates: Gates, path: str, token: str) -> None:
-    """Take away what `questions` put in a folder."""
-    for suffix in (".html", ".jpg"):
-        with suppress(OSError):
-            os.unlink(gates.docroot.file(page_of(path, token, suffix)))
+def remove(gates: Gates, top: str, token: str) -> None:
+    """Take away what `questions` put in and below a folder."""
+    with suppress(InputError):
+        for path in gates.docroot.walk(top):
+            for name in gates.docroot.names(path):
+                if name.startswith(f"{SCRATCH}{token}."):
+                    with suppress(OSError):
+                        os.unlink(gates.docroot.file(below(path, name)))
 
 
-def lend(gates: Gates, borrower: str, expires: float, shift: int = 0, but: str = "") -> str:
-    """Return a code that passes every gate, but for one area's."""
+def lend(gates: Gates, borrower: str, expires: float, shift: int = 0, but: Gate | None = None) -> str:
+    """Return a code that passes every gate, but for one."""
     markers, code = gates.planet.markers, new_code(borrower, expires, shift)
-    markers.lend(code, [area for area in markers.areas() if area != but])
+    markers.lend(code, set(markers.areas()) - gates.areas_of([but] if but else []))
     return code
 
 
-def questions(
-    gates: Gates, change: Change, gate: Gate, token: str, borrower: str, copies: Iterable[str] | None
-) -> list[Question]:
-    """Put a page in the gate's folder, and ask for it. With `copies` None, ask only the least."""
-    put(gates, page := page_of(gate.path, token), _CONTENT)
+def questions(gates: Gates, change: Change, gate: Gate, token: str, borrower: str, *, thorough: bool) -> list[Question]:
+    """Put files in the gate's folder, and return the requests for them. In a scratch folder the first few will do."""
+    put(gates, page := page_of(gate.path, token), CONTENT)
     far = WIDEST_SHIFT + 7200  # right in any time zone that Apache may be in
     member = lend(gates, borrower, change.now + far)
     # This one passes the other gates. So a gate above cannot refuse it on behalf of one that is ignored.
-    outsider = lend(gates, borrower, change.now + far, but=gate.area)
+    outsider = lend(gates, borrower, change.now + far, but=gate)
     asked = [Question(SENT_TO_SIGN_IN, url_of(page), code) for code in ("", outsider)]
-    asked.append(Question(SERVED, url_of(page), member))
-    if copies is None:
+    asked.append(Question(SERVED if thorough else PASSED, url_of(page), member))
+    if not thorough:
         return asked
     asked.append(Question(ENDED, url_of(page), lend(gates, borrower, change.now - far)))
-    for path in dict.fromkeys((gate.path, *copies)):
-        asked += [Question(REFUSED, url_of(page_of(path, token)), outsider)] if path != gate.path else []
+    for path, kinds in _kinds_by_folder(gates, gate).items():
+        if path != gate.path:
+            with suppress(InputError):  # in a folder that cannot be written, a 404 shows as well that it is open
+                put(gates, page_of(path, token), CONTENT)
+            asked.append(Question(REFUSED, url_of(page_of(path, token)), outsider))
         asked += [Question(NOT_SERVED, url_of(each)) for each in dict.fromkeys((path, below(path, "")))]
-    # Some hosts have nginx or a CDN serve pictures past Apache. A member asks first, to fill any cache.
-    put(gates, picture := page_of(gate.path, token, ".jpg"), _CONTENT)
-    asked += [Question(ANYTHING, url_of(picture), member), Question(NOT_CACHED, url_of(picture))]
+        # Some hosts have nginx or a CDN serve certain kinds past Apache. A member asks first, to fill any cache.
+        for suffix in kinds:
+            with suppress(*() if path == gate.path else (InputError,)):
+                if suffix != ".html":
+                    put(gates, page_of(path, token, suffix), CONTENT)
+                url = url_of(page_of(path, token, suffix))
+                asked += [Question(SERVED if path == gate.path else ANYTHING, url, member), Question(NOT_CACHED, url)]
+    asked += [Question(NOT_TRICKED, url) for url in _tricks(gate, url_of(page))]
+    others = [each for each in gates.listed() if each.path != gate.path]
+    for path in gate.public:
+        if os.path.exists(gates.docroot.file(path)) and not any(each.closes(path) for each in others):
+            asked.append(Question(LEFT_OPEN, url_of(path)))
     return [*asked, Question(PUBLIC, PREFIX + "static/login.js")]
 
 
-def reply(origin: Origin, question: Question) -> Reply:
-    return ask(origin, question.url, {"Cookie": f"{CODE}={question.code}"} if question.code else {})
+def _kinds_by_folder(gates: Gates, gate: Gate) -> dict[str, list[str]]:
+    """Return the gate's folder and the subfolders with rules of their own, each with the suffixes of its files."""
+    docroot, kinds = gates.docroot, {gate.path: Counter[str]()}
+    by_rules: dict[bytes | None, str] = {}  # of the folders with the same .htaccess, one stands for all
+    suspects, ruled_by = set[str](), {gate.path: gate.path}
+    for path in filter(gate.closes, docroot.walk(gate.path)):
+        if path != gate.path:
+            ruled_by[path] = ruled_by[above(path)[0]]
+            with suppress(InputError):  # Apache cannot read such a file either
+                if data := docroot.read(path):
+                    ruled_by[path] = by_rules.setdefault(data, path)
+                    suspects.update([path] if blocks.grant_depth(data) or blocks.rewrites(data) else [])
+        suffixes = (found[0] for name in docroot.names(path) if (found := re.search(r"(?a)(?<=.)\.\w{1,10}\Z", name)))
+        kinds.setdefault(ruled_by[path], Counter()).update(each for each in suffixes if each.lower() not in _PROGRAMS)
+    own = [".html", ".jpg", *(suffix for suffix, _ in kinds.pop(gate.path).most_common(_MOST_KINDS))]
+    chosen = sorted(by_rules.values(), key=lambda path: path not in suspects)[:_MOST_SUBFOLDERS]
+    most = min(_MOST_KINDS, _MOST_FILES // max(len(chosen), 1))
+    return {
+        gate.path: list(dict.fromkeys(own)),
+        **{path: [suffix for suffix, _ in kinds[path].most_common(most)] or [".jpg"] for path in chosen},
+    }
 
 
-def answer(origin: Origin, question: Question) -> Answer:
-    status, headers, _ = reply(origin, question)
-    wants_password = headers.get("WWW-Authenticate", "").lower().startswith(("basic", "digest"))
-    return Answer(status, GATE_HEADER in headers, wants_password)
-
-
-def judge(asked: Sequence[Question], answers: Sequence[Answer]) -> Fault | None:
-    """Return the first fault. There must be an answer to every question."""
-    return next(filter(None, (_fault(question, answers[index]) for index, question in enumerate(asked))), None)
-
-
-def _fault(question: Question, answer: Answer) -> Fault | None:
-    status, expects = answer.status, question.expects
-    if expects in (ANYTHING, NOT_CACHED):
-        return BYPASSED if expects == NOT_CACHED and 200 <= status < 300 else None
-    if answer.wants_password:
-        return PASSWORD if expects in (SERVED, SENT_TO_SIGN_IN, PUBLIC) else None
-    if status >= 500 or status == 429:
-        return FORBIDDEN if status == 500 else BUSY
-    if expects == PUBLIC:
-        return None if status == 200 else NO_SCRIPTS
-    if expects == SERVED:
-        # An app's own rules may answer for our page, with a redirect or a 404. The gate has then let the member pass.
-        return NO_MARKERS if answer.from_gate else None if 200 <= status < 400 or status == 404 else OWN_RULE
-    if expects == SENT_TO_SIGN_IN and not (answer.from_gate and status == 401):
-        return IGNORED if 200 <= status < 300 else NOT_FOUND if status == 404 else NO_SIGN_IN
-    if status in (401, 403) or (expects == NOT_SERVED and 300 <= status < 400):
-        return None
-    if expects == ENDED:
-        return NEVER_ENDS
-    return Fault(
-        Phrase("%(url)s was not refused (HTTP %(status)s).", url=question.url.partition(SCRATCH)[0], status=status),
-        Phrase("Look in that folder's .htaccess for RewriteEngine Off, DirectorySlash Off or an If that grants."),
-    )
+def _tricks(gate: Gate, page: str) -> Iterator[str]:
+    """Yield other spellings of an address, most of which start with what a gate leaves open."""
+    for start, dots in itertools.product(
+        (rules.CERTIFICATES[0], PREFIX + "static", *gate.public[:3]), ("..", "%2e%2e")
+    ):
+        yield url_of(start) + f"/{dots}" * start.count("/") + page
+    yield "/." + page.replace("/", "//")

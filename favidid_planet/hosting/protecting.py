@@ -11,19 +11,24 @@ import codecs
 import os
 import posixpath
 import shutil
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from ..accounts.members import clean_group
 from ..accounts.planet import Change
 from ..accounts.tokens import new_id
-from ..errors import InputError
+from ..errors import InputError, StoreError
 from ..phrase import Phrase
-from . import blocks, probes
+from . import answers, blocks, faults, probes, site_rules
+from .answers import Answer
+from .editing import Edit, Files, write_all
+from .faults import Fault
 from .folders import SCRATCH, above, below, covers, tidy
-from .gates import IF, REWRITE, Gate, Gates, with_gate
-from .probes import Answer, Fault, Question
+from .gates import IF, REWRITE, Gate, Gates, checked, with_gate
+from .probes import Question
+
+_FAILURES = (InputError, StoreError, OSError)
 
 
 class Trial(NamedTuple):
@@ -36,25 +41,56 @@ class Trial(NamedTuple):
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Trial:
-        return cls(**{**stored, "gate": Gate(*stored["gate"]), "asked": [Question(*each) for each in stored["asked"]]})
+        gate, asked = checked(Gate(*stored["gate"])), [Question(*each) for each in stored["asked"]]
+        return cls(**{**stored, "gate": gate, "asked": asked})
+
+    @property
+    def earlier_files(self) -> Files:
+        return {path: None if text is None else text.encode("latin-1") for path, text in self.earlier.items()}
 
 
 class NotProtected(InputError):
     def __init__(self, path: str, fault: Fault) -> None:
-        words = Phrase(
-            "Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s", path=path, **fault._asdict()
-        )
-        super().__init__(words)
+        values = {"path": path, "cause": fault.cause, "cure": fault.cure}
+        if fault is faults.NOT_RELOADED:
+            super().__init__(Phrase("%(path)s is not protected yet. %(cause)s %(cure)s", hint="", **values))
+        else:
+            super().__init__(
+                Phrase("Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s", hint="", **values)
+            )
 
 
-def start(gates: Gates, text: str, group: str | None, borrower: str = "") -> Trial:
+def choose(gates: Gates, text: str, group: str | None, public: Iterable[str] | None) -> Gate:
+    """Return the gate that is asked for. With `public` None, what is public stays so."""
+    path = gates.docroot.choose(text)
+    kept = next((gate.public for gate in gates.listed() if gate.path == path), ())
+    paths = (
+        kept
+        if public is None
+        else [each if each in kept else gates.docroot.choose_public(path, each) for each in public]
+    )
+    gate = Gate(path, None if group is None else clean_group(group), IF, public=tuple(sorted(set(paths))))
+    gates.plan(with_gate(gates.listed(), path, gate), path)  # raises now what it would raise later
+    _require_sound_above(gates, path)
+    return gate
+
+
+def start(gates: Gates, gate: Gate, borrower: str = "") -> Trial:
     """An owner borrows under their own id, so that whatever puts them out also ends the codes that they were lent."""
-    gate = Gate(gates.docroot.choose(text), None if group is None else clean_group(group), IF)
-    gates.plan([], [gate], gate.path)  # raises now what it would raise later
-    with gates.changing() as change:
-        set_aside(gates, change)
-        _require_sound_above(gates, gate.path)
-        return _step(gates, change, gate, borrower or new_id(), in_scratch=True)
+    return _step(gates, gate._replace(kind=IF, is_proven=True), borrower or new_id(), in_scratch=True)
+
+
+def protect_from_here(gates: Gates, gate: Gate, borrower: str = "") -> Gate:
+    """Make the requests from this machine. Raises NoAnswer if it cannot reach its own site."""
+    origin = gates.planet.settings.domains[0]
+    if fault := site_rules.sign_in_fault(origin, gates.docroot):
+        raise NotProtected(gate.path, fault)
+    step: Trial | Gate = start(gates, gate, borrower)
+    while isinstance(step, Trial):
+        with _undone_on_failure(gates, step.token):
+            found = [answers.answer(origin, question) for question in step.asked]
+        step = go_on(gates, step.token, found)
+    return step
 
 
 def _require_sound_above(gates: Gates, path: str) -> None:
@@ -63,88 +99,107 @@ def _require_sound_above(gates: Gates, path: str) -> None:
     for folder in reversed(above(path)):
         with suppress(ValueError):
             rest, block = blocks.split(gates.docroot.read(folder))
-            if block and not block.is_copy and block != gates.block_for(listed, folder, rest):
+            is_listed = any(gate.path == folder for gate in listed)
+            if block and not block.is_copy and not (is_listed and gates.is_closed(listed, folder, rest, block)):
                 raise InputError(Phrase("The gate on %(path)s is out of date. First protect that again.", path=folder))
 
 
-def go_on(gates: Gates, token: str, answers: Sequence[Answer]) -> Trial | Gate:
+def go_on(gates: Gates, token: str, found: Sequence[Answer]) -> Trial | Gate:
     """Return the next step, or the gate once it is shown to work."""
-    with gates.changing() as change:
-        listed, stored = gates.load()
-        trial = Trial.load(stored) if stored else None
-        if trial is None or trial.token != token or len(answers) != len(trial.asked):
-            raise InputError(Phrase("That check was cut off by another change. Protect the folder again."))
-        gate, fault = trial.gate, probes.judge(trial.asked, answers)
-        if fault is None and trial.scratch is None:
-            _clear(gates, change, trial, with_gate(listed, gate.path, gate))
-            change.log("protected", None, f"{gate.path}, {gate.group or 'all members'}, {gate.kind}")
-            return gate
-        _undo(gates, change, token)
-        if fault is None:
-            return _step(gates, change, gate, trial.borrower, in_scratch=False)
-        # The weaker gate cannot cure these.
-        if gate.kind == IF and fault not in (probes.PASSWORD, probes.OWN_RULE, probes.BYPASSED, probes.BUSY):
-            return _step(gates, change, gate._replace(kind=REWRITE), trial.borrower, in_scratch=True)
+    trial = _trial(gates, token, len(found))
+    gate, fault = trial.gate, answers.judge(gates.docroot, trial.asked, found)
+    if fault is None and trial.scratch is None:
+        with _undone_on_failure(gates, token), _last_change(gates) as (change, done):
+            _trial(gates, token, len(found))  # once more, under the lock
+            gates.save(listed := with_gate(gates.listed(), gate.path, gate))
+            done.append(True)
+            _clear_up(gates, change, trial, listed)
+            change.log("protected", None, ", ".join((gate.path, gate.group or "all members", gate.kind, *gate.public)))
+        return gate
+    on_litespeed = gates.planet.markers.on_litespeed
+    if on_litespeed and fault is faults.IGNORED and trial.scratch is None:  # the same lines worked in a new folder
+        with gates.changing() as change:
+            set_aside(gates, change)
+        raise NotProtected(gate.path, faults.NOT_RELOADED)
+    _undo(gates, token)
+    if fault is None:
+        return _step(gates, gate, trial.borrower, in_scratch=False)
+    if gate.kind == IF and fault.allows_fallback and not on_litespeed:
+        return _step(gates, gate._replace(kind=REWRITE), trial.borrower, in_scratch=True)
     raise NotProtected(gate.path, fault)
 
 
-def finish_here(gates: Gates, step: Trial | Gate) -> Gate:
-    """Make the requests from this machine."""
-    while isinstance(step, Trial):
-        try:
-            answers = [probes.answer(gates.planet.settings.domains[0], question) for question in step.asked]
-        except BaseException:
-            with gates.changing() as change:
-                _undo(gates, change, step.token)
-            raise
-        step = go_on(gates, step.token, answers)
-    return step
+def _trial(gates: Gates, token: str, count: int) -> Trial:
+    stored = gates.load()[1]
+    if not stored or stored["token"] != token or count != len(stored["asked"]):
+        raise InputError(Phrase("That check was cut off by another change. Protect the folder again."))
+    return Trial.load(stored)
 
 
-def _step(gates: Gates, change: Change, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial:
-    listed, token, docroot = gates.listed(), os.urandom(8).hex(), gates.docroot
-    scratch = _scratch_for(gates, gate, token) if in_scratch else None
-    files = {} if scratch else gates.plan(listed, with_gate(listed, gate.path, gate), gate.path)
-    earlier = {path: None if (data := docroot.read(path)) is None else data.decode("latin-1") for path in files}
-    trial = Trial(gate, token, borrower, scratch, earlier, [])
-    gates.save(listed, trial._asdict())
-    try:
+def _step(gates: Gates, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial:
+    token, docroot = os.urandom(8).hex(), gates.docroot
+    with _undone_on_failure(gates, token), gates.changing() as change:
+        set_aside(gates, change)
+        listed, scratch = gates.listed(), _scratch_for(gates, gate, token) if in_scratch else None
+        files = {} if scratch else gates.plan(with_gate(listed, gate.path, gate), gate.path)
+        earlier = {path: None if (data := docroot.read(path)) is None else data.decode("latin-1") for path in files}
+        trial = Trial(gate, token, borrower, scratch, earlier, [])
+        gates.save(listed, trial._asdict())
         gates.open_areas(change, [*listed, gate])  # first, so that members who are signed in never miss a page
-        for path, data in files.items():
-            docroot.write(path, data)
+        Edit(docroot, token).apply(files)
         if scratch:
-            gate = gate._replace(path=scratch)
+            gate = gate._replace(path=scratch, public=())
             probes.put(gates, scratch, None)
             probes.put(gates, below(scratch, ".htaccess"), blocks.join(None, gates.block_for([gate], scratch, None)))
-        copies = None if scratch else [] if gate.kind == IF else gates.rewriting(gate.path)
-        trial = trial._replace(asked=probes.questions(gates, change, gate, token, borrower, copies))
+        trial = trial._replace(asked=probes.questions(gates, change, gate, token, borrower, thorough=not scratch))
         gates.save(listed, trial._replace(asked=[each._replace(code="") for each in trial.asked])._asdict())
-    except BaseException:
-        _undo(gates, change, token)
-        raise
     return trial
 
 
 def _scratch_for(gates: Gates, gate: Gate, token: str) -> str | None:
     """Not below what is about to be replaced: an old block may refuse everyone, and a byte order mark gives 500."""
     rest, block = gates.docroot.split(gate.path)
-    if gate.path == "/" and block and block.has_rules == (gate.kind == REWRITE):
+    if gate.path == "/" and block and block.apache.lines and block.apache.has_rules == (gate.kind == REWRITE):
         return None  # the site has these very directives already
     is_in_the_way = block or (rest or b"").startswith(codecs.BOM_UTF8)
     return below(posixpath.dirname(gate.path) if is_in_the_way else gate.path, SCRATCH + token)
 
 
-def _undo(gates: Gates, change: Change, token: str) -> None:
-    listed, stored = gates.load()
+@contextmanager
+def _undone_on_failure(gates: Gates, token: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        with suppress(*_FAILURES):  # the first failure is the one to report
+            _undo(gates, token)
+        raise
+
+
+@contextmanager
+def _last_change(gates: Gates) -> Iterator[tuple[Change, list[bool]]]:
+    """Once its body has added to the list, the work is done. A failure after that only leaves something to clear up."""
+    done: list[bool] = []
+    try:
+        with gates.changing() as change:
+            yield change, done
+    except _FAILURES:
+        if not done:
+            raise
+
+
+def _undo(gates: Gates, token: str) -> None:
+    """Put the files back before asking for the write lock, since the database may be the very thing that failed."""
+    stored = gates.load()[1]
     if not stored or stored["token"] != token:
         return
     trial = Trial.load(stored)
-    for path, text in trial.earlier.items():
-        if gates.docroot.is_real(path):
-            data = None if text is None else text.encode("latin-1")
-            (rest_then, block), rest = blocks.split(data), gates.docroot.split(path)[0]
-            gates.docroot.write(path, data if rest == rest_then else blocks.join(rest, block), undoing=True)
-    _clear(gates, change, trial, listed)
+    Edit(gates.docroot, token).undo(trial.earlier_files)
+    _remove_files(gates, trial)
+    with gates.changing() as change:
+        listed, stored = gates.load()
+        if stored and stored["token"] == token:
+            gates.save(listed)
+            _clear_up(gates, change, trial, listed)
 
 
 def set_aside(gates: Gates, change: Change) -> None:
@@ -152,45 +207,56 @@ def set_aside(gates: Gates, change: Change) -> None:
     listed, stored = gates.load()
     if stored:
         trial = Trial.load(stored)
-        unproven = trial.gate._replace(is_proven=False)
-        _clear(gates, change, trial, listed if trial.scratch else with_gate(listed, unproven.path, unproven))
+        path = trial.gate.path
+        if not trial.scratch and gates.docroot.read(path) != trial.earlier_files.get(path):
+            listed = with_gate(listed, path, trial.gate._replace(is_proven=False))
+        gates.save(listed)
+        _clear_up(gates, change, trial, listed)
 
 
-def _clear(gates: Gates, change: Change, trial: Trial, listed: list[Gate]) -> None:
+def _remove_files(gates: Gates, trial: Trial) -> None:
     if trial.scratch:
         shutil.rmtree(gates.docroot.file(trial.scratch), ignore_errors=True)
-    probes.remove(gates, trial.gate.path, trial.token)
+    else:
+        probes.remove(gates, trial.gate.path, trial.token)
+    Edit(gates.docroot, trial.token).finish(trial.earlier)
+
+
+def _clear_up(gates: Gates, change: Change, trial: Trial, listed: list[Gate]) -> None:
+    _remove_files(gates, trial)
     gates.planet.markers.prune(change.tx, [trial.borrower], change.now)
-    gates.save(listed)
-    gates.planet.markers.keep_only({gate.area for gate in listed})
+    gates.planet.markers.keep_only(gates.areas_of(listed))
 
 
 def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
-    """Return the folder, and the gate above it that still covers it."""
-    path = tidy(text)
+    """Return the folder, and the gate above it that still covers it. Opening it is the last step that can fail."""
     with gates.changing() as change:
         set_aside(gates, change)
-        listed = gates.listed()
-        is_listed = any(gate.path == path for gate in listed)
-        path = path if is_listed else gates.docroot.choose(text)
-        after = with_gate(listed, path, None)
-        outer = next((gate for gate in reversed(after) if covers(gate.path, path)), None)
-        files = {}
-        if gates.docroot.is_real(path):
-            _require_sound_above(gates, path)
-            block = gates.docroot.split(path)[1]
-            if after == listed and (block is None or (block.is_copy and outer)):
-                raise InputError(Phrase("%(path)s has no gate of its own. Nothing was changed.", path=path))
-            files = gates.plan(listed, after, path)
-        earlier = {each: gates.docroot.read(each) for each in files}
-        try:
-            for each, data in files.items():
-                gates.docroot.write(each, data)
-            gates.save(after)
-        except BaseException:
-            for each, data in earlier.items():
-                gates.docroot.write(each, data, undoing=True)
-            raise
-        gates.planet.markers.keep_only({gate.area for gate in after})
+        path = tidy(text) if any(gate.path == tidy(text) for gate in gates.listed()) else gates.docroot.choose(text)
+        listed, _ = gates.listed(), _without_gate(gates, path)
         change.log("unprotected", None, path)
-    return path, outer
+    try:
+        with _last_change(gates) as (change, done):
+            after, files = _without_gate(gates, path)
+            write_all(gates.docroot, files, once_prepared=lambda: gates.save(after))
+            done.append(True)
+            gates.planet.markers.keep_only(gates.areas_of(after))
+    except _FAILURES:
+        with suppress(*_FAILURES), gates.changing() as change:
+            if (gate := next((each for each in listed if each.path == path), None)) and gate not in gates.listed():
+                gates.save(with_gate(gates.listed(), path, gate), gates.load()[1])
+            change.log("unprotect-failed", None, path)
+        raise
+    return path, next((gate for gate in reversed(listed) if gate.path != path and gate.closes(path)), None)
+
+
+def _without_gate(gates: Gates, path: str) -> tuple[list[Gate], Files]:
+    listed = gates.listed()
+    after = with_gate(listed, path, None)
+    if not gates.docroot.is_real(path):
+        return after, {}
+    _require_sound_above(gates, path)
+    block, is_covered = gates.docroot.split(path)[1], any(covers(gate.path, path) for gate in after)
+    if after == listed and (block is None or (block.is_copy and is_covered)):
+        raise InputError(Phrase("%(path)s has no gate of its own. Nothing was changed.", path=path))
+    return after, gates.plan(after, path)

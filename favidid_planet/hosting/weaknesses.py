@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
 from ..errors import InputError
 from ..phrase import Phrase
 from ..store.members import has_active
-from . import blocks
-from .folders import above, below
-from .gates import IF, Gate, Gates
-from .probes import Fault
+from . import blocks, wordpress
+from .faults import Fault
+from .folders import above, below, covers
+from .gates import Gate, Gates
 
 
-def warnings(gates: Gates, gate: Gate, *, is_new: bool = False) -> Iterator[Fault]:
+def warnings(gates: Gates, gate: Gate, *, is_new: bool = False, can_ask: bool = True) -> Iterator[Fault]:
     if gate.group and not gates.planet.database.ask(has_active, gate.group):
         cause = Phrase("Nobody is in the group %(group)s, so nobody can enter.", group=gate.group)
         yield Fault(cause, Phrase("Check its spelling, or put members in it."))
@@ -28,17 +29,21 @@ def warnings(gates: Gates, gate: Gate, *, is_new: bool = False) -> Iterator[Faul
             Phrase("This also closes any other domain whose folder lies inside the site's folder."),
             Phrase("If you have one, move its folder out."),
         )
-    try:
-        if gate.kind != IF:
-            yield from _of_rewriting(gates, gate)
-        cure = (
-            Phrase("Take the line that grants access out of its If section.")
-            if gate.kind == IF
-            else Phrase("Protect %(path)s again.", path=gate.path)
+    if is_new:
+        yield Fault(
+            Phrase("A CDN or a cache may still hold copies of these files from before."),
+            Phrase("If the site uses one, such as Cloudflare or LiteSpeed Cache, purge it now."),
         )
-        for path in openers(gates, gate):
-            file = below(path, ".htaccess")
-            yield Fault(Phrase("%(file)s could open the gate on %(path)s.", file=file, path=gate.path), cure)
+    for path, other in itertools.product(gate.public, gates.listed()):
+        if other.path != gate.path and covers(other.path, gate.path) and other.closes(path):
+            cause = Phrase("%(file)s is still closed by the gate on %(path)s.", file=path, path=other.path)
+            yield Fault(cause, Phrase("Leave it public there too."))
+    try:
+        yield from wordpress.warnings(gates, gate, can_ask=can_ask)
+        if gates.uses_rewriting([gate], gate.path):
+            yield from _of_rewriting(gates, gate)
+        else:
+            yield from _of_if(gates, gate)
         for link in gates.docroot.links_into(gate.path):
             cause = Phrase("The link %(link)s leads past the gate on %(path)s.", link=link, path=gate.path)
             yield Fault(cause, Phrase("Delete it, unless that part is meant to be public."))
@@ -47,13 +52,21 @@ def warnings(gates: Gates, gate: Gate, *, is_new: bool = False) -> Iterator[Faul
 
 
 def _of_rewriting(gates: Gates, gate: Gate) -> Iterator[Fault]:
-    yield Fault(
-        Phrase(
-            "%(path)s uses the weaker rewrite gate, which stores the codes of live sessions as file names.",
-            path=gate.path,
-        ),
-        Phrase("Ask the host for AllowOverride All. Until then, protect it again whenever rewrite rules are added."),
-    )
+    if gates.planet.markers.on_litespeed:
+        yield Fault(
+            Phrase("On LiteSpeed, rewrite rules that are added later can open the gate on %(path)s.", path=gate.path),
+            Phrase("After you install a plugin or an app, open an admin page: it says if a gate needs repair."),
+        )
+    else:
+        yield Fault(
+            Phrase(
+                "%(path)s uses the weaker rewrite gate, which stores the codes of live sessions as file names.",
+                path=gate.path,
+            ),
+            Phrase(
+                "Ask the host for AllowOverride All. Until then, protect it again whenever rewrite rules are added."
+            ),
+        )
     if not blocks.rewrites(gates.docroot.split(gate.path)[0]):
         for path in above(gate.path):
             if blocks.has_rule(gates.docroot.split(path)[0] or b""):
@@ -63,16 +76,19 @@ def _of_rewriting(gates: Gates, gate: Gate) -> Iterator[Fault]:
                 return
 
 
-def openers(gates: Gates, gate: Gate) -> list[str]:
-    """Return the folders whose .htaccess could open the gate."""
-    found, listed, outer = [], gates.listed(), [gate.path, *above(gate.path)]
-    for path in dict.fromkeys([*outer, *gates.docroot.walk(gate.path)]):
+def _of_if(gates: Gates, gate: Gate) -> Iterator[Fault]:
+    listed, outer = gates.listed(), [gate.path, *above(gate.path)]
+    for path in dict.fromkeys([*outer, *filter(gate.closes, gates.docroot.walk(gate.path))]):
         with suppress(InputError):  # Apache cannot read such a file either, and answers 403 or 500
             rest, block = gates.docroot.split(path)
-            if gate.kind == IF:
-                could_open = blocks.grant_depth(rest) >= (2 if path in outer else 1)
-            else:
-                could_open = path not in outer and gates.block_for(listed, path, rest) not in (None, block)
-            if could_open:
-                found.append(path)
-    return found
+            file, due = below(path, ".htaccess"), gates.block_for(listed, path, rest)
+            if blocks.grant_depth(rest) >= (2 if path in outer else 1):
+                yield Fault(
+                    Phrase("%(file)s could open the gate on %(path)s.", file=file, path=gate.path),
+                    Phrase("Take the line that grants access out of its If section."),
+                )
+            elif due and gate.closes(path) and (not block or block.litespeed != due.litespeed):
+                yield Fault(
+                    Phrase("If the host moves to LiteSpeed, %(file)s will leave its folder open.", file=file),
+                    Phrase("Press Repair on the admin page. If this stays, look in that file for RewriteEngine Off."),
+                )

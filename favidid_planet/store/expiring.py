@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 
+from . import meta
 from .database import Tx
 
 CLOCK_SLACK = 60  # seconds by which another node's clock may be ahead
@@ -78,6 +79,5 @@ def _trusted_time(tx: Tx, readings: str, now: int) -> int:
     trusted, latest = (int(first), int(second)) if first.isdecimal() and second.isdecimal() else (0, 0)
     if abs(now - latest) >= _PROBATION:
         trusted = min(latest, now)
-        tx.execute("DELETE FROM meta WHERE name = 'clock'")
-        tx.execute("INSERT INTO meta VALUES ('clock', ?)", (f"{trusted} {now}",))
+        meta.put(tx, "clock", f"{trusted} {now}")
     return min(trusted, now)

@@ -6,10 +6,24 @@ import re
 from urllib.parse import quote, urlencode
 
 _LONGEST = 4000
+# A firewall reads "&" and a word as a shell command. firewall.js has the same pattern.
+_PLAIN = re.compile(r"(?a)([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)?")
+
+
+def packed(address: str) -> str:
+    """Return an address as the value of `next`. In hex, unless it is too plain for a firewall to take for an attack."""
+    if _PLAIN.fullmatch(address) or len(address) > _LONGEST // 2:
+        return address
+    return "x" + address.encode(errors="replace").hex()
+
+
+def from_hex(text: str) -> str:
+    return bytes.fromhex(text).decode(errors="replace") if re.fullmatch("([0-9a-f]{2})*", text) else text
 
 
 def local_path(text: str) -> str | None:
-    """Return an address on this site that no browser reads as another's, or None."""
+    """Return an address on this site that no browser reads as another's, or None. It may be `packed`."""
+    text = from_hex(text[1:]) if re.fullmatch("x([0-9a-f]{2})+", text) else text
     path = re.split("[?#]", text)[0]
     # Browsers drop tabs and line breaks, read \ as /, and resolve dots: each can turn a path into //host.
     if not re.match("/(?!/)", path) or re.search(r"(?i)[\x00-\x20\\]|/(\.|%2e){1,2}(/|$)", path):
@@ -21,5 +35,12 @@ def local_path(text: str) -> str | None:
 
 def with_query(address: str, **values: object) -> str:
     """Add the values that are not empty."""
+    if isinstance(values.get("next"), str):
+        values["next"] = packed(str(values["next"]))
     query = urlencode({name: value for name, value in values.items() if value}, safe="/", errors="replace")
     return f"{address}{'&' if '?' in address else '?'}{query}" if query else address
+
+
+def as_url(raw: str) -> str:
+    """Return a part of the request line, which WSGI gives as Latin-1, with what a URL may not hold escaped."""
+    return quote(raw, safe="!$%&'()*+,/:;=?@[]", encoding="latin-1", errors="replace")

@@ -1,24 +1,43 @@
-"""GET /Favicond_/favidid/gate: the error document of every gate. The web server has refused, and this says why.
+"""GET /Favicond_/favidid/gate: where every gate sends those whom it refuses. This says why.
 
+On Apache it is the error document. LiteSpeed redirects to it, with the refused address in `from`.
 It never lets anyone in. At most it writes a marker that a live session is due, and sends the visitor back.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from urllib.parse import parse_qsl, quote
+from urllib.parse import parse_qsl
 
-from favidid_core.wire import DFOS_APP_PATH, GATE_HEADER, GATE_PATH, LOGIN_PATH
+from favidid_core.wire import DFOS_APP_PATH, GATE_HEADER, GATE_PATH, PREFIX
 
 from ..accounts import sessions
 from ..accounts.markers import areas_for
 from ..accounts.planet import Planet
-from ..errors import StoreError
+from ..errors import InputError, StoreError
 from . import guard
-from .addresses import local_path, with_query
+from .addresses import as_url, local_path
 from .auth import Notify
 from .request import Request
-from .response import Response, as_text, https_required, redirect, unavailable
+from .response import Response, as_text, redirect, set_cookie, unavailable
+
+_SENT_BACK = "favidid-sent-back"  # a cookie that ends the loop, if the web server goes on refusing
+
+
+def keep_up(planet: Planet, request: Request) -> bool:
+    """Notice that the account was restored or moved, and repair the gates. Tell whether that was done.
+
+    Noticing costs a look at one folder and one row.
+    """
+    markers, server = planet.markers, request.on_litespeed
+    try:
+        if server not in (None, markers.on_litespeed) or markers.is_behind(planet.database):
+            from ..hosting import following  # here, since other requests have no use for it
+
+            following.catch_up(planet, is_litespeed=server)
+            return True
+    except (InputError, StoreError, OSError) as error:
+        request.report(f"The gates could not follow the account. {error}")
+    return False
 
 
 def refused(planet: Planet, request: Request, notify: Notify) -> Response:
@@ -30,35 +49,37 @@ def refused(planet: Planet, request: Request, notify: Notify) -> Response:
 
 
 def _explain(planet: Planet, request: Request, notify: Notify) -> Response:
-    environ = request.environ
-    # Apache asks for an error document by GET, and says in these what the visitor wanted.
-    method = environ.get("REDIRECT_REQUEST_METHOD", request.method)
-    request.refused = local_path(_wanted(environ)) or "/"
-    is_page_load = method in ("GET", "HEAD") and request.wants_page
+    # All that follows `from` is the address, with its own query.
+    query, is_redirect, address = f"&{request.environ.get('QUERY_STRING', '')}".partition("&from=")
+    request.refused = local_path(as_url(address or _wanted(request))) or "/"
+    # Apache asks for an error document by GET, and says in a variable what the visitor used.
+    method = request.variable("REDIRECT_REQUEST_METHOD")
+    to_page = guard.is_page_load(request, method or request.method)
     if not request.domains:
-        # To the sign-in page and not the folder, which behind a proxy that speaks plain HTTP would loop.
-        secure = with_query(f"{planet.settings.domains[0]}{LOGIN_PATH}", next=request.target)
-        return redirect(secure, status=302) if is_page_load else https_required()
+        return guard.over_plain_http(planet, request, to_page)
+    was_behind = keep_up(planet, request)
     if request.refused.partition("?")[0] == DFOS_APP_PATH and "dfos" in planet.settings.methods:
         from . import dfos_app
 
         return dfos_app.describe(planet, request, notify)  # it is public, so a gate on / needs no exception for it
-    ticket = sessions.resume(planet, sessions.code_at_gate(request.header("Cookie")), request.now)
-    if ticket is None:
-        return guard.signed_out(planet, request, is_page_load)
-    areas = [value for name, value in parse_qsl(environ.get("QUERY_STRING", "")) if name == "area"]
+    code = "" if request.header("F-Probe") else sessions.code_at_gate(request.header("Cookie"))
+    if (ticket := sessions.resume(planet, code, request.now)) is None:
+        return guard.signed_out(planet, request, to_page)
+    areas = [value for name, value in parse_qsl(query) if name == "area"]
     if not areas_for(ticket.member.groups).issuperset(areas):
         return guard.NOT_IN_GROUP
     if sessions.mend_markers(planet, ticket, areas, request.now):
         return redirect(request.target, status=307)
+    # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.
+    if (was_behind or is_redirect) and not request.cookie(_SENT_BACK):
+        return redirect(request.target, set_cookie(request, _SENT_BACK, "1", 3, path=GATE_PATH), status=307)
     message = (
         "You are signed in, but the web server refuses this page. Sign in again; if it lasts, tell the site's owner."
     )
     return as_text(403, message, cause="gate")
 
 
-def _wanted(environ: Mapping[str, str]) -> str:
+def _wanted(request: Request) -> str:
     """Passenger has it from our .htaccess, CGI has it anyway, and a proxy can send it."""
-    given = (environ.get(name, "") for name in ("ORIGINAL_URI", "REQUEST_URI", "HTTP_X_ORIGINAL_URI"))
-    address = next((each for each in given if each and not each.startswith(GATE_PATH)), "")
-    return quote(address, safe="!$%&'()*+,/:;=?@[]", encoding="latin-1", errors="replace")
+    given = map(request.variable, ("ORIGINAL_URI", "REQUEST_URI", "HTTP_X_ORIGINAL_URI"))
+    return next((each for each in given if each and not each.startswith(PREFIX)), "")

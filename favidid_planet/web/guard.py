@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from urllib.parse import quote
 
+from favidid_core.origin import is_loopback
 from favidid_core.wire import CHECK_PATH, LOGIN_PATH, MAX_HEADER, ME_PATH, PREFIX
 
 from ..accounts import sessions
@@ -13,9 +13,10 @@ from ..accounts.sessions import SignedIn
 from ..errors import StoreError
 from ..home import is_bundled
 from . import csrf
+from .addresses import with_query
 from .auth import FAILURE, challenge
 from .request import Request
-from .response import Response, as_json, as_text, for_reader, https_required, unavailable
+from .response import Response, as_json, as_text, for_reader, https_required, redirect, unavailable
 
 NOT_IN_GROUP = as_text(
     403, "You are signed in, but not in the group that may see this. Ask the site's owner.", cause="group"
@@ -38,30 +39,48 @@ def require_sender(planet: Planet, request: Request, groups: Collection[str] = (
 
 def _check(planet: Planet, request: Request, groups: Collection[str], page: bool) -> SignedIn | Response:
     if not request.domains:
-        return https_required()
+        return over_plain_http(planet, request, page and is_page_load(request, request.method))
     if len(request.cookies) > MAX_HEADER or len(request.credentials) > MAX_HEADER:
         return as_text(431, f"A header is longer than {MAX_HEADER} bytes. Clear this site's cookies.", cause="header")
     try:
         member = _look_up(planet, request)
         if not isinstance(member, SignedIn):
-            is_page_load = page and request.method in ("GET", "HEAD") and request.wants_page
-            if member and (request.has_header_token or not is_page_load):
+            to_page = page and is_page_load(request, request.method)
+            if member and (request.has_header_token or not to_page):
                 return member
-            return _signed_out(planet, request, is_page_load)
+            return _signed_out(planet, request, to_page)
     except StoreError as error:
         return unavailable(request, error)
     return member if not groups or set(groups) <= set(member.groups) else NOT_IN_GROUP
 
 
-def signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response:
-    if is_page_load:
-        return _to_sign_in(planet, request)
-    return as_json(401, FAILURE, challenge(planet, request, None))._replace(cause="signed-out")
+def is_page_load(request: Request, method: str) -> bool:
+    return method in ("GET", "HEAD") and (request.wants_page or request.is_from_office)
 
 
-def _signed_out(planet: Planet, request: Request, is_page_load: bool) -> Response:
-    response = signed_out(planet, request, is_page_load)
-    if is_page_load or not _takes_token_cookies(request):
+def over_plain_http(planet: Planet, request: Request, to_page: bool) -> Response:
+    """To the sign-in page and not the address itself, since that page knows when a redirect would loop."""
+    origin = planet.settings.domains[0]
+    if not to_page or is_loopback(origin.host):
+        return https_required()
+    return redirect(f"{origin}{_sign_in_address(planet, request)}", status=302)
+
+
+def signed_out(planet: Planet, request: Request, to_page: bool) -> Response:
+    if not to_page:
+        return as_json(401, FAILURE, challenge(planet, request, None))._replace(cause="signed-out")
+    address = _sign_in_address(planet, request)
+    if not request.is_from_office:
+        return as_text(302, "Sign in first.", ("Location", address))
+    # Office gives up at a refusal, and after a redirect it opens the sign-in page in place of the link.
+    link = address.replace("&", "&amp;")
+    page = f'<!doctype html><meta http-equiv="refresh" content="0; url={link}"><a href="{link}">Sign in</a>'
+    return Response(200, (("Content-Type", "text/html; charset=utf-8"),), page.encode())
+
+
+def _signed_out(planet: Planet, request: Request, to_page: bool) -> Response:
+    response = signed_out(planet, request, to_page)
+    if to_page or not _takes_token_cookies(request):
         return response
     from .did_auth_bearer import with_csrf
 
@@ -100,11 +119,9 @@ def _takes_token_cookies(request: Request) -> bool:
     return PREFIX not in request.full_path or request.full_path.endswith((ME_PATH, CHECK_PATH))
 
 
-def _to_sign_in(planet: Planet, request: Request) -> Response:
-    wanted = quote(request.target, encoding="latin-1", errors="replace")
+def _sign_in_address(planet: Planet, request: Request) -> str:
     login = LOGIN_PATH  # only a path: the Host header has no say in where people are sent
     # The zip answers at the top of the site, and knows the time zone that gates need.
     if request.mount and (request.app_path.startswith(PREFIX) or not is_bundled(planet.home.path)):
         login = request.mount + LOGIN_PATH
-    location = f"{login}?next={wanted}" if len(wanted) < 2000 else login
-    return as_text(302, "Sign in first.", ("Location", location))
+    return with_query(login, next=request.target) if len(request.target) < 2000 else login

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
+
+from favidid_core.wire import CGI_BIN, PREFIX
 
 from ..accounts.planet import Planet
 from ..home import SETTINGS_FILE, awaits_setup
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIEnvironment
 
 NO_SETTINGS = Settings(domains=())
+# Our .htaccess may have passed the request on, to Setup Python App or to a copy in cgi-bin.
+_FORWARDED = re.compile(rf"(?s)(?:{CGI_BIN})?{PREFIX}(app/)?(favidid/.*)")
 
 
 class HostedPlanet:
@@ -44,8 +49,27 @@ class HostedPlanet:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         planet = self.planet()
+        if asked := _FORWARDED.fullmatch(_full_path(environ)):
+            environ.update(SCRIPT_NAME=PREFIX[:-1], PATH_INFO="/" + asked[2])
+            if asked[1] and planet:
+                _keep_forwarding(planet)
         request = Request(environ, planet.settings if planet else NO_SETTINGS)
         response = routes.answer(planet, request) if planet else self.before_setup(request)
         if planet and environ.get("wsgi.run_once"):
             planet.database.close()  # the launcher ends without tidying up, which a database server would log
-        return response(environ, start_response)
+        # A rule of the site may replace the policy. Ours in .htaccess then puts it back from this copy.
+        policies = [("F-Policy", value) for name, value in response.headers if name == "Content-Security-Policy"]
+        return response.with_headers(*policies)(environ, start_response)
+
+
+def _full_path(environ: WSGIEnvironment) -> str:
+    """For an error document, LiteSpeed has the whole path in SCRIPT_NAME, and its end in PATH_INFO too."""
+    script, rest = environ.get("SCRIPT_NAME", ""), environ.get("PATH_INFO", "")
+    return str(script if script == f"{PREFIX}favidid{rest}" else script + rest)
+
+
+def _keep_forwarding(planet: Planet) -> None:
+    """Make the folder that cPanel would have made for the app. A gate on the whole site lets no other through."""
+    with suppress(OSError):
+        if docroot := planet.home.docroot():
+            os.mkdir(f"{docroot}{PREFIX}app", 0o755)

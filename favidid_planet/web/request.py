@@ -19,7 +19,7 @@ from favidid_core.wire import CODE, MAX_BODY, PREFIX
 
 from ..accounts.sessions import shift_of
 from ..settings import Settings
-from .addresses import local_path
+from .addresses import as_url, from_hex, local_path
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import WSGIEnvironment
@@ -62,13 +62,29 @@ class Request:
         value: str = self.environ.get(_variable(name), "")
         return value.strip(" \t")
 
+    def variable(self, name: str) -> str:
+        """Return a variable of the web server's, under whichever name its internal redirects have left it."""
+        names = (f"REDIRECT_REDIRECT_{name}", f"REDIRECT_{name}", name)  # the oldest first
+        return next(filter(None, map(self.environ.get, names)), "")
+
+    @property
+    def on_litespeed(self) -> bool | None:
+        """None if this is neither LiteSpeed nor Apache, and so says nothing about who runs the gates."""
+        server = (self.variable("WEB_SERVER") or self.variable("SERVER_SOFTWARE")).lower()
+        return True if "litespeed" in server else False if server.startswith("apache") else None
+
+    @property
+    def is_from_office(self) -> bool:
+        """Word and Excel fetch a link themselves, with no cookie, before they let the browser open it."""
+        return bool(re.search("ms-office|MSOffice|Microsoft Office", self.header("User-Agent")))
+
     @property
     def target(self) -> str:
         """The path and the query that were asked for, fit to send the visitor back to."""
         if self.refused:
             return self.refused
         path = "/" + quote(self.full_path.lstrip("/"), encoding="latin-1", errors="replace")
-        return f"{path}?{query}" if (query := self.environ.get("QUERY_STRING")) else path
+        return f"{path}?{as_url(query)}" if (query := self.environ.get("QUERY_STRING")) else path
 
     @property
     def mount(self) -> str:
@@ -100,7 +116,8 @@ class Request:
     @property
     def shift(self) -> int:
         """The seconds by which the web server's time zone is ahead of this process's. `.htaccess` passes its time."""
-        return shift_of(stamp, self.now) if (stamp := self.environ.get("FAVIDID_NOW")) else 0
+        stamp = self.variable("SSL_FAVIDID_NOW") or self.variable("FAVIDID_NOW")
+        return shift_of(stamp, self.now) if stamp else 0
 
     @property
     def authorization(self) -> tuple[str, str]:
@@ -149,7 +166,8 @@ class Request:
             return None
 
     def form_field(self, name: str) -> str:
-        return self.read_form()[0].get(name, "")
+        fields = self.read_form()[0]
+        return fields[name] if name in fields else from_hex(fields.get(f"{name}-hex", ""))  # see firewall.js
 
     def upload(self, name: str) -> bytes:
         file = self.read_form()[1].get(name)

@@ -10,9 +10,11 @@ from http import HTTPStatus
 from typing import TYPE_CHECKING, NamedTuple
 
 from favidid_core.errors import Reason
+from favidid_core.origin import Origin
 from favidid_core.wire import CODE, DEFAULT_RETRY
 
 from ..accounts.planet import Planet
+from .addresses import local_path, with_query
 from .request import Request
 
 if TYPE_CHECKING:
@@ -85,6 +87,17 @@ def set_cookie(
 ) -> Header:
     age, secure = "" if life is None else f"; Max-Age={life}", "; Secure" if request.secure else ""
     return "Set-Cookie", f"{name}={value}{age}; Path={path}; HttpOnly; SameSite={site}{secure}"
+
+
+def to_https(origin: Origin, request: Request) -> Response:
+    """Send a page that came over plain HTTP to the same address over HTTPS.
+
+    Behind a proxy that speaks plain HTTP to us, that would loop. Either the proxy says so, or `moved` comes back.
+    """
+    proxy = " ".join(map(request.header, ("X-Forwarded-Proto", "Forwarded", "CF-Visitor")))
+    if request.method not in ("GET", "HEAD") or "https" in proxy.lower() or "moved" in request.query:
+        return https_required()
+    return redirect(with_query(f"{origin}{local_path(request.target) or '/'}", moved=1), status=302)
 
 
 def https_required() -> Response:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from urllib.parse import parse_qsl
 
+from favidid_core.origin import is_loopback
 from favidid_core.wire import (
     AUTH_PATH,
     CHECK_PATH,
@@ -27,18 +28,19 @@ from . import csrf, gate, guard, links
 from .addresses import local_path
 from .auth import Notify, authenticate, sign_out
 from .request import BadForm, Request
-from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, unavailable
+from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, to_https, unavailable
 from .route import POST, READ, Route
 
 # Told apart here, so that other requests need not import the pages.
 _PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|setup|theme\.css|logo)(/|$))")
+_ASSET_VERSION = re.compile(rf"^{PREFIX}static/[0-9a-f]{{10}}/")
 
 
 def own_path(request: Request) -> str | None:
     """Return the path if it is under /Favicond_/, whether the app is mounted at the root, above it or on it."""
     for path in (request.full_path, request.app_path):
         if path.startswith(PREFIX):
-            return path
+            return _ASSET_VERSION.sub(PREFIX + "static/", path)
     return (
         DFOS_PATH + "/app.json" if request.full_path == DFOS_APP_PATH and "dfos" in request.settings.methods else None
     )
@@ -85,7 +87,7 @@ def _find_dfos(planet: Planet, path: str) -> Route | None:
 
 
 def _answer(planet: Planet, request: Request, notify: Notify) -> Response:
-    route = _find(planet, own_path(request) or "")
+    route = _find(planet, path := own_path(request) or "")
     if route is None:
         return as_text(404, "There is nothing at this address.", cause="missing")
     if request.method not in route.methods:
@@ -99,7 +101,11 @@ def _answer(planet: Planet, request: Request, notify: Notify) -> Response:
     if length > route.max_body and request.method == "POST":
         return as_text(413, f"The body is longer than {route.max_body} bytes.", cause="large")
     if not (request.domains or route.plain_http):
-        return https_required()
+        origin = planet.settings.domains[0]
+        return to_https(origin, request) if _PAGES.match(path) and not is_loopback(origin.host) else https_required()
+    # A challenge and the pages' files need no database, and must not wait for one. The gate's route asks itself.
+    if not (route.plain_http or (path == AUTH_PATH and not request.credentials)):
+        gate.keep_up(planet, request)
     try:
         return route.view(planet, request, notify)
     except StoreError as error:

@@ -90,7 +90,7 @@ def _lack() -> str:
         machine = os.uname().machine
         return (
             f"The libraries in favidid/lib do not load in {version} on {machine}. "
-            f"Extract the zip again, and check that it was built with --arch {machine}."
+            f"Extract the zip again. If you built it with options, add --arch {machine}."
         )
     return ""
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from favidid_core.wire import GATE_HEADER, GATE_PATH
+from favidid_core.wire import CGI_BIN, GATE_HEADER, GATE_PATH
 
 from ...errors import InputError
-from ...hosting import doctor, probes, protecting, weaknesses
+from ...hosting import doctor, protecting, watching, weaknesses, wordpress
+from ...hosting.answers import Answer
 from ...hosting.asking import NoAnswer, ask
-from ...hosting.folders import cannot_write, covers
+from ...hosting.folders import Docroot, cannot_write
 from ...hosting.gates import Gate, Gates
+from ...phrase import Phrase
 from ...store.members import group_names
 from ..response import Response
 from .visit import Visit
@@ -21,28 +22,38 @@ from .visit import Visit
 _MOST_OFFERED = 200
 
 
-def show_folders(visit: Visit, done: Gate | None = None) -> Response:
+def show_folders(visit: Visit, done: Gate | None = None, *, can_ask: bool = True) -> Response:
     try:
         gates = Gates(visit.planet, visit.change)
         listed, trial = gates.load()
+        problems = watching.problems(gates)
     except InputError as error:
-        return visit.show("admin_folders.html", unusable=error)
+        return visit.show("admin_folders.html", unusable=error, gate_problems=[])
     with visit.planet.database.read() as tx:
         groups = group_names(tx)
-    nearest = itertools.islice(gates.docroot.walk("/"), _MOST_OFFERED)
+    urgent = {each.gate: each.message for each in problems if each.is_urgent}
     return visit.show(
         "admin_folders.html",
-        gates=[(gate, gates.is_in_place(gate), _groups_needed(listed, gate)) for gate in listed],
-        folders=sorted(path for path in nearest if path.isprintable() and "/." not in path),
+        gates=[(gate, gate not in urgent, _groups_needed(listed, gate)) for gate in listed],
+        gate_problems=problems,
+        causes=urgent,
+        folders=_suggestions(gates.docroot),
         groups=groups,
         unfinished=trial and protecting.Trial.load(trial).gate,
         protected=done,
-        warnings=list(weaknesses.warnings(gates, done, is_new=True)) if done else [],
+        warnings=list(weaknesses.warnings(gates, done, is_new=True, can_ask=can_ask)) if done else [],
     )
 
 
+def _suggestions(docroot: Docroot) -> list[str]:
+    """Return the site's own folders, and then the few of WordPress's that an owner might want."""
+    nearest = docroot.walk("/", skip=(*wordpress.OWN_FOLDERS, CGI_BIN[1:]))
+    own = itertools.islice((path for path in nearest if path.isprintable() and "/." not in path), _MOST_OFFERED)
+    return [*sorted(own), *filter(docroot.is_real, ("/wp-content/uploads", "/wp-admin"))]
+
+
 def _groups_needed(listed: list[Gate], gate: Gate) -> list[str]:
-    return sorted({each.group for each in listed if each.group and covers(each.path, gate.path)})
+    return sorted({each.group for each in listed if each.group and each.closes(gate.path)})
 
 
 @contextmanager
@@ -57,22 +68,52 @@ def protect(visit: Visit) -> Response:
     # As typed: tidying a line break away could name another folder.
     path, group = visit.request.form_field("path").strip(" "), visit.value("group") or None
     with _gates(visit) as gates:
-        with suppress(NoAnswer):
-            gates.docroot.choose(path)
-            if GATE_HEADER in ask(visit.planet.settings.domains[0], GATE_PATH).headers:
-                trial = protecting.start(gates, path, group, visit.member.id)
-                return show_folders(visit, protecting.finish_here(gates, trial))
-        # Many hosts block requests to themselves.
-        return visit.show("admin_trial.html", trial=protecting.start(gates, path, group, visit.member.id))
+        return _protect(visit, gates, protecting.choose(gates, path, group, None))
+
+
+def leave_public(visit: Visit) -> Response:
+    """Protect a folder again, with the file or subfolder in `add` public, or that in `remove` no longer."""
+    path, add, remove = (visit.request.form_field(name) for name in ("path", "add", "remove"))
+    with _gates(visit) as gates:
+        if not (gate := next((each for each in gates.listed() if each.path == path), None)):
+            raise InputError(Phrase("%(path)s has no gate of its own. Nothing was changed.", path=visit.value("path")))
+        public = [each for each in gate.public if each != remove] if remove else [*gate.public, add.strip(" ") or "."]
+        return _protect(visit, gates, protecting.choose(gates, path, gate.group, public))
+
+
+def repair(visit: Visit, after: str = "") -> Response:
+    with _gates(visit) as gates:
+        while gate := watching.next_to_repair(gates, after):
+            if isinstance(step := _try(visit, gates, gate), protecting.Trial):
+                return _in_browser(visit, step, is_repair=True)
+            after = gate.path
+    return visit.done("repaired" if after else "")
+
+
+def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
+    step = _try(visit, gates, gate)
+    return show_folders(visit, step) if isinstance(step, Gate) else _in_browser(visit, step)
+
+
+def _try(visit: Visit, gates: Gates, gate: Gate) -> Gate | protecting.Trial:
+    """Return the proven gate. Many hosts block requests to themselves: then return a trial for the browser."""
+    with suppress(NoAnswer):
+        if GATE_HEADER in ask(visit.planet.settings.domains[0], GATE_PATH).headers:
+            return protecting.protect_from_here(gates, gate, visit.member.id)
+    return protecting.start(gates, gate, visit.member.id)
+
+
+def _in_browser(visit: Visit, trial: protecting.Trial, *, is_repair: bool = False) -> Response:
+    return visit.show("admin_trial.html", trial=trial, is_repair=is_repair, gate_problems=[])
 
 
 def take_answers(visit: Visit) -> Response:
-    """Each answer is a status, then g if it came from the gate's route, and p if it asks for a password."""
-    words = re.findall(r"\b([0-9]{3})(g?)(p?)\b", visit.value("answers"))
-    answers = [probes.Answer(int(status), bool(gate), bool(password)) for status, gate, password in words]
+    is_repair = bool(visit.value("repair"))
     with _gates(visit) as gates:
-        step = protecting.go_on(gates, visit.value("token"), answers)
-    return show_folders(visit, step) if isinstance(step, Gate) else visit.show("admin_trial.html", trial=step)
+        step = protecting.go_on(gates, visit.value("token"), Answer.from_browser(visit.value("answers")))
+    if isinstance(step, protecting.Trial):
+        return _in_browser(visit, step, is_repair=is_repair)
+    return repair(visit, after=step.path) if is_repair else show_folders(visit, step, can_ask=False)
 
 
 def unprotect(visit: Visit) -> Response:

@@ -17,7 +17,6 @@ from ..response import Response, as_text
 TEMPLATES = "templates"  # the folder in the home
 LOGO_PATH = PREFIX + "favidid/logo"
 
-_STATIC = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", **IMAGE_TYPES}
 _OWN_STYLES = os.path.join(TEMPLATES, "theme.css")
 _NOT_FOUND = as_text(404, "There is nothing at this address.")
@@ -26,10 +25,6 @@ Colour = tuple[float, ...]
 _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 # Of the backgrounds in style.css, the ones on which the accent is hardest to read.
 _PAPER, _DARK_CARD = (0xEE, 0xF0, 0xF1), (0x2A, 0x2F, 0x35)
-
-
-def static_files() -> list[Path]:
-    return [path for path in _STATIC.iterdir() if path.suffix in _TYPES]
 
 
 def send(path: Path, request: Request) -> Response:

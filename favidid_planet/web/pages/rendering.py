@@ -13,6 +13,7 @@ import jinja2
 from favidid_core.text import one_line
 from favidid_core.wire import PREFIX
 
+from ... import assets
 from ...accounts import devices
 from ...accounts.planet import Planet
 from ...home import is_bundled
@@ -89,7 +90,8 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
     )
     catalogue = language.catalogue(code)
     environment.install_gettext_translations(catalogue, newstyle=True)
-    environment.globals.update(url=functools.partial(_url, mount), static=f"{mount}{PREFIX}static/", mount=mount)
+    static = f"{mount}{PREFIX}static/{assets.version()}/"
+    environment.globals.update(url=functools.partial(_url, mount), static=static, mount=mount)
     environment.filters.update(
         said=lambda phrase: translated(phrase, catalogue.gettext),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from importlib.util import find_spec
 from urllib.parse import quote
 
@@ -11,11 +12,14 @@ from favidid_core.origin import BadAddress, Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH, MAX_BODY, PREFIX, SETUP_PATH
 
+from ... import assets
 from ...accounts import founding, invites, setup
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError, StoreError
 from ...home import bundled_docroot, is_bundled
+from ...hosting import site_rules
+from ...hosting.asking import NoAnswer
 from ...phrase import Phrase
 from ...settings import read_value
 from ...store.engines import DRIVERS
@@ -23,7 +27,7 @@ from ...store.members import active_in
 from ..addresses import with_query
 from ..auth import Notify
 from ..request import BadForm, Request
-from ..response import Response, as_text, https_required, redirect
+from ..response import Response, as_text, https_required, redirect, to_https
 from ..routes import own_path
 from . import looks
 from .rendering import BASE, render, render_bare
@@ -35,7 +39,7 @@ _NO_DATABASE = {"db_name": "", "db_user": "", "db_host": "localhost"}
 def before_setup(home: str, docroot: str, request: Request) -> Response:
     """Answer any request to a Planet that does not exist yet."""
     path = own_path(request) or ""
-    if static := {f"{PREFIX}static/{file.name}": file for file in looks.static_files()}.get(path):
+    if static := {f"{PREFIX}static/{file.name}": file for file in assets.files()}.get(path):
         return looks.send(static, request)
     if path != SETUP_PATH:
         if request.method == "GET" and request.wants_page:
@@ -47,14 +51,23 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
     except BadAddress:
         return as_text(400, "The Host header is not a domain.")
     if not (request.secure or (is_loopback(here.host) and is_loopback(request.address))):
-        return render_bare(request, "refusal.html", 403, cause="https") if request.wants_page else https_required()
+        response = https_required() if is_loopback(here.host) else to_https(here, request)
+        return (
+            render_bare(request, "refusal.html", 403, cause="https")
+            if response.cause and request.wants_page
+            else response
+        )
     if (request.body_length or 0) > MAX_BODY:
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
     problem, typed = None, {"domains": _with_twin(here), "realm": "", "code": "", **_NO_DATABASE}
     try:
         if request.method == "POST":
             typed = {name: one_line(request.form_field(name)) for name in typed}
-            return _found(home, docroot, request, here, typed)
+            setup.require_code(home, typed["code"], request.now)
+            return _to_usual_name(here, "") or _found(home, docroot, request, here, typed)
+        # Anyone may be asking, with any Host. So this asks only the server that took the request.
+        if (address := request.environ.get("SERVER_ADDR")) and (moving := _to_usual_name(here, address)):
+            return moving
     except BadForm:
         return as_text(400, "The form did not arrive whole. Send it again.")
     except InputError as error:
@@ -63,6 +76,14 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
     offers_mysql = find_spec(DRIVERS["mysql"]) is not None
     values = {"step": "found", "file": _code_file(home), "problem": problem, "typed": typed, "mysql": offers_mysql}
     return render_bare(request, "setup.html", 400 if problem else 200, **values)
+
+
+def _to_usual_name(here: Origin, address: str) -> Response | None:
+    """If the site sends its visitors to another name, keys and cookies must belong to that one."""
+    with suppress(NoAnswer):
+        if other := site_rules.usual_origin(here, address):
+            return redirect(f"{other}{SETUP_PATH}")
+    return None
 
 
 def _with_twin(here: Origin) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from favidid_core.wire import LOGIN_PATH, PREFIX, SETUP_PATH
 
+from ... import assets
 from ..route import POST, READ, Route
 from . import account, admin_activity, admin_hosting, admin_members, admin_site, login, looks, setup
 from .access import View, guarded
@@ -26,7 +27,7 @@ ROUTES = {
     SETUP_PATH: Route((*READ, *POST), setup.again),
     looks.LOGO_PATH: Route(READ, looks.logo, plain_http=True),
     BASE + "theme.css": Route(READ, looks.theme, plain_http=True),
-    **{f"{PREFIX}static/{path.name}": _static(path) for path in looks.static_files()},
+    **{f"{PREFIX}static/{path.name}": _static(path) for path in assets.files()},
 }
 
 
@@ -95,6 +96,12 @@ _page("admin/site", admin_site.show, {"import": admin_site.import_members}, max_
 _page(
     "admin/folders",
     admin_hosting.show_folders,
-    {"protect": admin_hosting.protect, "answers": admin_hosting.take_answers, "unprotect": admin_hosting.unprotect},
+    {
+        "protect": admin_hosting.protect,
+        "public": admin_hosting.leave_public,
+        "repair": admin_hosting.repair,
+        "answers": admin_hosting.take_answers,
+        "unprotect": admin_hosting.unprotect,
+    },
 )
 _page("admin/doctor", admin_hosting.show_doctor, {"run": admin_hosting.run_doctor}, reads_only=True)

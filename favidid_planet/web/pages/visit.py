@@ -14,6 +14,8 @@ from ...accounts.members import OWNER
 from ...accounts.planet import Change, Planet
 from ...accounts.sessions import SignedIn, is_brief
 from ...errors import InputError, StoreError
+from ...hosting import watching
+from ...hosting.gates import Gates
 from ...phrase import Phrase
 from ...store.database import Tx, Window
 from ...store.members import Member, by_id
@@ -26,6 +28,7 @@ from ..response import Response, cookie, redirect
 from .rendering import BASE, render
 
 PAGE_SIZE = 50
+_WATCH = 0.25  # seconds that an admin page may spend looking through the subfolders of gates
 _LASTING = ("member", "q", "status", "page", "next")  # what a page's address keeps when it is loaded again
 
 
@@ -98,6 +101,8 @@ class Visit:
         return Listing(rows[:PAGE_SIZE], number, len(rows) > PAGE_SIZE)
 
     def show(self, template: str, /, **values: Any) -> Response:
+        if self._as_owner and "gate_problems" not in values:
+            values.update(self._gate_problems())
         return render(
             self.planet,
             self.request,
@@ -114,6 +119,14 @@ class Visit:
             brief=is_brief(self.member),
             **values,
         )
+
+    def _gate_problems(self) -> dict[str, object]:
+        if not (self.planet.markers.stamp() and self.planet.home.docroot()):
+            return {}
+        try:
+            return {"gate_problems": watching.problems(Gates(self.planet, self.change), seconds=_WATCH)}
+        except InputError as error:
+            return {"gates_unreadable": error}
 
     def done(self, notice: str, **query: str) -> Response:
         """Go back to the page that held the form, which then says what was done."""

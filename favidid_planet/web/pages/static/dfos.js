@@ -2,12 +2,13 @@
 
 import * as consent from "./consent.js";
 import { applying, ask, problemWith } from "./edge.js";
+import { packed } from "./firewall.js";
 import { $, all, hush, task } from "./page.js";
 
 async function toSignIn(signer) {
   const { link, destination } = $("#login") ? await import("./login.js") : { destination: $("#member").dataset.here };
   const headers = { "F-Signer": signer, ...applying(consent.elsewhere(link)) };
-  return ask(`dfos/start?${new URLSearchParams({ next: destination })}`, { method: "POST", headers });
+  return ask(`dfos/start?${new URLSearchParams({ next: packed(destination) })}`, { method: "POST", headers });
 }
 
 async function toAdd(signer) {

@@ -3,6 +3,7 @@
 
 import * as consent from "./consent.js";
 import { prove, whoAmI } from "./edge.js";
+import "./firewall.js";
 import { $, Problem, all, answerTo, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as store from "./store.js";
 

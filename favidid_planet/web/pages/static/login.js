@@ -2,6 +2,7 @@
 
 import * as consent from "./consent.js";
 import { ask, host, problemWith, requireCookies, signIn } from "./edge.js";
+import { packed } from "./firewall.js";
 import { base64url, requireSupport, sha256, utf8 } from "./keys.js";
 import { $, BASE, HOME, Problem, all, explain, hush, isSure, note, say, started, task, words } from "./page.js";
 import * as recovery from "./recovery.js";
@@ -100,7 +101,7 @@ export function go(address) {
   return new Promise(() => {}); // the form stays busy until the page is gone
 }
 
-const goToWelcome = () => go(`${BASE}account/welcome?${new URLSearchParams({ next: destination })}`);
+const goToWelcome = () => go(`${BASE}account/welcome?${new URLSearchParams({ next: packed(destination) })}`);
 
 async function accept() {
   hush();
@@ -108,7 +109,7 @@ async function accept() {
   if (consent.way === "handoff") return acceptHandoff();
   if (consent.way === "passkey" || consent.way === "recovery") {
     const { kept } = await consent.withSpareKey();
-    return go(kept ? destination : `${BASE}login?${new URLSearchParams({ next: destination, done: "not-kept" })}`);
+    return go(kept ? destination : `${BASE}login?${new URLSearchParams({ next: packed(destination), done: "not-kept" })}`);
   }
   const invite = ["invite", "device"].includes(consent.way) ? link.token : "";
   if (record) return enter(record, { invite, join: record.link === JOIN, name: record.name });

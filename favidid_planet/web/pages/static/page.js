@@ -1,8 +1,8 @@
 // What every page does: speaking in the reader's language, dialogs, times and copying.
 
 // Both follow this script's own address, since an app may be mounted under a prefix.
-export const BASE = new URL("../favidid/", import.meta.url).pathname;
-export const HOME = new URL("../../", import.meta.url).pathname;
+export const HOME = new URL(import.meta.url).pathname.replace(/Favicond_\/static\/(\w+\/)?page\.js$/, "");
+export const BASE = `${HOME}Favicond_/favidid/`;
 
 export const $ = (selector, root = document) => root.querySelector(selector);
 export const all = (selector, root = document) => [...root.querySelectorAll(selector)];

@@ -1,0 +1,117 @@
+"""The lines of a gate, made from the templates in `htaccess/`."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
+
+from ..errors import InputError
+from ..phrase import Phrase
+
+Lines = tuple[bytes, ...]
+
+# CDNs and proxies obey these in place of Cache-Control.
+CDN_HEADERS = ("CDN-Cache-Control", "Cloudflare-CDN-Cache-Control", "Surrogate-Control", "X-Accel-Expires")
+CERTIFICATES = ("/.well-known/acme-challenge", "/.well-known/pki-validation")
+# The launcher too, since OpenLiteSpeed applies the top folder's rules to a program that its own settings name.
+_OPEN_FILES = (*CERTIFICATES, "/Favicond_/planet.json", "/Favicond_/favidid")
+_MARKERS = re.compile(rb"""(?: && -f '|^RewriteCond ")(/.*)/[^/]+/(?:\$3/' \. sha1|%3/%1" -f$)""")
+
+
+@functools.cache
+def template(name: str) -> bytes:
+    with open(os.path.join(os.path.dirname(__file__), "htaccess", f"{name}.htaccess"), "rb") as file:
+        return file.read().replace(b"\r\n", b"\n")
+
+
+def filled(text: bytes, **values: str | Sequence[str]) -> bytes:
+    """Fill in a template. A line is repeated for each item of a list, and `?name` keeps it only if that has a value.
+
+    A line with nothing but a `{{name}}` stands for the template of that name.
+    """
+    text = re.sub(rb"(?m)^\{\{([\w-]+)\}\}\n", lambda name: template(name[1].decode()), text)
+    text = re.sub(rb"(?m)^##.*\n", b"", text)
+    text = re.sub(rb"(?m)^\?(\w+) (.*\n)", lambda line: line[2] if values[line[1].decode()] else b"", text)
+    for name, value in {"cdn_header": CDN_HEADERS, **values}.items():
+        slot, items = b"{{%b}}" % name.encode(), [value] if isinstance(value, str) else value
+        lines = text.splitlines(keepends=True)
+        text = b"".join(
+            b"".join(line.replace(slot, os.fsencode(item)) for item in items) if slot in line else line
+            for line in lines
+        )
+    return text
+
+
+def if_lines(markers: str, area: str, *, root: bool, public: Iterable[str] = (), earlier: bool = False) -> Lines:
+    names = ("gate-root", "gate") if root else ("gate",)
+    text = b"".join(template(f"earlier/{name}" if earlier else name) for name in names)
+    return _lines(text, markers, If="ElseIf" if root else "If", area=area, public=_pattern("/", public, start="^/"))
+
+
+def rewrite_lines(
+    markers: str, areas: Sequence[str], folder: str = "/", public: Iterable[str] = (), *, earlier: bool = False
+) -> Lines:
+    pattern = _pattern(folder, public)
+    text = template("earlier/gate-rewrite" if earlier else "gate-rewrite")
+    return _lines(text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=str(1 + bool(pattern)))
+
+
+def litespeed_lines(markers: str, areas: Sequence[str], folder: str, public: Iterable[str] = ()) -> Lines:
+    certificates, pattern = _pattern(folder, _OPEN_FILES), _pattern(folder, public)
+    return _lines(
+        template("gate-litespeed"),
+        markers,
+        area=areas,
+        areas="&area=".join(areas),
+        certificates=certificates,
+        public=pattern,
+        skip=str(2 + bool(certificates) + bool(pattern)),
+        skip_certificates=str(2 + bool(pattern)),
+    )
+
+
+def for_apache(lines: Lines) -> Lines:
+    return (b"<IfModule !LiteSpeed>", *lines, b"</IfModule>") if lines else ()
+
+
+def markers_in(lines: Lines) -> set[str]:
+    """Return the folders in which these lines look for markers."""
+    return {os.fsdecode(found[1]) for line in lines if (found := _MARKERS.search(line))}
+
+
+def with_markers(lines: Lines, markers: str) -> Lines:
+    """Return the same lines, looking for markers in this folder."""
+    new = os.fsencode(_checked(markers))
+    return tuple(_MARKERS.sub(lambda found: found[0].replace(found[1], new, 1), line) for line in lines)
+
+
+def _pattern(folder: str, paths: Iterable[str], start: str = "^") -> str:
+    """Return a pattern for these paths and all below them, as a rule in this folder sees them. "" if it sees none."""
+    here, names = PurePosixPath(folder), []
+    for path in map(PurePosixPath, paths):
+        if here.is_relative_to(path):
+            return "^"
+        if path.is_relative_to(here):
+            name = os.fsencode(path.relative_to(here))
+            # As numbers, which neither Apache's parsers nor the pattern can take for code.
+            names.append(re.sub(rb"[^\w/-]", lambda byte: b"\\x%02x" % ord(byte[0]), name).decode())
+    return f"{start}({'|'.join(names)})(/|$)" if names else ""
+
+
+def _lines(text: bytes, markers: str, **values: str | Sequence[str]) -> Lines:
+    return tuple(filled(text, **values, markers=_checked(markers)).splitlines())
+
+
+def _checked(markers: str) -> str:
+    # Apache's two languages each read some of these as code, and have no common way to escape them.
+    if re.search(r"""['"\\$%{}<>]""", markers) or not markers.isprintable():
+        raise InputError(
+            Phrase(
+                "Apache cannot be told the path %(path)s. Move the home to a path with no quotes or symbols.",
+                path=repr(markers),
+            )
+        )
+    return markers

@@ -1,0 +1,93 @@
+"""The site's own rules that stop sign-in or undo a gate: noticing them, and finding the line to name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from favidid_core.origin import Origin
+from favidid_core.text import one_line
+from favidid_core.wire import LOGIN_PATH, PREFIX
+
+from ..errors import InputError
+from ..phrase import Phrase
+from . import faults
+from .asking import ask, moved_to
+from .faults import Fault
+from .folders import SCRATCH, Docroot, above, below
+
+
+def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
+    """Return why members could not get to a protected page, if a rule of the site is the cause. Raises NoAnswer."""
+    page = ask(origin, LOGIN_PATH, {"Accept": "text/html"})
+    if other := moved_to(origin, page) or usual_origin(origin):
+        return faults.redirected(other.domain)
+    if page.status in (403, 500) and (line := _options_line(docroot)):
+        return Fault(
+            Phrase("%(line)s switches off CGI, so nobody can sign in.", line=line),
+            Phrase("Delete that line, or add this one below it: Options +ExecCGI"),
+        )
+    if page.status == 200 and any(map(_stops_scripts, page.headers.get_all("Content-Security-Policy", []))):
+        line = _last(docroot, PREFIX, r"header\s.*content-security-policy\s")
+        return Fault(
+            Phrase(
+                "%(line)s gives the sign-in page a Content-Security-Policy under which it cannot run.",
+                line=line or Phrase("The host or a CDN"),
+            ),
+            Phrase("Leave /Favicond_/ out of that rule."),
+        )
+    return None
+
+
+def usual_origin(origin: Origin, address: str = "") -> Origin | None:
+    """Return the other name that the site sends its visitors to, if it does. Raises NoAnswer."""
+    # Not the home page alone, which may well lead to a shop or a social network.
+    path = f"/{SCRATCH}redirect.html"
+    reply = ask(origin, path, address=address)
+    if (other := moved_to(origin, reply)) and reply.headers["Location"].endswith(path):
+        return other
+    # WordPress redirects its own pages, and not the files beside them.
+    other = moved_to(origin, ask(origin, "/", address=address))
+    return other if other and other.host.removeprefix("www.") == origin.host.removeprefix("www.") else None
+
+
+def caching_line(docroot: Docroot, folder: str) -> Phrase | None:
+    """Return the nearest line that may tell caches to keep the files of a folder."""
+    header = r"header\s.*(cache-control|surrogate-control|x-accel-expires)\W+(?!private|no-store|no-cache)\w"
+    return _last(docroot, folder, header) or _last(docroot, folder, r"expires(default|bytype)\s")
+
+
+def _options_line(docroot: Docroot) -> Phrase | None:
+    """A line with no + or - replaces all the options that the host has set."""
+    return _last(docroot, PREFIX, r"options\s+(.*-execcgi|(?!.*\b(execcgi|all)\b)[a-z])")
+
+
+def _last(docroot: Docroot, folder: str, pattern: str) -> Phrase | None:
+    for path in (folder, *above(folder)):
+        for line in reversed(list(_own_lines(docroot, path))):
+            if re.match(pattern, line.lower()):
+                return Phrase("The line “%(line)s” in %(file)s", line=line[:150], file=below(path, ".htaccess"))
+    return None
+
+
+def _own_lines(docroot: Docroot, path: str) -> Iterator[str]:
+    with suppress(InputError):
+        text = (docroot.split(path)[0] or b"").decode("utf-8-sig", "replace")
+        yield from (one_line(line[:1000]).strip() for line in text.splitlines() if "F-Policy" not in line)
+
+
+def _stops_scripts(policies: str) -> bool:
+    """Tell whether a header keeps a page from loading its scripts, or keeps those from asking the Planet."""
+    for policy in policies.lower().split(","):
+        rules = {words[0]: words[1:] for words in map(str.split, reversed(policy.split(";"))) if words}
+        needed = (rules.get(name, rules.get("default-src", ["*"])) for name in ("script-src", "connect-src"))
+        if "sandbox" in rules or not all(map(_allows_own_site, needed)):
+            return True
+    return False
+
+
+def _allows_own_site(sources: Iterable[str]) -> bool:
+    """A source that names a host gets the benefit of the doubt."""
+    kinds = {"host" if "." in source or "localhost" in source else source for source in sources}
+    return "'strict-dynamic'" not in kinds and not kinds.isdisjoint({"'self'", "*", "https:", "host"})

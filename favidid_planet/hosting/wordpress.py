@@ -1,0 +1,88 @@
+"""WordPress keeps its pages in a database, so a gate on a folder may close less than its owner thinks."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import posixpath
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from urllib.parse import urlencode
+
+from favidid_core.json_reader import read_json
+
+from ..phrase import Phrase
+from .asking import NoAnswer, ask
+from .faults import Fault
+from .folders import Docroot, above, below, covers
+from .gates import Gate, Gates
+from .probes import url_of
+
+OWN_FOLDERS = ("wp-admin", "wp-content", "wp-includes")
+_MOST_FOLDERS = 2000
+_LOADER = re.compile(rb"""['"]([^'"\n]{0,500})wp-blog-header\.php['"]""")
+
+
+def warnings(gates: Gates, gate: Gate, *, can_ask: bool) -> Iterator[Fault]:
+    docroot, listed = gates.docroot, [*gates.listed(), gate]
+    nearby = itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MOST_FOLDERS)
+    for path in dict.fromkeys([*above(gate.path), *nearby]):
+        index = below(path, "index.php")
+        if any(each.closes(index) for each in listed) or (folder := _loaded_from(docroot, index)) is None:
+            continue
+        if covers(docroot.file(gate.path), folder):
+            yield Fault(
+                Phrase(
+                    "%(file)s shows the WordPress in %(path)s to everyone, so its pages are still public.",
+                    file=index,
+                    path=gate.path,
+                ),
+                Phrase("To close them, protect %(path)s, with %(file)s in it.", path=path, file=index),
+            )
+        elif path in above(gate.path) and (fault := _namesake(gates, gate, path, can_ask=can_ask)):
+            yield fault
+
+
+def _loaded_from(docroot: Docroot, index: str) -> str | None:
+    """Return the folder of the WordPress that this file starts, if it starts one."""
+    file = docroot.file(index)
+    with suppress(OSError, ValueError):
+        if os.path.isfile(file):
+            with open(file, "rb") as opened:
+                found = _LOADER.findall(opened.read(65536))
+            if found:  # an earlier one is likely to be commented out
+                named = os.fsdecode(found[-1])
+                # After __DIR__ or DOCUMENT_ROOT, a relative path starts with a slash too.
+                beside, from_top = (
+                    os.path.join(base, named.lstrip("/")) for base in (os.path.dirname(file), docroot.root)
+                )
+                places = (each for each in (beside, from_top, named) if os.path.isfile(each + "wp-blog-header.php"))
+                return os.path.realpath(next(places, beside))
+    return None
+
+
+def _namesake(gates: Gates, gate: Gate, site: str, *, can_ask: bool) -> Fault | None:
+    """Ask the WordPress at `site` for a page with the folder's name."""
+    name, has_page = posixpath.basename(gate.path), None
+    if below(site, gate.path.removeprefix(site).lstrip("/").partition("/")[0]).endswith(OWN_FOLDERS):
+        return None
+    with suppress(NoAnswer, ValueError):
+        if can_ask:
+            lists = [_find(gates, site, kind, name) for kind in ("pages", "posts")]
+            has_page = any(lists) if all(isinstance(each, list) for each in lists) else None
+    if has_page is False:
+        return None
+    cause = (
+        Phrase("The WordPress page “%(name)s” is still public, through search, feeds and /wp-json.", name=name)
+        if has_page
+        else Phrase("If WordPress has a page “%(name)s”, that is still public, through search and /wp-json.", name=name)
+    )
+    return Fault(
+        cause, Phrase("A gate closes only the files in its folder. To close WordPress, protect %(path)s.", path=site)
+    )
+
+
+def _find(gates: Gates, site: str, kind: str, slug: str) -> object:
+    query = urlencode({"rest_route": f"/wp/v2/{kind}", "slug": slug, "_fields": "id"}, errors="replace")
+    return read_json(ask(gates.planet.settings.domains[0], f"{url_of(below(site, ''))}?{query}").body)

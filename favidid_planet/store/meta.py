@@ -1,0 +1,15 @@
+"""Single values that the Planet keeps about itself."""
+
+from __future__ import annotations
+
+from .database import Tx
+
+
+def get(tx: Tx, name: str) -> str | None:
+    rows = tx.execute("SELECT value FROM meta WHERE name = ?", (name,)).fetchall()
+    return str(rows[0][0]) if rows else None
+
+
+def put(tx: Tx, name: str, value: str) -> None:
+    tx.execute("DELETE FROM meta WHERE name = ?", (name,))
+    tx.execute("INSERT INTO meta VALUES (?,?)", (name, value))

@@ -1,0 +1,25 @@
+// A firewall such as ModSecurity takes ordinary text for an attack: "&sort=" in an address, "Ed & Ping" in a name, an
+// apostrophe in a file's name. So such values travel in hex. addresses.py and request.py read them back.
+
+const hex = (text) => Array.from(new TextEncoder().encode(text), (byte) => byte.toString(16).padStart(2, "0")).join("");
+
+const PLAIN = /^([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)?$/;
+
+/** Return an address as the value of `next`, as addresses.py does. */
+export const packed = (address) => (PLAIN.test(address) || address.length > 2000 ? address : `x${hex(address)}`);
+
+document.addEventListener(
+  "formdata",
+  ({ target, formData }) => {
+    if (target.method !== "post" || !target.action.includes("/Favicond_/favidid/")) return;
+    for (const [name, value] of [...formData]) {
+      if (value instanceof File) {
+        if (value.name) formData.set(name, value, "upload");
+      } else if (/[^\w.-]/.test(value) && formData.getAll(name).length === 1) {
+        formData.delete(name);
+        formData.append(`${name}-hex`, hex(value));
+      }
+    }
+  },
+  true,
+);
