@@ -16,7 +16,7 @@ from favidid_planet.accounts import enrolment, importing, member_list
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.database_url import ServerUrl, without_passwords
 from favidid_planet.errors import InputError, SettingsError
-from favidid_planet.hosting import blocks, folders
+from favidid_planet.hosting import blocks, folders, rules
 from favidid_planet.hosting.gates import LIST_FILE, Gates
 from favidid_planet.settings import ENROLMENTS, Settings, parse_settings
 from favidid_planet.store.members import delete, everyone
@@ -40,8 +40,10 @@ logo = a.png
 """
 _INI_WORDS = (*(f"\n{name} = " for name in Settings._fields), "[planet]", " # ", " ; ", '"', "“", "”", *TEXT_WORDS)
 _CSV = f'Title\nname,did,groups,status\nZoë,{KEY.did},"board, choir",\n# gone\n\'=Bo,,choir,pending\n'
-_IF = blocks.Block(blocks.if_lines("/home/gate", "all", root=False))
-_REWRITE = blocks.Block(blocks.rewrite_lines("/home/gate", ["plain-all"]), is_copy=True)
+_LITESPEED = blocks.Section(rules.litespeed_lines("/home/gate", ["plain-all"], "/a"))
+_IF = blocks.Block(blocks.Section(rules.if_lines("/home/gate", "all", root=False)), _LITESPEED)
+_REWRITE = blocks.Block(blocks.Section(rules.rewrite_lines("/home/gate", ["plain-all"])), _LITESPEED, is_copy=True)
+_DENIAL = blocks.Block(blocks.Section((b"Require all denied",)), blocks.Section((b"RewriteRule ^ - [F]",)))
 _GATE = {"path": "/a", "group": "board", "kind": "if", "is_proven": True}
 _TRIAL = {
     "gate": ["/b", None, "if", True],
@@ -174,9 +176,17 @@ def backup_settings(data: bytes, scratch: Path) -> bool:
 @target(
     b"\xef\xbb\xbfRewriteEngine Off\r\n<If x>\r\nRequire all granted\r\n</If>",
     b"own\n# BEGIN FaviDiD\nRewriteRule . x\n# END FaviDiD\nRewriteRule . y\n",
-    blocks.join(b"\xef\xbb\xbfown", blocks.Block((b"Require all denied",))) or b"",
-    blocks.join(None, blocks.Block((b"Require all denied",))) or b"",
-    words=("# BEGIN FaviDiD\n", "# END FaviDiD\n", "RewriteRule ", "RewriteEngine off", "\\\n", *TEXT_WORDS),
+    blocks.join(b"\xef\xbb\xbfown", _DENIAL) or b"",
+    blocks.join(None, _DENIAL) or b"",
+    words=(
+        "# BEGIN FaviDiD\n",
+        "# END FaviDiD\n",
+        " for LiteSpeed",
+        "RewriteRule ",
+        "RewriteEngine off",
+        "\\\n",
+        *TEXT_WORDS,
+    ),
 )
 def htaccess(data: bytes, scratch: Path) -> bool:
     """Whatever else a file holds, a block goes in and comes out again with every other byte kept."""
@@ -189,7 +199,7 @@ def htaccess(data: bytes, scratch: Path) -> bool:
         back, found = blocks.split(blocks.join(rest, block))
         assert back == rest
         assert found
-        assert found[:2] == block[:2]
+        assert (found.apache.lines, found.litespeed.lines) == (block.apache.lines, block.litespeed.lines)
     return True
 
 

@@ -53,9 +53,9 @@ def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
             os.fsync(descriptor)
         hand_over(draft)
         os.replace(draft, path)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(draft)
+    except BaseException:
+        _quietly(os.unlink, draft)
+        raise
 
 
 def new_private_file(path: str) -> AbstractContextManager[IO[bytes]]:

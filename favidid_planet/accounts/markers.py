@@ -23,6 +23,7 @@ from .tokens import marker_name
 
 LIST_FILE = "gates.json"
 LITESPEED_FILE = "litespeed"  # in the home, while the web server says that it is LiteSpeed
+UNFINISHED_FILE = "gates-unfinished"  # in the home, while an .htaccess that must follow a move cannot be changed
 PLAIN = "plain-"
 PASSABLE = 0o711  # Apache may run as another user. It can then test for a name, and list none
 
@@ -41,17 +42,14 @@ class Markers:
     def __init__(self, home: str) -> None:
         self.folder = os.path.join(os.path.realpath(home), "gate")
         self._list, self._litespeed = (os.path.join(home, name) for name in (LIST_FILE, LITESPEED_FILE))
+        self._unfinished = os.path.join(home, UNFINISHED_FILE)
 
     @property
     def on_litespeed(self) -> bool:
         return os.path.exists(self._litespeed)
 
     def note_server(self, *, is_litespeed: bool) -> None:
-        with self._failing_closed():
-            if is_litespeed:
-                os.close(os.open(self._litespeed, os.O_CREAT | os.O_WRONLY, 0o600))
-            elif self.on_litespeed:
-                os.unlink(self._litespeed)
+        self._set_flag(self._litespeed, is_set=is_litespeed)
 
     def stamp(self) -> tuple[str, str] | None:
         """Return the name and the value of the row that the database should hold. None if there never was a gate."""
@@ -65,6 +63,23 @@ class Markers:
 
     def is_behind(self, database: Database) -> bool:
         return bool((stamp := self.stamp()) and database.ask(meta.get, stamp[0]) != stamp[1])
+
+    def is_retry_due(self, wait: float) -> bool:
+        try:
+            return abs(time.time() - os.stat(self._unfinished).st_mtime) >= wait
+        except OSError:
+            return False
+
+    def note_unfinished(self, *, is_unfinished: bool) -> None:
+        self._set_flag(self._unfinished, is_set=is_unfinished)
+
+    def _set_flag(self, file: str, *, is_set: bool) -> None:
+        with self._failing_closed(), suppress(FileNotFoundError):
+            if is_set:
+                os.close(os.open(file, os.O_CREAT | os.O_WRONLY | os.O_TRUNC, 0o600))
+                hand_over(file)
+            else:
+                os.unlink(file)
 
     def restamp(self, tx: Tx) -> None:
         """Note that the markers agree with this transaction."""

@@ -60,7 +60,11 @@ def _gates() -> Gates:
 def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
     """Put a gate on the folder at this URL path, such as /members, and try it."""
     gates = _gates()
-    _protect(gates, protecting.choose(gates, path, group, public))
+    gate = protecting.choose(gates, path, group, public)
+    closing = [name for each in gates.listed() if each.path == gate.path for name in each.public if gate.closes(name)]
+    _protect(gates, gate)
+    if closing:
+        click.echo(f"No longer public: {', '.join(closing)}")
 
 
 def _protect(gates: Gates, gate: Gate) -> None:
@@ -81,14 +85,25 @@ def _protect(gates: Gates, gate: Gate) -> None:
 
 
 @click.command()
-def repair() -> None:
+@click.pass_context
+def repair(context: click.Context) -> None:
     """Protect again each folder whose gate was dropped, opened or is out of date."""
-    gates, last = _gates(), ""
-    while gate := watching.next_to_repair(gates, after=last):
-        _protect(gates, gate)
-        last = gate.path
-    if not last:
+    gates, has_failed = _gates(), False
+    due = sorted(
+        {each.gate for each in (*watching.problems(gates), *watching.found_by_asking(gates))},
+        key=lambda gate: gate.path,
+    )
+    for gate in due:
+        try:
+            if not gates.docroot.is_real(gate.path):
+                raise InputError(f"The folder {gate.path} is gone. {watching.IF_GONE}")
+            _protect(gates, gate)
+        except InputError as error:  # the other folders may be open
+            click.echo(one_line(f"Error: {error}"), err=True)
+            has_failed = True
+    if not due:
         click.echo("No gate needs repair.")
+    context.exit(has_failed)
 
 
 @click.command()
@@ -99,7 +114,7 @@ def cron(context: click.Context) -> None:
     if not planet.markers.stamp():
         return
     gates = Gates(planet, lambda: changing(planet))
-    found = list(watching.not_refusing(gates))  # first, since that is how the Planet learns of a new web server
+    found = list(watching.found_by_asking(gates))  # first, since that is how the Planet learns of a new web server
     with gates.changing() as change:
         listed, trial = gates.load()
         if not trial:  # whose codes this would end
@@ -116,8 +131,10 @@ def cron(context: click.Context) -> None:
 @click.argument("path")
 def unprotect(path: str) -> None:
     """Take the gate off a folder."""
-    path, outer = protecting.unprotect(_gates(), path)
+    path, outer = protecting.unprotect(gates := _gates(), path)
     click.echo(f"{path} has no gate now" + (f", but the one on {outer.path} still covers it." if outer else "."))
+    if gates.planet.markers.on_litespeed:
+        click.echo("OpenLiteSpeed goes on refusing until it is restarted.")
 
 
 @click.command()

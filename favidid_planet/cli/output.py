@@ -62,7 +62,7 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
     planet = Planet(context.obj)
     context.call_on_close(planet.database.close)
     try:
-        if planet.markers.is_behind(planet.database):
+        if planet.markers.is_behind(planet.database) or planet.markers.is_retry_due(0):
             following.catch_up(planet)
     except InputError as error:
         if not checks_gates:

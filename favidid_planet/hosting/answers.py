@@ -16,6 +16,7 @@ from . import faults, probes, rules, site_rules
 from .asking import Reply, ask, moved_to
 from .faults import Fault
 from .folders import SCRATCH, Docroot
+from .gates import Gates
 from .probes import Question
 
 
@@ -64,11 +65,12 @@ def _is_shared(headers: HTTPMessage) -> bool:
     return False
 
 
-def judge(docroot: Docroot, asked: Sequence[Question], answers: Sequence[Answer]) -> Fault | None:
+def judge(gates: Gates, asked: Sequence[Question], answers: Sequence[Answer]) -> Fault | None:
     """Return the first fault. There must be an answer to every question."""
+    origin = gates.planet.settings.domains[0]
     pairs = [(question, answers[index]) for index, question in enumerate(asked)]
     for question, each in pairs:
-        if fault := _fault(question, each) or _caching(docroot, question, each):
+        if fault := _fault(origin, question, each) or _caching(gates.docroot, question, each):
             return fault
     served = [each for question, each in pairs if question.expects == probes.SERVED]
     if served and not any(each.is_probe and each.status == 200 for each in served):
@@ -78,18 +80,21 @@ def judge(docroot: Docroot, asked: Sequence[Question], answers: Sequence[Answer]
 
 def _caching(docroot: Docroot, question: Question, answer: Answer) -> Fault | None:
     """What the host itself sends, no owner can change. The doctor warns of that."""
-    if not (answer.is_probe and answer.is_shared):
+    if question.expects == probes.PASSED or not (answer.is_probe and answer.is_shared):
         return None
     folder, name = os.path.split(unquote(question.url, errors="surrogateescape"))
     line = site_rules.caching_line(docroot, folder)
     return faults.cached(line, os.path.splitext(name)[1]) if line else None
 
 
-def _fault(question: Question, answer: Answer) -> Fault | None:
+def _fault(origin: Origin, question: Question, answer: Answer) -> Fault | None:
     status, expects = answer.status, question.expects
     is_served = 200 <= status < 300
     if expects == probes.ANYTHING:
         return None
+    if expects == probes.STAYS:
+        is_twin = answer.moved_to and site_rules.is_twin(origin.domain, answer.moved_to)
+        return faults.redirected(answer.moved_to or "") if is_twin else None
     if expects == probes.NOT_CACHED:
         return faults.bypassed(os.path.splitext(question.url)[1]) if is_served else None
     if expects == probes.NOT_TRICKED:

@@ -13,12 +13,18 @@ from ..phrase import Phrase
 from .rules import Lines
 
 _APACHE, _LITESPEED = b"FaviDiD", b"FaviDiD for LiteSpeed"  # what follows BEGIN and END
+_SECTIONS = {
+    name: re.compile(rb"(?ms)^[ \t]*# BEGIN %b[ \t]*(\r?\n)(.*?)^[ \t]*# END %b[ \t]*\r?(?:\n|\Z)" % (name, name))
+    for name in (_APACHE, _LITESPEED)
+}
+_MARKS = re.compile(rb"\A(?:\xef\xbb\xbf)+")
 _OWN = b"# A gate. Change or remove it on the admin page. Lines that you add to this block are not kept."
 _COPY = b"# A copy of a gate in a folder above, whose rewrite rules do not reach this one."
 # What a section changed around itself, so that taking it out can undo that.
 _NO_FILE = b"# Before this block, there was no file."
 _NO_BREAK = b"# Before this block, the file had no final line break."
 _HAD_MARK = b"# Before this block, the file began with a byte order mark, which Apache cannot read."
+_USUAL_FLAGS = {b"e", b"f", b"g", b"l", b"nc", b"ne", b"qsa", b"r"}
 _NOTES = (_OWN, _COPY, _NO_FILE, _NO_BREAK, _HAD_MARK)
 
 
@@ -45,7 +51,7 @@ def split(data: bytes | None) -> tuple[bytes | None, Block | None]:
     data, apache, notes = _cut(data, _APACHE)
     if apache is None and litespeed is None:
         return data, None
-    return data, Block(apache or Section(), litespeed or Section(), _COPY in (notes if apache else first_notes))
+    return data, Block(apache or Section(), litespeed or Section(), _COPY in first_notes + notes)
 
 
 def _cut(data: bytes | None, name: bytes) -> tuple[bytes | None, Section | None, list[bytes]]:
@@ -53,8 +59,7 @@ def _cut(data: bytes | None, name: bytes) -> tuple[bytes | None, Section | None,
     mark = codecs.BOM_UTF8 if data and data.startswith(codecs.BOM_UTF8) else b""
     text = (data or b"")[len(mark) :]
     ends = len(re.findall(rb"(?m)^[ \t]*# (?:BEGIN|END) %b[ \t]*\r?$" % name, text))
-    whole = rb"(?ms)^[ \t]*# BEGIN %b[ \t]*(\r?\n)(.*?)^[ \t]*# END %b[ \t]*\r?(?:\n|\Z)" % (name, name)
-    found = re.search(whole, text) if ends == 2 else None  # it would read to the file's end from each stray BEGIN
+    found = _SECTIONS[name].search(text) if ends == 2 else None  # it would read to the end from each stray BEGIN
     if ends and not found:
         raise ValueError(
             Phrase("its lines BEGIN FaviDiD and END FaviDiD are not one pair. Delete those blocks by hand")
@@ -66,6 +71,8 @@ def _cut(data: bytes | None, name: bytes) -> tuple[bytes | None, Section | None,
     if _NO_BREAK in lines and not after:
         before = before.removesuffix(found[1])
     rest = (codecs.BOM_UTF8 * lines.count(_HAD_MARK) or mark) + before + after
+    if name == _LITESPEED and text.count(b"# BEGIN FaviDiD") == 2:  # the other half's lines do not count
+        before, after = (_SECTIONS[_APACHE].sub(b"", each) for each in (before, after))
     is_overruled = has_rule(found[2]) and (_may_skip_rules(before) or _ends_off(after))
     section = Section(tuple(line for line in lines if line and line not in _NOTES), is_overruled)
     return None if _NO_FILE in lines and not rest else rest, section, [line for line in lines if line in _NOTES]
@@ -74,18 +81,20 @@ def _cut(data: bytes | None, name: bytes) -> tuple[bytes | None, Section | None,
 def join(rest: bytes | None, block: Block | None) -> bytes | None:
     if block is None:
         return rest
-    notes = [_COPY if block.is_copy else _OWN]  # only once, since Apache reads even comments for each request
-    with_apache = _insert(rest, _APACHE, block.apache, notes)
-    return _insert(with_apache, _LITESPEED, block.litespeed, [] if block.apache.lines else notes)
+    note = [_COPY if block.is_copy else _OWN]
+    # An <If> goes last, where it has the last word. Rewrite rules go first, unless only an Off must be undone.
+    text = _MARKS.sub(b"", rest or b"")
+    rules_first = has_rule(text) or not _ends_off(text)
+    data = _insert(rest, _APACHE, block.apache, note, first=rules_first and block.apache.has_rules)
+    # A gate says it once, since Apache reads even comments for each request.
+    return _insert(data, _LITESPEED, block.litespeed, note if block.is_copy else [], first=rules_first)
 
 
-def _insert(rest: bytes | None, name: bytes, section: Section, notes: list[bytes]) -> bytes | None:
-    """An <If> goes last, where it has the last word. Rewrite rules go first, unless only an Off must be undone."""
+def _insert(rest: bytes | None, name: bytes, section: Section, notes: list[bytes], *, first: bool) -> bytes | None:
     if not section.lines:
         return rest
-    text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", rest or b"")
+    text = _MARKS.sub(b"", rest or b"")
     end = b"\r\n" if b"\r\n" in text else b"\n"
-    first = section.has_rules and (has_rule(text) or not _ends_off(text))
     unended = not first and text[-1:] not in (b"", b"\n")
     marks = (len(rest or b"") - len(text)) // len(codecs.BOM_UTF8)
     notes = [*notes, *[_NO_FILE] * (rest is None), *[_NO_BREAK] * unended, *[_HAD_MARK] * marks]
@@ -101,15 +110,24 @@ def has_rule(text: bytes) -> bool:
 def _may_skip_rules(text: bytes) -> bool:
     """Tell whether a request could be served without meeting the rules that follow these.
 
-    Caching plugins put rules on top that only set a variable, refuse or redirect. Those do no harm.
+    Caching plugins put rules on top that only set a variable, refuse or redirect. Those do no harm. But OpenLiteSpeed
+    drops all that follows a rule which it cannot read, so any flag but the usual few counts.
     """
-    for rule in re.findall(rb"(?im)^[^\S\n]*RewriteRule\s(.*)", text):
-        parts = re.fullmatch(rb"\s*\S+\s+(\S+)\s+\[(\S*)\]\s*", rule.lower())
+    lines = re.findall(rb"(?m)^[^\S\n]*rewrite(rule|cond)\s(.*)", text.lower())
+    for rule in (line for kind, line in lines if kind == b"rule"):
+        parts = re.fullmatch(rb"\s*\S+\s+(\S+)\s+\[(\S*)\]\s*", rule)
         flags = {flag.partition(b"=")[0] for flag in parts[2].split(b",")} if parts else set()
-        leaves = flags & {b"f", b"g"} or (b"r" in flags and b"l" in flags)
+        leaves = (flags & {b"f", b"g"} or flags >= {b"r", b"l"}) and flags <= _USUAL_FLAGS
         if not (leaves or (parts and parts[1] == b"-" and flags <= {b"e", b"nc"})):
             return True
-    return False
+    return bool(lines) and lines[-1][0] == b"cond"
+
+
+def has_end_flag(rest: bytes | None) -> bool:
+    """After such a rule no other is read, and so neither is a gate of rewrite rules."""
+    return bool(
+        re.search(rb"(?im)^[^\S\n]*RewriteRule\s+\S+\s+(?!-\s)\S+\s+\[(?![^]]*\b[RFG]\b)[^]]*\bEND\b", rest or b"")
+    )
 
 
 def _ends_off(text: bytes) -> bool:

@@ -80,10 +80,9 @@ def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
 def _gate(
     gates: Gates, gate: Gate, problem: watching.Problem | None, shift: int | None, can_ask: bool
 ) -> Iterator[Finding]:
-    again = Phrase("Protect %(path)s again.", path=gate.path)
+    again = Phrase("Protect %(path)s again.", path=gate.path, hint="To keep its group, run: favidid-planet repair")
     if problem and not gates.docroot.is_real(gate.path):
-        cure = Phrase("If it has moved, protect it in its new place. Then unprotect the old one.")
-        yield failure("gate", problem.message, cure)
+        yield failure("gate", problem.message, watching.IF_GONE)
         return
     if problem:
         yield (failure if problem.is_urgent else warning)("gate", problem.message, again)
@@ -107,9 +106,9 @@ def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
                 if shift is not None
             ]
         found = [answers.answer(origin, question) for question in asked]
-        if fault := answers.judge(gates.docroot, asked, found):
+        if fault := answers.judge(gates, asked, found):
             yield failure("gate", Phrase("%(path)s: %(cause)s", path=gate.path, cause=fault.cause), fault.cure)
-        elif answers.judge(gates.docroot, timed, [answers.answer(origin, question) for question in timed]):
+        elif answers.judge(gates, timed, [answers.answer(origin, question) for question in timed]):
             yield failure(
                 "clock",
                 Phrase(
@@ -124,7 +123,9 @@ def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
                 yield warning(
                     "gate",
                     Phrase("Members' pages are not marked private, so a CDN could hand them to strangers."),
-                    Phrase("Ask the host for mod_headers, or use no CDN."),
+                    Phrase("This web server ignores Header lines, so use no CDN.")
+                    if gates.planet.markers.on_litespeed
+                    else Phrase("Ask the host for mod_headers, or use no CDN."),
                 )
     finally:
         probes.remove(gates, gate.path, token)

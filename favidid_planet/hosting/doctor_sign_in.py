@@ -138,7 +138,9 @@ def _broken(path: str, reply: Reply) -> Finding:
     elif 300 <= reply.status < 400:
         cure = Phrase("In favidid.ini, put the domain that the site redirects to first.")
     else:
-        cure = Phrase("Extract the zip again. If the host has no CGI, use Setup Python App: see /Favicond_/help.html.")
+        cure = Phrase(
+            "Extract the zip again. /Favicond_/help.html covers Setup Python App, and folders that are left over."
+        )
     status = f"{reply.status} {reason}".strip()
     return failure(
         "sign-in", Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=path, status=status), cure

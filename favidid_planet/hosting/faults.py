@@ -11,12 +11,14 @@ class Fault(NamedTuple):
     cause: Phrase
     cure: Phrase
     allows_fallback: bool = False  # whether the weaker gate might work
+    may_be_stale: bool = False  # whether a web server that still runs the old rules would answer so
 
 
 IGNORED = Fault(
     Phrase("A stranger was let in: the web server ignores these lines of .htaccess."),
     Phrase("Ask the host to set AllowOverride All. nginx alone cannot run a gate."),
     allows_fallback=True,
+    may_be_stale=True,
 )
 FORBIDDEN = Fault(
     Phrase("The web server answered 500: it forbids a line of .htaccess, or cannot start FaviDiD."),
@@ -64,7 +66,7 @@ SWALLOWED = Fault(
     ),
 )
 NOT_RELOADED = Fault(
-    Phrase("The gate is written, but the web server has not read it yet."),
+    Phrase("The web server has not read it yet."),
     Phrase("OpenLiteSpeed reads .htaccess only once. Have it restarted, and then protect the folder again."),
 )
 NEVER_ENDS = Fault(
@@ -111,6 +113,7 @@ def not_refused(folder: str, status: int) -> Fault:
     return Fault(
         Phrase("%(url)s was not refused (HTTP %(status)s).", url=folder, status=status),
         Phrase("Look in that folder's .htaccess for RewriteEngine Off, DirectorySlash Off or an If that grants."),
+        may_be_stale=True,
     )
 
 
@@ -125,4 +128,5 @@ def not_public(url: str) -> Fault:
     return Fault(
         Phrase("%(url)s should stay public, but a stranger was refused.", url=url),
         Phrase("Move it out of the protected folder instead."),
+        may_be_stale=True,
     )

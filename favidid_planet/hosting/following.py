@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import time
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 
 from favidid_core import FaviDiDError
 
@@ -12,69 +13,83 @@ from ..accounts.planet import Change, Planet
 from ..errors import InputError
 from ..home import Home
 from . import blocks, rules
-from .blocks import Section
+from .blocks import Block, Section
 from .editing import write_all
 from .gates import Gates
 
 
 def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
-    """Call it when the markers are behind, or the web server has changed. None is for a caller that cannot tell."""
-    markers, problem = planet.markers, None
+    """Call it when the markers are behind, the web server has changed, or a retry is due.
+
+    `is_litespeed` is None for a caller that cannot tell.
+    """
+    markers = planet.markers
     with planet.change(time.time(), "") as change:
         has_switched = is_litespeed not in (None, markers.on_litespeed)
-        if not (has_switched or markers.is_behind(planet.database)):
+        is_stale = has_switched or markers.is_behind(planet.database)
+        if not (is_stale or markers.is_retry_due(0)):
             return  # another process was first
-        count = markers.follow(change.tx, change.now)  # first, since it needs no space and ends what was revoked
+        # First, since it needs no space and ends what was revoked.
+        count = markers.follow(change.tx, change.now) if is_stale else 0
         if has_switched:
             markers.note_server(is_litespeed=bool(is_litespeed))
         if not markers.stamp():
             return
-        try:
-            count += _follow_site(planet, change, has_switched=has_switched) if planet.home.docroot() else 0
-        except InputError as error:
-            problem = error  # the markers are not stamped, so the next request tries again
-        else:
-            markers.restamp(change.tx)
-            if count:
-                change.log("gates-followed", None)
-    if problem:
-        raise problem
+        failures: list[InputError] = []  # one folder's trouble must not leave the others open
+        if planet.home.docroot():
+            with _noted(failures):
+                gates = Gates(planet, lambda: nullcontext(change))
+                count += _follow_areas(gates, change, has_switched=has_switched) if is_stale else 0
+                count += _repoint(gates, failures) + _add_litespeed_halves(gates, failures, has_switched=has_switched)
+        markers.note_unfinished(is_unfinished=bool(failures))
+        markers.restamp(change.tx)
+        if count:
+            change.log("gates-followed", None)
+    if failures:
+        raise failures[0]
 
 
-def _follow_site(planet: Planet, change: Change, *, has_switched: bool) -> int:
-    """Return how many files had to change."""
-    gates = Gates(planet, lambda: nullcontext(change))
+def _follow_areas(gates: Gates, change: Change, *, has_switched: bool) -> int:
     listed, trial = gates.load()
-    count = gates.open_areas(change, listed)
     if has_switched and not trial:
-        planet.markers.keep_only(gates.areas_of(listed))
-    count += _repoint(gates) if listed else 0
-    # LiteSpeed ignores Apache's half, so a gate that lacks its own is open. That must not wait for the owner.
-    for gate in listed if has_switched and planet.markers.on_litespeed else ():
-        if gates.docroot.is_real(gate.path) and gates.docroot.split(gate.path)[1]:
-            write_all(gates.docroot, gates.plan(listed, gate.path))
+        gates.planet.markers.keep_only(gates.areas_of(listed))
+    return gates.open_areas(change, listed)
+
+
+def _add_litespeed_halves(gates: Gates, failures: list[InputError], *, has_switched: bool) -> int:
+    """LiteSpeed ignores Apache's half, so a gate that lacks its own is open. That must not wait for the owner."""
+    listed, count = gates.listed() if gates.planet.markers.on_litespeed else [], 0
+    for gate in listed:
+        with _noted(failures):
+            block = gates.docroot.split(gate.path)[1] if gates.docroot.is_real(gate.path) else None
+            if block and (has_switched or not block.litespeed.lines):
+                write_all(gates.docroot, gates.plan(listed, gate.path, in_part=True))
+                count += not block.litespeed.lines
     return count
 
 
-def _repoint(gates: Gates) -> int:
+@contextmanager
+def _noted(failures: list[InputError]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        failures.append(error)
+
+
+def _repoint(gates: Gates, failures: list[InputError]) -> int:
     """Make every block look for its markers in this home. No directive changes, so none needs to be tried again."""
-    here, failures, count = gates.planet.markers.folder, [], 0
-    for path in gates.docroot.walk("/"):
+    here, count = gates.planet.markers.folder, 0
+    for path in gates.docroot.walk("/") if gates.listed() else ():
         block = None
         with suppress(InputError):
             rest, block = gates.docroot.split(path)
         others = rules.markers_in(block.apache.lines + block.litespeed.lines) - {here} if block else set()
         if block and others and not any(_serves_this_site(gates, folder) for folder in others):
-            apache, litespeed = (
-                Section(rules.with_markers(each.lines, here)) for each in (block.apache, block.litespeed)
-            )
-            try:
-                write_all(gates.docroot, {path: blocks.join(rest, block._replace(apache=apache, litespeed=litespeed))})
+            with _noted(failures):
+                apache = Section(rules.with_markers(block.apache.lines, here))
+                litespeed = Section(rules.with_markers(block.litespeed.lines, here))
+                write_all(gates.docroot, {path: blocks.join(rest, Block(apache, litespeed, block.is_copy))})
                 count += 1
-            except InputError as error:
-                failures.append(error)
-    if failures:
-        raise failures[0]
     return count
 
 

@@ -151,14 +151,19 @@ class Gates:
         """Tell whether this web server relies on rewrite rules there, which a subfolder's own rules can displace."""
         return self.planet.markers.on_litespeed or any(gate.kind == REWRITE and gate.closes(path) for gate in gates)
 
-    def plan(self, gates: list[Gate], top: str) -> dict[str, bytes | None]:
-        """Return the .htaccess files that must change in and below `top`, for this list. That of `top` comes last."""
+    def plan(self, gates: list[Gate], top: str, *, in_part: bool = False) -> dict[str, bytes | None]:
+        """Return the .htaccess files that must change in and below `top`, for this list. That of `top` comes last.
+
+        `in_part` skips the subfolders that cannot be changed, even if that leaves them open.
+        """
         files, paths, moved = {}, {gate.path for gate in gates}, list[str]()
+        had_copies = (self.docroot.split(top)[1] or Block()).apache.has_rules
         for path in self.docroot.walk(top):
             if any(covers(folder, path) for folder in moved):
                 continue  # the gate of a folder that was moved or renamed, and its copies, are not ours to weaken
             # A copy that only LiteSpeed would read is no reason to fail on Apache.
-            with suppress(*() if path == top or self.uses_rewriting(gates, path) else (InputError,)):
+            is_needed = path == top or (not in_part and (had_copies or self.uses_rewriting(gates, path)))
+            with suppress(*() if is_needed else (InputError,)):
                 rest, old = self.docroot.split(path)
                 if path != top and old and not old.is_copy and path not in paths:
                     moved.append(path)

@@ -33,6 +33,7 @@ SENT_TO_SIGN_IN = "sent-to-sign-in"
 PASSED = "passed"  # the gate lets a member by, whatever comes back
 SERVED = "served"  # of these, at least one must bring the probe's own content
 ANYTHING = "anything"  # but nothing that a shared cache may keep
+STAYS = "stays"  # an app does not send the member to the same domain with or without www.
 ENDED = "ended"
 REFUSED = "refused"
 NOT_SERVED = "not-served"  # a redirect will do
@@ -118,7 +119,9 @@ def questions(gates: Gates, change: Change, gate: Gate, token: str, borrower: st
     for path in gate.public:
         if os.path.exists(gates.docroot.file(path)) and not any(each.closes(path) for each in others):
             asked.append(Question(LEFT_OPEN, url_of(path)))
-    return [*asked, Question(PUBLIC, PREFIX + "static/login.js")]
+    earlier = next((each.public for each in gates.listed() if each.path == gate.path), ())
+    asked += [Question(NOT_SERVED, url_of(path)) for path in earlier if gate.closes(path)]
+    return [*asked, Question(STAYS, url_of(below(gate.path, "")), member), Question(PUBLIC, PREFIX + "static/login.js")]
 
 
 def _kinds_by_folder(gates: Gates, gate: Gate) -> dict[str, list[str]]:

@@ -15,6 +15,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from favidid_core.wire import PREFIX
+
 from ..accounts.members import clean_group
 from ..accounts.planet import Change
 from ..accounts.tokens import new_id
@@ -50,14 +52,20 @@ class Trial(NamedTuple):
 
 
 class NotProtected(InputError):
-    def __init__(self, path: str, fault: Fault) -> None:
-        values = {"path": path, "cause": fault.cause, "cure": fault.cure}
-        if fault is faults.NOT_RELOADED:
-            super().__init__(Phrase("%(path)s is not protected yet. %(cause)s %(cure)s", hint="", **values))
-        else:
-            super().__init__(
-                Phrase("Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s", hint="", **values)
+    def __init__(self, path: str, fault: Fault, *, is_kept: bool = False) -> None:
+        self.path, cause, cure = path, fault.cause, fault.cure
+        super().__init__(
+            Phrase(
+                "The gate on %(path)s is written, but not proven. %(cause)s %(cure)s", path=path, cause=cause, cure=cure
             )
+            if is_kept
+            else Phrase(
+                "Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s",
+                path=path,
+                cause=cause,
+                cure=cure,
+            )
+        )
 
 
 def choose(gates: Gates, text: str, group: str | None, public: Iterable[str] | None) -> Gate:
@@ -107,7 +115,7 @@ def _require_sound_above(gates: Gates, path: str) -> None:
 def go_on(gates: Gates, token: str, found: Sequence[Answer]) -> Trial | Gate:
     """Return the next step, or the gate once it is shown to work."""
     trial = _trial(gates, token, len(found))
-    gate, fault = trial.gate, answers.judge(gates.docroot, trial.asked, found)
+    gate, fault = trial.gate, answers.judge(gates, trial.asked, found)
     if fault is None and trial.scratch is None:
         with _undone_on_failure(gates, token), _last_change(gates) as (change, done):
             _trial(gates, token, len(found))  # once more, under the lock
@@ -117,16 +125,30 @@ def go_on(gates: Gates, token: str, found: Sequence[Answer]) -> Trial | Gate:
             change.log("protected", None, ", ".join((gate.path, gate.group or "all members", gate.kind, *gate.public)))
         return gate
     on_litespeed = gates.planet.markers.on_litespeed
-    if on_litespeed and fault is faults.IGNORED and trial.scratch is None:  # the same lines worked in a new folder
-        with gates.changing() as change:
-            set_aside(gates, change)
-        raise NotProtected(gate.path, faults.NOT_RELOADED)
+    if fault and _has_changed_files(gates, trial):
+        is_stale = on_litespeed and fault.may_be_stale
+        if is_stale or (found[0].from_gate and not fault.allows_fallback and _was_open(gates, trial)):
+            with gates.changing() as change:
+                set_aside(gates, change)
+            raise NotProtected(gate.path, faults.NOT_RELOADED if is_stale else fault, is_kept=True)
     _undo(gates, token)
     if fault is None:
         return _step(gates, gate, trial.borrower, in_scratch=False)
     if gate.kind == IF and fault.allows_fallback and not on_litespeed:
         return _step(gates, gate._replace(kind=REWRITE), trial.borrower, in_scratch=True)
     raise NotProtected(gate.path, fault)
+
+
+def _has_changed_files(gates: Gates, trial: Trial) -> bool:
+    return any(gates.docroot.read(path) != data for path, data in trial.earlier_files.items())
+
+
+def _was_open(gates: Gates, trial: Trial) -> bool:
+    """Tell whether this trial repairs a gate that was dropped. Undoing it over a lesser fault would open the folder."""
+    listed = gates.listed()
+    is_repair = any(gate._replace(kind=trial.gate.kind, is_proven=True) == trial.gate for gate in listed)
+    earlier = trial.earlier_files.items()
+    return is_repair and not all(gates.is_closed(listed, path, *blocks.split(data)) for path, data in earlier)
 
 
 def _trial(gates: Gates, token: str, count: int) -> Trial:
@@ -146,6 +168,8 @@ def _step(gates: Gates, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial
         trial = Trial(gate, token, borrower, scratch, earlier, [])
         gates.save(listed, trial._asdict())
         gates.open_areas(change, [*listed, gate])  # first, so that members who are signed in never miss a page
+        if gate.public and not os.path.isdir(docroot.file(PREFIX)):  # by which Apache's half knows this site
+            probes.put(gates, PREFIX, None)
         Edit(docroot, token).apply(files)
         if scratch:
             gate = gate._replace(path=scratch, public=())
@@ -207,9 +231,8 @@ def set_aside(gates: Gates, change: Change) -> None:
     listed, stored = gates.load()
     if stored:
         trial = Trial.load(stored)
-        path = trial.gate.path
-        if not trial.scratch and gates.docroot.read(path) != trial.earlier_files.get(path):
-            listed = with_gate(listed, path, trial.gate._replace(is_proven=False))
+        if _has_changed_files(gates, trial):
+            listed = with_gate(listed, trial.gate.path, trial.gate._replace(is_proven=False))
         gates.save(listed)
         _clear_up(gates, change, trial, listed)
 

@@ -56,7 +56,9 @@ def rewrite_lines(
 ) -> Lines:
     pattern = _pattern(folder, public)
     text = template("earlier/gate-rewrite" if earlier else "gate-rewrite")
-    return _lines(text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=str(1 + bool(pattern)))
+    return _lines(
+        text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=str(1 + 2 * bool(pattern))
+    )
 
 
 def litespeed_lines(markers: str, areas: Sequence[str], folder: str, public: Iterable[str] = ()) -> Lines:
@@ -68,13 +70,18 @@ def litespeed_lines(markers: str, areas: Sequence[str], folder: str, public: Ite
         areas="&area=".join(areas),
         certificates=certificates,
         public=pattern,
-        skip=str(2 + bool(certificates) + bool(pattern)),
-        skip_certificates=str(2 + bool(pattern)),
+        skip=str(2 + bool(certificates) + 2 * bool(pattern)),
+        skip_certificates=str(2 + 2 * bool(pattern)),
     )
 
 
 def for_apache(lines: Lines) -> Lines:
     return (b"<IfModule !LiteSpeed>", *lines, b"</IfModule>") if lines else ()
+
+
+def marker_tests(lines: Lines) -> set[bytes]:
+    """Return the lines that look for a marker."""
+    return set(filter(_MARKERS.search, lines))
 
 
 def markers_in(lines: Lines) -> set[str]:

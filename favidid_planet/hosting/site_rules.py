@@ -21,7 +21,7 @@ from .folders import SCRATCH, Docroot, above, below
 def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
     """Return why members could not get to a protected page, if a rule of the site is the cause. Raises NoAnswer."""
     page = ask(origin, LOGIN_PATH, {"Accept": "text/html"})
-    if other := moved_to(origin, page) or usual_origin(origin):
+    if other := moved_to(origin, page) or _moves_files(origin, ""):
         return faults.redirected(other.domain)
     if page.status in (403, 500) and (line := _options_line(docroot)):
         return Fault(
@@ -42,14 +42,20 @@ def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
 
 def usual_origin(origin: Origin, address: str = "") -> Origin | None:
     """Return the other name that the site sends its visitors to, if it does. Raises NoAnswer."""
-    # Not the home page alone, which may well lead to a shop or a social network.
-    path = f"/{SCRATCH}redirect.html"
-    reply = ask(origin, path, address=address)
-    if (other := moved_to(origin, reply)) and reply.headers["Location"].endswith(path):
+    if other := _moves_files(origin, address):
         return other
-    # WordPress redirects its own pages, and not the files beside them.
+    # WordPress redirects its own pages, and not the files beside them. A home page may also lead to another site.
     other = moved_to(origin, ask(origin, "/", address=address))
-    return other if other and other.host.removeprefix("www.") == origin.host.removeprefix("www.") else None
+    return other if other and is_twin(origin.domain, other.domain) else None
+
+
+def _moves_files(origin: Origin, address: str) -> Origin | None:
+    reply = ask(origin, path := f"/{SCRATCH}redirect.html", address=address)
+    return moved_to(origin, reply) if reply.headers.get("Location", "").endswith(path) else None
+
+
+def is_twin(domain: str, other: str) -> bool:
+    return domain.removeprefix("www.") == other.removeprefix("www.")
 
 
 def caching_line(docroot: Docroot, folder: str) -> Phrase | None:

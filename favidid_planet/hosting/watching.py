@@ -7,12 +7,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from favidid_core.wire import PREFIX
+
 from ..errors import InputError
 from ..phrase import Phrase
-from . import answers, blocks, probes
-from .asking import NoAnswer
+from . import answers, blocks, faults, probes, rules, site_rules
+from .asking import NoAnswer, ask
+from .blocks import Block
 from .folders import above, below
 from .gates import IF, Gate, Gates
+
+IF_GONE = Phrase("If it has moved, protect it in its new place. Then unprotect the old one.")
 
 
 class Problem(NamedTuple):
@@ -53,19 +58,34 @@ def _problems(gates: Gates, listed: list[Gate], gate: Gate, deadline: float) -> 
     for path in gates.docroot.walk(gate.path):
         if path != gate.path and time.monotonic() > deadline:
             return
-        # Apache cannot read a file that we cannot, and then serves nobody.
-        with suppress(InputError):
-            if gate.closes(path) and not any(each.closes(path) for each in inner):
+        if gate.closes(path) and not any(each.closes(path) for each in inner):
+            with suppress(InputError):  # the web server cannot read such a file either, and then serves nobody
                 yield from _in_folder(gates, listed, gate, path)
 
 
 def _in_folder(gates: Gates, listed: list[Gate], gate: Gate, path: str) -> Iterator[Problem]:
-    rest, block = gates.docroot.split(path)
-    if path != gate.path and block and not block.is_copy:
-        return  # a gate that was moved here, and is not on the list. It lets in nobody but members
-    if _overrides_if(gates, gate, rest) or not gates.is_closed(listed, path, rest, block):
+    data = gates.docroot.read(path)
+    try:
+        rest, block = blocks.split(data)
+    except ValueError:
+        rest, block = data, None
+    due = gates.block_for(listed, path, rest)
+    if _overrides_if(gates, gate, rest):
         yield _opened_by(gate, path)
-    elif block != blocks.split(blocks.join(rest, gates.block_for(listed, path, rest)))[1]:
+    elif path != gate.path and block and not block.is_copy:
+        # A gate that was moved or copied here. Its rewrite rules displace those above, so it must ask no less.
+        due = gates.block_for(listed, path, data) or Block()
+        found, needed = (each.litespeed if gates.planet.markers.on_litespeed else each.apache for each in (block, due))
+        displaces = found.has_rules or blocks.rewrites(rest)
+        if displaces and (
+            found.is_overruled or not rules.marker_tests(needed.lines) <= rules.marker_tests(found.lines)
+        ):
+            yield Problem(
+                gate, Phrase("%(path)s has a gate that is not on the list. Protect it, or unprotect it.", path=path)
+            )
+    elif not gates.is_closed(listed, path, rest, block):
+        yield _opened_by(gate, path)
+    elif block != blocks.split(blocks.join(gates.docroot.split(path)[0], due))[1]:
         gates.docroot.require_writable(path)  # or an update would skip it
         yield Problem(gate, Phrase("The gate on %(path)s works, but needs an update.", path=gate.path), is_urgent=False)
 
@@ -80,11 +100,20 @@ def _opened_by(gate: Gate, path: str) -> Problem:
     return Problem(gate, Phrase("%(file)s could open the gate on %(path)s.", file=file, path=gate.path))
 
 
-def not_refusing(gates: Gates) -> Iterator[Problem]:
-    """Ask for each folder as a stranger. This writes nothing, and finds a host that has stopped reading .htaccess."""
-    for gate in gates.listed():
-        question = probes.Question(probes.SENT_TO_SIGN_IN, probes.url_of(probes.page_of(gate.path, "cron")))
-        with suppress(NoAnswer):
-            status = answers.answer(gates.planet.settings.domains[0], question).status
-            if gates.docroot.is_real(gate.path) and status in (200, 404, 500):
-                yield Problem(gate, Phrase("%(url)s was not refused (HTTP %(status)s).", url=gate.path, status=status))
+def found_by_asking(gates: Gates) -> Iterator[Problem]:
+    """Ask for each folder as a stranger, which writes nothing. A site that is busy or blocks us is no problem."""
+    origin = gates.planet.settings.domains[0]
+    with suppress(NoAnswer):
+        listed = [gate for gate in gates.listed() if gates.docroot.is_real(gate.path)]
+        if listed and (fault := site_rules.sign_in_fault(origin, gates.docroot)):
+            yield Problem(
+                listed[0], Phrase("Members cannot get in. %(cause)s %(cure)s", cause=fault.cause, cure=fault.cure)
+            )
+            return
+        is_blocked = bool(listed) and ask(origin, PREFIX + "planet.json").status in (403, 406)
+        for gate in () if is_blocked else listed:
+            question = probes.Question(probes.SENT_TO_SIGN_IN, probes.url_of(probes.page_of(gate.path, "cron")))
+            answer = answers.answer(origin, question)
+            if (fault := answers.judge(gates, [question], [answer])) and fault is not faults.BUSY:
+                cause = faults.IGNORED.cause if fault is faults.NOT_FOUND else fault.cause  # there is no such file
+                yield Problem(gate, Phrase("%(path)s: %(cause)s", path=gate.path, cause=cause))

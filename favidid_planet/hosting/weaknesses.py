@@ -67,6 +67,13 @@ def _of_rewriting(gates: Gates, gate: Gate) -> Iterator[Fault]:
                 "Ask the host for AllowOverride All. Until then, protect it again whenever rewrite rules are added."
             ),
         )
+    for path in (gate.path, *above(gate.path)):
+        if (path != gate.path or gate.public) and blocks.has_end_flag(gates.docroot.split(path)[0]):
+            file = below(path, ".htaccess")
+            cause = Phrase(
+                "A rule with the flag END in %(file)s could lead past the gate on %(path)s.", file=file, path=gate.path
+            )
+            yield Fault(cause, Phrase("Write L in place of END."))
     if not blocks.rewrites(gates.docroot.split(gate.path)[0]):
         for path in above(gate.path):
             if blocks.has_rule(gates.docroot.split(path)[0] or b""):
@@ -90,5 +97,5 @@ def _of_if(gates: Gates, gate: Gate) -> Iterator[Fault]:
             elif due and gate.closes(path) and (not block or block.litespeed != due.litespeed):
                 yield Fault(
                     Phrase("If the host moves to LiteSpeed, %(file)s will leave its folder open.", file=file),
-                    Phrase("Press Repair on the admin page. If this stays, look in that file for RewriteEngine Off."),
+                    Phrase("Press Update on the admin page. If this stays, look in that file for RewriteEngine Off."),
                 )

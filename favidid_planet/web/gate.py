@@ -20,17 +20,19 @@ from .auth import Notify
 from .request import Request
 from .response import Response, as_text, redirect, set_cookie, unavailable
 
+_RETRY = 60  # seconds between attempts at a repair that has failed
 _SENT_BACK = "favidid-sent-back"  # a cookie that ends the loop, if the web server goes on refusing
 
 
 def keep_up(planet: Planet, request: Request) -> bool:
     """Notice that the account was restored or moved, and repair the gates. Tell whether that was done.
 
-    Noticing costs a look at one folder and one row.
+    Noticing costs a look at a few files and one row.
     """
     markers, server = planet.markers, request.on_litespeed
     try:
-        if server not in (None, markers.on_litespeed) or markers.is_behind(planet.database):
+        has_switched = server not in (None, markers.on_litespeed)
+        if has_switched or markers.is_behind(planet.database) or markers.is_retry_due(_RETRY):
             from ..hosting import following  # here, since other requests have no use for it
 
             following.catch_up(planet, is_litespeed=server)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 NO_SETTINGS = Settings(domains=())
 # Our .htaccess may have passed the request on, to Setup Python App or to a copy in cgi-bin.
-_FORWARDED = re.compile(rf"(?s)(?:{CGI_BIN})?{PREFIX}(app/)?(favidid/.*)")
+_FORWARDED = re.compile(rf"(?s)(?:{CGI_BIN})?{PREFIX}(?:(app/planet)|favidid)(/.*)")
 
 
 class HostedPlanet:
@@ -50,7 +50,7 @@ class HostedPlanet:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         planet = self.planet()
         if asked := _FORWARDED.fullmatch(_full_path(environ)):
-            environ.update(SCRIPT_NAME=PREFIX[:-1], PATH_INFO="/" + asked[2])
+            environ.update(SCRIPT_NAME=PREFIX + "favidid", PATH_INFO=asked[2])
             if asked[1] and planet:
                 _keep_forwarding(planet)
         request = Request(environ, planet.settings if planet else NO_SETTINGS)

@@ -2,13 +2,16 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from favidid_planet.hosting import blocks
+from favidid_planet.hosting import blocks, rules
+from favidid_planet.hosting.blocks import Block, Section
 
-IF = blocks.Block(blocks.if_lines("/home/a b/gate", "all", root=True))
-REWRITE = blocks.Block(blocks.rewrite_lines("/home/a b/gate", ["plain-all", "plain-group-a"]), is_copy=True)
+LITESPEED = Section(rules.litespeed_lines("/home/a b/gate", ["plain-all"], "/"))
+IF = Block(Section(rules.if_lines("/home/a b/gate", "all", root=True)), LITESPEED)
+REWRITE = Block(Section(rules.rewrite_lines("/home/a b/gate", ["plain-all", "plain-group-a"])), LITESPEED, is_copy=True)
+COPY = Block(litespeed=LITESPEED, is_copy=True)
 PIECES = [b"\xef\xbb\xbf", b"\r", b"\n", b"\r\n", b"# caf\xe9", b" ", b"RewriteRule . x", b"# BEGIN WordPress", b"\x1a"]
 files = st.none() | st.lists(st.sampled_from(PIECES) | st.binary(max_size=3).filter(lambda b: 0 not in b)).map(b"".join)
-gates = st.sampled_from([IF, REWRITE])
+gates = st.sampled_from([IF, REWRITE, COPY])
 
 
 @given(files, gates)
@@ -53,3 +56,29 @@ def test_block_is_found_after_an_editor_changed_the_line_ends_and_added_a_mark()
 )
 def test_only_an_if_that_grants_can_open_the_gate(text, opens):
     assert bool(blocks.grant_depth(text.encode())) == opens
+
+
+@pytest.mark.parametrize(
+    ("rule", "overrules"),
+    [
+        ("RewriteRule .* - [E=Cache-Control:no-autoflush]", False),
+        (r"RewriteRule debug/.*\.log$ - [F,L]", False),
+        ("RewriteRule ^ https://example.com%{REQUEST_URI} [L,R=301]", False),
+        ("RewriteRule .* - [E=a:b,L]", True),
+        ("RewriteRule .* - [S=3]", True),
+        ("RewriteRule .* - [C]", True),
+        ("RewriteRule ^old$ /new [R=301,L,QSL]", True),
+        ("RewriteCond %{HTTPS} off", True),
+        ("RewriteRule .* /cache/$0.html", True),
+        ('RewriteRule .* "/cache/a [F]" [END]', True),
+    ],
+)
+def test_rule_on_top_counts_only_if_it_could_serve_a_request(rule, overrules):
+    assert blocks.split(rule.encode() + b"\n" + blocks.join(None, IF))[1].litespeed.is_overruled == overrules
+
+
+@pytest.mark.parametrize("block", [IF, REWRITE, COPY])
+@pytest.mark.parametrize("data", [b"RewriteEngine Off", b"\xef\xbb\xbfRewriteEngine Off\r\n"])
+def test_both_halves_come_after_a_line_that_switches_rewriting_off(data, block):
+    assert blocks.join(data, block).startswith(b"RewriteEngine Off")
+    assert blocks.split(blocks.join(data, block)) == (data, block)

@@ -31,6 +31,20 @@ def test_zip_is_small_and_has_binaries_for_each_python(zips, arch):
     assert machines == {{"x86_64": 62, "aarch64": 183}[arch]}  # in the ELF header
 
 
+def test_zip_with_no_options_is_for_both_cpus(zips, tmp_path):
+    assert zips().stat().st_size <= 6_000_000
+    with zipfile.ZipFile(zips()) as both, zipfile.ZipFile(zips("cgi", "--arch", "aarch64")) as arm:
+        both.extractall()
+        assert {*modes(zips("cgi", "--arch", "x86_64")), *arm.namelist()} < {*both.namelist()}
+        binary = arm.read("favidid/lib/nacl/_sodium.abi3.so")
+    script = """if 1:
+        import importlib.util, os, sys, types; sys.path.insert(0, "favidid/lib")
+        os.uname = lambda: types.SimpleNamespace(machine="aarch64")
+        print(importlib.util.find_spec("nacl._sodium").origin, end="")
+    """
+    assert Path(subprocess.check_output([sys.executable, "-ISc", script], text=True)).read_bytes() == binary
+
+
 def test_zip_is_the_same_whenever_and_wherever_it_is_built(zips):
     command = [sys.executable, "-m", "favidid_planet.cli", "bundle", "--wheels", WHEELS]
     subprocess.run(command, check=True, env={"TZ": "Asia/Tokyo", "PYTHONHASHSEED": "7"}, umask=0o077)

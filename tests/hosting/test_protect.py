@@ -10,7 +10,8 @@ import pytest
 
 from tests.rig import hosting
 from tests.rig.hosting import PAGE, wordpress_rules
-from tests.rig.pages import Tab, text_of
+from tests.rig.pages import text_of
+from tests.rig.trials import finish, protect, questions, step
 
 CPANEL = b"""# php -- BEGIN cPanel-generated handler, do not edit
 <IfModule mime_module>
@@ -25,7 +26,6 @@ FILES = {
     "crlf latin-1 unended": b"# caf\xe9\r\nAddDefaultCharset utf-8",
     "blocks": CPANEL + b"\n" + wordpress_rules("/blocks/").encode() + b"\n\n",
 }
-PASSING = ["401g 401g 200", "401g 401g 200 401g 401g 401g 200 401g 200"]
 NESTED_GRANT = '<If "true">\n<If "true">\nRequire all granted\n</If>\n</If>\n'
 
 
@@ -74,8 +74,14 @@ def test_group_can_be_changed_and_an_inner_gate_outlasts_the_outer(site):
 def test_subfolder_that_could_open_the_gate_is_named(host):
     site = host().set_up()
     site.put("members/a/b/.htaccess", NESTED_GRANT)
+    before = site.published()
+    assert "/members/a/b/ was not refused" in site.fails("protect", "/members")
+    assert site.published() == before
+    site.put("members/a/b/.htaccess", f"<Files a.pdf>\n{NESTED_GRANT}</Files>")
     assert "/members/a/b/.htaccess could open the gate on /members" in site.attempt("protect", "/members").stderr
+    site.put("members/a/b/.htaccess", NESTED_GRANT)
     assert "/members/a/b/ was not refused" in site.attempt("doctor").stdout
+    site.put("members/a/b/.htaccess", "")
     site.put(".htaccess", f"<Files a.pdf>\n{NESTED_GRANT}</Files>")
     (site.site / "docs").symlink_to("members/a")
     (site.site / "whole").symlink_to("members")
@@ -175,22 +181,6 @@ def test_folder_that_serves_no_member_is_put_back(host):
     assert "check that docroot" in site.fails("protect", "/members")
 
 
-@pytest.fixture
-def planet(planet, tmp_path):
-    """Its site does not answer, so the admin page asks the browser. These tests give the browser's answers."""
-    planet.site = tmp_path / "site"
-    (planet.site / "members").mkdir(parents=True)
-    planet.file = planet.site / "members/.htaccess"
-    planet.configure(docroot="../site")
-    return planet
-
-
-def answer(tab, page, *answers):
-    for each in answers:
-        page = tab.post("admin/folders/answers", token=re.search(r'"token" value="(\w+)"', page.text)[1], answers=each)
-    return page
-
-
 @pytest.mark.parametrize(
     ("path", "said"),
     [
@@ -200,7 +190,6 @@ def answer(tab, page, *answers):
         ("/link/inner", "symbolic link"),
         ("/alias", "symbolic link"),
         ("/linked-file", "symbolic link"),
-        ("/it's", "cannot be protected"),
         ('/a"b', "cannot be protected"),
         ("/a\nb", "cannot be protected"),
         ("/members\r", "cannot be protected"),
@@ -212,147 +201,136 @@ def answer(tab, page, *answers):
         ("/cut", "not one pair"),
     ],
 )
-def test_bad_path_is_refused(planet, tmp_path, path, said):
-    for name in ("../outside/inner", "it's", 'a"b', "a\nb", "Favicond_", "linked-file", "utf-16", "cut"):
-        (planet.site / name).mkdir(parents=True)
-    (planet.site / "members/page.html").touch()
-    (planet.site / "link").symlink_to(tmp_path / "outside")
-    (planet.site / "alias").symlink_to("members")
-    (planet.site / "linked-file/.htaccess").symlink_to(tmp_path / "outside/file")
-    (planet.site / "utf-16/.htaccess").write_text("# mine", encoding="utf-16")
-    (planet.site / "cut/.htaccess").write_text("# BEGIN FaviDiD\nRequire all denied\n")
-    tab, before = Tab(planet, planet.member("Olga", "owner")), sorted(tmp_path.rglob("*"))
-    assert said in planet.fails("protect", path)
+def test_bad_path_is_refused(offline, tab, tmp_path, path, said):
+    for name in ("../outside/inner", 'a"b', "a\nb", "Favicond_", "linked-file", "utf-16", "cut"):
+        (offline.site / name).mkdir(parents=True)
+    (offline.site / "members/page.html").touch()
+    (offline.site / "link").symlink_to(tmp_path / "outside")
+    (offline.site / "alias").symlink_to("members")
+    (offline.site / "linked-file/.htaccess").symlink_to(tmp_path / "outside/file")
+    (offline.site / "utf-16/.htaccess").write_text("# mine", encoding="utf-16")
+    (offline.site / "cut/.htaccess").write_text("# BEGIN FaviDiD\nRequire all denied\n")
+    before = sorted(tmp_path.rglob("*"))
+    assert said in offline.fails("protect", path)
     assert said in tab.is_told("admin/folders/protect", path=path)
-    assert planet.fails("unprotect", path)
+    assert offline.fails("unprotect", path)
     assert sorted(tmp_path.rglob("*")) == before
 
 
-def test_home_whose_path_apache_would_read_as_code_is_refused(planet, tmp_path):
-    planet.home = planet.home.rename(tmp_path / "it's")
-    assert "Move the home" in planet.fails("protect", "/members")
+def test_home_whose_path_apache_would_read_as_code_is_refused(offline, tmp_path):
+    offline.home = offline.home.rename(tmp_path / "it's")
+    assert "Move the home" in offline.fails("protect", "/members")
 
 
-def test_site_that_does_not_answer_is_not_protected(planet):
-    assert "does not answer from here" in planet.fails("protect", "/members")
-    assert list(planet.site.glob("members/*")) == []
+def test_site_that_does_not_answer_is_not_protected(offline):
+    assert "does not answer from here" in offline.fails("protect", "/members")
+    assert list(offline.site.glob("members/*")) == []
 
 
-def test_without_docroot_the_setting_is_named(planet):
-    planet.configure(docroot="")
-    assert "set docroot" in planet.fails("protect", "/members")
+def test_without_docroot_the_setting_is_named(offline):
+    offline.configure(docroot="")
+    assert "set docroot" in offline.fails("protect", "/members")
 
 
-def test_home_is_made_private_file_by_file_before_it_is_opened_to_apache(planet):
-    (planet.home / "favidid.ini").chmod(0o644)
-    planet.fails("protect", "/members")
-    assert (planet.home.stat().st_mode & 0o777, (planet.home / "favidid.ini").stat().st_mode & 0o777) == (0o711, 0o600)
+def test_home_is_made_private_file_by_file_before_it_is_opened_to_apache(offline, tab):
+    (offline.home / "favidid.ini").chmod(0o644)
+    tab.does("admin/folders/protect", path="/members")
+    assert (offline.home.stat().st_mode & 0o777, (offline.home / "favidid.ini").stat().st_mode & 0o777) == (
+        0o711,
+        0o600,
+    )
 
 
-@pytest.mark.parametrize("wrong", range(9))
-@pytest.mark.parametrize("status", ["200", "403", "503"])
-def test_any_wrong_answer_puts_the_file_back(planet, wrong, status):
-    planet.file.write_bytes(b"# mine")
-    tab, answers = Tab(planet, planet.member("Olga", "owner")), PASSING[1].split()
-    harmless = {"200": (2, 6, 8), "403": (3, 4, 5, 6, 7), "503": (6, 7)}
-    is_right = wrong in harmless[status]
-    answers[wrong] = status
-    page = answer(tab, tab.does("admin/folders/protect", path="/members"), PASSING[0], " ".join(answers))
-    assert ("/members is protected" in text_of(page)) == is_right
-    assert (planet.file.read_bytes() == b"# mine") == (not is_right)
-    assert ("is busy" in text_of(page)) == (status == "503" and not is_right)  # and the weaker gate is not tried
+HARMLESS = {
+    "200c": ("served", "public"),
+    "200": ("served", "not-tricked", "public"),  # the other kind of file still shows that a member is served
+    "403": ("served", "ended", "not-served", "not-cached", "not-tricked"),
+    "503": ("not-cached", "not-tricked"),
+}
 
 
-def test_failed_change_keeps_the_earlier_gate(planet):
-    tab = Tab(planet, planet.member("Olga", "owner"))
-    answer(tab, tab.does("admin/folders/protect", path="/members", group="board"), *PASSING)
-    before = planet.file.read_bytes()
-    page = answer(tab, tab.does("admin/folders/protect", path="/members"), PASSING[0], "200 " * 9, "200 " * 3)
+@pytest.mark.parametrize("status", HARMLESS)
+def test_any_wrong_answer_puts_the_file_back(offline, tab, status):
+    for wrong in range(17):
+        offline.attempt("unprotect", "/members")
+        offline.file.write_bytes(b"# mine")
+        asking = step(tab, tab.does("admin/folders/protect", path="/members"))
+        assert len(questions(asking)) == 17
+        is_right = questions(asking)[wrong][0] in (*HARMLESS[status], "stays")
+        page = step(tab, asking, **{f"_{wrong}": status})
+        assert ("/members is protected" in text_of(page)) == is_right, wrong
+        assert (offline.file.read_bytes() == b"# mine") == (not is_right)
+        assert ("is busy" in text_of(page)) == (status == "503" and not is_right)  # and the weaker gate is not tried
+
+
+def test_failed_change_keeps_the_earlier_gate(offline, tab):
+    protect(tab, "/members", "board")
+    before = offline.file.read_bytes()
+    page = step(tab, step(tab, step(tab, tab.does("admin/folders/protect", path="/members")), "200"), "200")
     assert "nothing was changed" in text_of(page)
-    assert (planet.file.read_bytes(), os.listdir(planet.home / "gate")) == (before, ["group-board"])
+    assert (offline.file.read_bytes(), os.listdir(offline.home / "gate")) == (before, ["group-board"])
 
 
-def test_trial_that_is_cut_off_is_neither_called_protected_nor_opened(planet):
-    tab = Tab(planet, planet.member("Olga", "owner"))
-    page = answer(tab, tab.does("admin/folders/protect", path="/members"), PASSING[0])
-    closed = planet.file.read_text()
+def test_trial_that_is_cut_off_is_neither_called_protected_nor_opened(offline, tab):
+    first = tab.does("admin/folders/protect", path="/members")
+    page = step(tab, first)
+    closed = offline.file.read_text()
     assert "The check of /members did not finish" in text_of(tab.get("admin/folders"))
-    assert "was cut off" in text_of(answer(tab, page, PASSING[0]))
+    assert "was cut off" in text_of(step(tab, first))
     newer = tab.does("admin/folders/protect", path="/")
-    assert [path.read_text() for path in planet.site.glob("members/*")] == [closed]
-    assert "was cut off" in text_of(answer(tab, page, PASSING[0]))
-    assert "May be open The check of /members did not finish" in text_of(answer(tab, newer, "503 " * 3))
-    assert "The check of /members did not finish" in planet.attempt("doctor").stdout
+    assert [path.read_text() for path in offline.site.glob("members/*")] == [closed]
+    assert "was cut off" in text_of(step(tab, page))
+    assert "May be open The check of /members did not finish" in text_of(step(tab, newer, "503"))
+    assert "The check of /members did not finish" in offline.attempt("doctor").stdout
 
 
-def test_what_is_added_during_a_trial_that_fails_is_kept(planet):
-    tab = Tab(planet, planet.member("Olga", "owner"))
-    page = answer(tab, tab.does("admin/folders/protect", path="/members"), PASSING[0])
-    with planet.file.open("a") as file:
+def test_what_is_added_during_a_trial_that_fails_is_kept(offline, tab):
+    page = step(tab, tab.does("admin/folders/protect", path="/members"))
+    with offline.file.open("a") as file:
         file.write("# added meanwhile\n")
-    (planet.home / "htaccess-copies").write_text("no copy can be saved")
-    answer(tab, page, "503 " * 9)
-    assert [path.read_text() for path in planet.site.glob("members/*")] == ["# added meanwhile\n"]
+    (offline.home / "htaccess-copies").write_text("no copy can be saved")
+    step(tab, page, "503")
+    assert [path.read_text() for path in offline.site.glob("members/*")] == ["# added meanwhile\n"]
 
 
-def test_unprotect_that_fails_leaves_the_folder_closed(planet, monkeypatch):
-    tab = Tab(planet, planet.member("Olga", "owner"))
-    answer(tab, tab.does("admin/folders/protect", path="/members"), *PASSING)
-    before, replace = planet.file.read_bytes(), os.replace
-
-    def full(source, target):
-        if target.endswith("gates.json"):
-            raise OSError(28, "No space left on device")
-        replace(source, target)
-
-    monkeypatch.setattr(os, "replace", full)
-    assert "No space left" in planet.fails("unprotect", "/members")
-    assert "No space left" in text_of(tab.post("admin/folders/unprotect", path="/members"))
-    assert planet.file.read_bytes() == before
-
-
-def test_codes_lent_to_an_owner_end_when_they_are_put_out(planet):
-    tab = Tab(planet, planet.member("Olga", "owner"))
+def test_codes_lent_to_an_owner_end_when_they_are_put_out(offline, tab):
     page = tab.does("admin/folders/protect", path="/members", group="board")
-    assert list(planet.home.glob("gate/group-board/*/*"))
-    assert re.search(r"\d{14}\.\w+\.\w{64}", page.text)[0] not in (planet.home / "gates.json").read_text()
-    planet.run("members", "block", "Olga")
-    assert list(planet.home.glob("gate/*/*")) == []
+    assert list(offline.home.glob("gate/group-board/*/*"))
+    assert re.search(r"\d{14}\.\w+\.\w{64}", page.text)[0] not in (offline.home / "gates.json").read_text()
+    offline.run("members", "block", "Olga")
+    assert list(offline.home.glob("gate/*/*")) == []
 
 
-def test_moved_folder_keeps_its_gate_and_its_copies_when_the_one_above_changes(planet):
-    tab = Tab(planet, planet.member("Olga", "owner"))
-    (planet.site / "members/app").mkdir()
-    (planet.site / "members/app/.htaccess").write_text("RewriteEngine On\n")
+def test_moved_folder_keeps_its_gate_and_its_copies_when_the_one_above_changes(offline, tab):
+    (offline.site / "members/app").mkdir()
+    (offline.site / "members/app/.htaccess").write_text("RewriteEngine On\n")
 
     def fall_back(path, group=""):
-        page = answer(tab, tab.does("admin/folders/protect", path=path, group=group), "500 " * 3, PASSING[0])
-        asked = json.loads(re.search(r"data-questions='(.*)'", page.text)[1])
-        page = answer(tab, page, " ".join("200" if each[0] in ("served", "public") else "401g" for each in asked))
+        page = finish(tab, step(tab, tab.does("admin/folders/protect", path=path, group=group), "500"))
         assert "weaker rewrite gate" in text_of(page)
 
     def files():
         return [path.read_bytes() for path in sorted(moved.rglob(".htaccess"))]
 
     fall_back("/members", "board")
-    moved = planet.file.parent.rename(planet.site / "moved")
+    moved = offline.file.parent.rename(offline.site / "moved")
     before = files()
     for command in ("protect", "unprotect"):
-        assert "First protect that again" in planet.fails(command, "/moved/app")
+        assert "First protect that again" in offline.fails(command, "/moved/app")
     fall_back("/")
-    found = planet.attempt("doctor").stdout
+    found = offline.attempt("doctor").stdout
     assert ("/members is gone" in found, "/moved has a gate that is not on the list" in found) == (True, True)
     for path in ("/members", "/"):
         assert files() == before
-        planet.run("unprotect", path)
+        offline.run("unprotect", path)
     assert files() == before
-    planet.run("unprotect", "/moved")
+    offline.run("unprotect", "/moved")
     assert files() == [b"RewriteEngine On\n"]
 
 
-def test_newer_list_of_gates_is_refused_by_name(planet):
-    (planet.home / "gates.json").write_text('{"version": 2}')
-    assert "format 2 needs a newer FaviDiD" in planet.fails("unprotect", "/members")
+def test_newer_list_of_gates_is_refused_by_name(offline):
+    (offline.home / "gates.json").write_text('{"version": 2}')
+    assert "format 2 needs a newer FaviDiD" in offline.fails("unprotect", "/members")
 
 
 GATE = {"path": "/a", "group": None, "kind": "if"}
@@ -363,17 +341,18 @@ TRIAL = {"gate": ["/a", None, "if"], "token": "ab", "borrower": "x1", "scratch":
     "stored",
     [
         *({"gates": [{**GATE, **slip}]} for slip in ({"path": 1}, {"path": "/.."}, {"group": "../a"}, {"kind": "iff"})),
+        *({"gates": [{**GATE, "public": slip}]} for slip in ("/a/b", ["/"], ["/a"], ["/a/../b"])),
         *({"trial": {**TRIAL, **slip}} for slip in ({"other": 1}, {"gate": []}, {"asked": [[]]}, {"scratch": "/a"})),
         {"gates": "deep"},
     ],
-    ids=range(9),
+    ids=range(13),
 )
-def test_damaged_list_of_gates_is_named_and_deletes_nothing(planet, tmp_path, stored):
+def test_damaged_list_of_gates_is_named_and_deletes_nothing(offline, tab, tmp_path, stored):
     (tmp_path / "site/a").mkdir(parents=True)
-    planet.configure(docroot="../site")
+    offline.configure(docroot="../site")
     text = json.dumps({"version": 1, "gates": [], "trial": None, **stored})
-    (planet.home / "gates.json").write_text(text.replace('"deep"', "[" * 100_000))
-    message = planet.fails("unprotect", "/a")
+    (offline.home / "gates.json").write_text(text.replace('"deep"', "[" * 100_000))
+    message = offline.fails("unprotect", "/a")
     assert (tmp_path / "site/a").is_dir()
     assert "Cannot read" in message
-    assert "Cannot read" in text_of(Tab(planet, planet.member("Olga", "owner")).get("admin/folders"))
+    assert "Cannot read" in text_of(tab.get("admin/folders"))

@@ -21,19 +21,22 @@ QUIET = "<?php add_filter('pre_wp_mail', '__return_true'); add_filter('pre_http_
 
 
 @pytest.fixture
-def site(host, new_database):
+def site(host, new_database, request):
+    """Its parameter is WordPress's folder."""
+    folder = getattr(request, "param", "")
     if not WORDPRESS.exists():
         pytest.skip("WordPress is not installed")
     site = host(php=True)
     site.database = new_database("mariadb")
-    subprocess.run(["cp", "-rL", f"{WORDPRESS}/.", site.site], check=False)  # a few of its links lead nowhere
+    # A few of its links lead nowhere.
+    subprocess.run(["cp", "-rL", f"{WORDPRESS}/.", site.site / folder], check=False)
     site.claim()
-    site.put("wp-config.php", CONFIG.format(site.database.name, PASSWORD, site.database.server.port))
-    site.put("wp-content/mu-plugins/quiet.php", QUIET)
+    site.put(f"{folder}wp-config.php", CONFIG.format(site.database.name, PASSWORD, site.database.server.port))
+    site.put(f"{folder}wp-content/mu-plugins/quiet.php", QUIET)
     site.put(".htaccess", wordpress_rules("/"))
     form = {"weblog_title": "Club", "user_name": "olga", "admin_email": "olga@example.com", "pw_weak": "on"}
     form.update(admin_password="secret", admin_password2="secret")
-    assert "Success!" in site.request("POST", "/wp-admin/install.php?step=2", data=form).text, site.error_log
+    assert "Success!" in site.request("POST", f"/{folder}wp-admin/install.php?step=2", data=form).text, site.error_log
     return site
 
 
@@ -63,3 +66,28 @@ def test_wordpress_works_for_members_and_is_closed_to_others(site):
     assert "gate" not in site.doctor()
     site.run("unprotect", "/")
     assert "Hello world!" in site.get("/hello-world/").text
+
+
+def test_folder_named_after_a_page_gets_a_warning_and_another_gets_none(site):
+    site.put("sample-page/a.pdf", "")
+    assert "WordPress" not in site.set_up().attempt("protect", "/members").stderr
+    said = "The WordPress page “sample-page” is still public"
+    assert (said in site.attempt("protect", "/sample-page").stderr, said in site.doctor()["gate"]) == (True, True)
+    site.put(
+        "wp-content/mu-plugins/no-rest.php", "<?php add_filter('rest_authentication_errors', fn() => new WP_Error());"
+    )
+    assert "If WordPress has a page “members”" in site.doctor()["gate"]
+    site.run("protect", "/", "--public", "wp-cron.php")
+    assert ("gate" in site.doctor(), site.get("/wp-cron.php").status_code) == (False, 200)
+
+
+@pytest.mark.parametrize("site", ["wp/"], indirect=True)
+def test_wordpress_that_is_loaded_from_outside_its_folder_gets_a_warning(site):
+    site.put("index.php", "<?php define('WP_USE_THEMES', true); require __DIR__ . '/wp/wp-blog-header.php';")
+    said = site.set_up().attempt("protect", "/wp").stderr
+    assert "Hello world!" in site.get("/?rest_route=/wp/v2/posts").text
+    for text in (said, site.doctor()["gate"]):
+        assert ("/index.php shows the WordPress in /wp to everyone" in text, "protect /, with" in text) == (True, True)
+    site.run("protect", "/")
+    assert "gate" not in site.doctor()
+    assert "/index.php shows" in site.attempt("protect", "/", "--public", "index.php").stderr

@@ -1,6 +1,7 @@
 """Walks the route tables, so that a new route is held to the rules without anyone listing it here."""
 
 import io
+import json
 import re
 import sqlite3
 from contextlib import closing
@@ -13,6 +14,7 @@ from tests.rig.planet import code_in
 from tests.rig.signer import Key
 
 ACCOUNT = [page for page in METHODS if page.startswith("account")]
+GATE = {"path": "/members", "group": None, "kind": "if"}
 EVERYDAY = {
     "logout",
     "handoff",
@@ -34,6 +36,8 @@ def form_for(page, planet, tab):
         folder = planet.home.parent / "site/members"
         folder.mkdir(parents=True)
         (folder / ".htaccess").write_text("# BEGIN FaviDiD\n# END FaviDiD\n")
+        (folder / "calendar.ics").touch()
+        (planet.home / "gates.json").write_text(json.dumps({"version": 1, "gates": [GATE], "trial": None}))
         planet.configure(docroot="../site")
         asking = Tab(planet, planet.member("Third owner", "owner")).does("admin/folders/protect", path="/members")
         trial = re.search(r'name="token" value="(\w+)"', asking.text)[1]
@@ -56,6 +60,7 @@ def form_for(page, planet, tab):
         "days": "1",
         "enrolment": "open",
         "path": "/members",
+        "add": "calendar.ics",
         "token": trial,
         "answers": "401g 401g 200",
         "proof": new.proof(planet.nonce(new)),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from favidid_planet.web.addresses import local_path
+from favidid_planet.web.addresses import local_path, packed
 from tests.rig.pages import BASE, HTML, Tab, text_of
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
@@ -142,3 +142,10 @@ def test_link_comes_from_the_settings_and_not_from_host(planet, ada):
     page = ada.post("account/add-device", {"Host": "evil.example"})
     assert f'value="https://example.com{BASE}login#invite=' in page.text
     assert "evil.example" not in page.text
+
+
+@given(st.text())
+def test_any_address_comes_back_from_the_form_in_which_it_passes_a_firewall(text):
+    address = local_path("/" + text)
+    assert local_path(packed(address or "/")) == (address or "/")
+    assert local_path(packed("//" + text)) is None

@@ -66,9 +66,26 @@ def test_no_other_file_is_served(either, path):
     assert either.get("/Favicond_/" + path).status_code == 404
 
 
-def test_plain_http_gets_a_page_that_names_the_cause_with_its_styles(either):
+@pytest.mark.parametrize("path", ["/", BASE + "login", BASE + "login?next=/a", BASE + "setup", BASE + "account"])
+def test_page_over_plain_http_moves_to_https_whatever_the_host_header_says(either, path):
+    response = either.get(path, headers={**HTML, "Host": "evil.example"}, base="http://example.com")
+    assert response.status_code == 302
+    assert response.location.startswith(f"https://example.com{BASE + 'login' if path == '/' else path}")
+    assert either.request("POST", BASE + "account/leave", HTML, base="http://example.com").status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("proxy", "most_hops"),
+    [({}, 2), ({"X-Forwarded-Proto": "https"}, 1), ({"CF-Visitor": '{"scheme":"https"}'}, 1)],
+    ids=["silent", "forwarded", "cloudflare"],
+)
+def test_proxy_that_speaks_plain_http_gets_a_page_that_names_the_cause_and_no_loop(either, proxy, most_hops):
     for path in ("/", BASE + "login", BASE + "account"):
-        response = either.get(path, headers=HTML, base="http://example.com")
+        for _ in range(most_hops + 1):
+            response = either.get(path, headers={**HTML, **proxy}, base="http://example.com")
+            path = (response.location or "").removeprefix("https://example.com")
+            if not path:
+                break
         assert (response.status_code, response.headers["F-Reason"]) == (403, "https-required")
         assert "Open it with https://" in text_of(response)
     assert either.get("/Favicond_/static/style.css", base="http://example.com").status_code == 200

@@ -1,9 +1,13 @@
 """Debian's Apache with mod_cgi, PHP and Passenger, on loopback with TLS, and never as root."""
 
 import os
+import re
 import shutil
+import subprocess
 from contextlib import contextmanager
 from pathlib import Path
+
+import pytest
 
 from .servers import running
 
@@ -63,6 +67,23 @@ PassengerPython "{run}/venv/bin/python"
 """
 
 
+CRS = Path("/usr/share/modsecurity-crs/owasp-crs.load")
+
+
+def modsecurity():
+    """Debian's recommended settings and its core rule set, blocking. It keeps no audit log, and calls nobody."""
+    recommended = Path("/etc/modsecurity/modsecurity.conf-recommended").read_text()
+    return f"""
+LoadModule unique_id_module {MODULES}/mod_unique_id.so
+LoadModule security2_module {MODULES}/mod_security2.so
+{re.sub(r"(?m)^Sec(Audit|Status|Unicode|DataDir|RuleEngine).*", "", recommended)}
+SecRuleEngine On
+SecStatusEngine Off
+SecDataDir .
+Include {CRS}
+"""
+
+
 def lacking():
     needed = [APACHE, PYTHON, MODULES / "mod_passenger.so", next(MODULES.glob("libphp*.so"), "mod_php")]
     return ", ".join(
@@ -82,9 +103,24 @@ def passenger_app(url, root, startup="wsgi.py"):
 """
 
 
+def _module_named_litespeed(run):
+    """It does nothing. With it, Apache runs what is in <IfModule LiteSpeed>, and skips what is for Apache."""
+    if not shutil.which("cc"):
+        pytest.skip("There is no C compiler")
+    # The start of a module for Apache 2.4, whose headers are then not needed.
+    source = """struct { int version, minor, index; const char *name; void *handle, *next; unsigned long magic;
+        void *hooks[8]; } LiteSpeed = { 20120211, 0, -1, "LiteSpeed", 0, 0, 0x41503234 };"""
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-xc", "-o", run / "litespeed.so", "-"], input=source.encode(), check=True
+    )
+    return run / "litespeed.so"
+
+
 @contextmanager
-def serving(run, docroot, port, *, override="All", more="", modules=USUAL, php=False, zone="UTC"):
+def serving(run, docroot, port, *, override="All", more="", modules=USUAL, php=False, zone="UTC", litespeed=False):
     files = {f"{name}_module": MODULES / f"mod_{name}.so" for name in modules.split()}
+    if litespeed:
+        files["LiteSpeed"] = _module_named_litespeed(run)
     if php:
         files["php_module"] = next(MODULES.glob("libphp*.so"))
     if "Passenger" in more:

@@ -2,14 +2,16 @@
 
 import functools
 import hashlib
+import http.client
 import json
 import os
 import re
 import shutil
+import ssl
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import requests
@@ -123,6 +125,18 @@ class Account(Home):
         with apache.serving(self.run_folder, self.site, self.port, more=more, **options) as self.process:
             yield self
 
+    def with_released_gate(self, path, form):
+        """Put on a folder the gate that the first release wrote."""
+        kind, area = ("rewrite", "plain-all") if form == "rewrite" else ("if", "all")
+        text = (ROOT / f"tests/hosting/released/{form}.htaccess").read_text()
+        self.put(f".{path}/.htaccess", text.replace("/MARKERS", str(self.home / "gate")))
+        gates = [{"path": path, "group": None, "kind": kind, "is_proven": True}]
+        self.put(self.home / "gates.json", json.dumps({"version": 1, "gates": gates, "trial": None}))
+        self.put(self.home / "gate" / area / "none", "").unlink()
+        for folder in (self.home, self.home / "gate", self.home / "gate" / area):
+            folder.chmod(0o711)
+        return self
+
     @property
     def error_log(self):
         return (self.run_folder / "error.log").read_text()
@@ -141,8 +155,17 @@ class Account(Home):
     def get(self, path, code=None, headers=(), **options):
         return self.request("GET", path, code, headers, **options)
 
+    def raw(self, path, code=None):
+        """Return the body for a path that is sent as it is written, dots and all."""
+        context = ssl.create_default_context(cafile=self.ca)
+        with closing(http.client.HTTPSConnection("localhost", self.port, context=context, timeout=120)) as connection:
+            connection.request("GET", path, headers={"Cookie": f"PlanetaryCode={code}"} if code else {})
+            return connection.getresponse().read().decode(errors="replace")
+
     def serves(self, path, code=None):
         response = self.get(path, code)
+        if response.headers.get("Location", "").startswith(f"{self.url}{BASE}gate?"):  # LiteSpeed's refusal
+            return False
         assert response.status_code in (200, 401, 403), (path, response.status_code, self.error_log)
         assert (SECRET in response.text) == (response.status_code == 200), path
         return response.status_code == 200

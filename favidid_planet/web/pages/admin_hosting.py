@@ -81,13 +81,25 @@ def leave_public(visit: Visit) -> Response:
         return _protect(visit, gates, protecting.choose(gates, path, gate.group, public))
 
 
-def repair(visit: Visit, after: str = "") -> Response:
+def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> Response:
+    """One folder's failure must not leave the next one open, so it is told at the end."""
     with _gates(visit) as gates:
         while gate := watching.next_to_repair(gates, after):
-            if isinstance(step := _try(visit, gates, gate), protecting.Trial):
-                return _in_browser(visit, step, is_repair=True)
+            try:
+                if isinstance(step := _try(visit, gates, gate), protecting.Trial):
+                    visit.problem = failure
+                    return _in_browser(visit, step, is_repair=True)
+            except InputError as error:
+                failure = failure or error
             after = gate.path
-    return visit.done("repaired" if after else "")
+        left = watching.problems(gates)
+    if failure:
+        raise failure
+    if not left:
+        return visit.done("repaired" if after else "")
+    if not gates.docroot.is_real(left[0].gate.path):
+        raise InputError(watching.IF_GONE)
+    return show_folders(visit, left[0].gate)  # its warnings say what the owner must do by hand
 
 
 def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
@@ -109,8 +121,13 @@ def _in_browser(visit: Visit, trial: protecting.Trial, *, is_repair: bool = Fals
 
 def take_answers(visit: Visit) -> Response:
     is_repair = bool(visit.value("repair"))
-    with _gates(visit) as gates:
-        step = protecting.go_on(gates, visit.value("token"), Answer.from_browser(visit.value("answers")))
+    try:
+        with _gates(visit) as gates:
+            step = protecting.go_on(gates, visit.value("token"), Answer.from_browser(visit.value("answers")))
+    except protecting.NotProtected as error:
+        if not is_repair:
+            raise
+        return repair(visit, error.path, error)
     if isinstance(step, protecting.Trial):
         return _in_browser(visit, step, is_repair=is_repair)
     return repair(visit, after=step.path) if is_repair else show_folders(visit, step, can_ask=False)
