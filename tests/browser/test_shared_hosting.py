@@ -1,5 +1,6 @@
 """From the zip to a protected folder, with only a browser and the files."""
 
+import re
 import string
 
 import pytest
@@ -276,9 +277,9 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
     olga.press("Unprotect")
     olga.press("Yes")
     olga.sees("The gate is gone.")
-    # Only the addresses with ".." are stopped, with which a gate's proof tries to get past it.
-    denied = [line for line in site.error_log.splitlines() if "Access denied" in line][blocked:]
-    assert [line for line in denied if "favidid-check-" not in line] == []
+    # It stops only the product's own attempts to get in: at a gate with "..", and at the settings.
+    denied = re.findall(r'Access denied.*\[uri "(.*?)"', site.error_log)[blocked:]
+    assert [path for path in denied if not re.search(r"/favidid-check-\w+\.html$|/favidid\.ini$", path)] == []
 
     plain = [f"/a%20b/caf%C3%A9?x=1&{letter}=%2F" for letter in string.ascii_lowercase]
     for address in (*plain, "/a?x=1&sort=up", "/it's", "/a;ls", "/a?b=$(c)", "/a%27%20or%201=1"):
