@@ -256,7 +256,8 @@ def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
     with gates.changing() as change:
         set_aside(gates, change)
         path = tidy(text) if any(gate.path == tidy(text) for gate in gates.listed()) else gates.docroot.choose(text)
-        listed, _ = gates.listed(), _without_gate(gates, path)
+        listed = gates.listed()
+        _without_gate(gates, path)  # raises now what it would raise later
         change.log("unprotected", None, path)
     try:
         with _last_change(gates) as (change, done):

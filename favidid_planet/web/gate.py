@@ -31,7 +31,7 @@ def keep_up(planet: Planet, request: Request) -> bool:
     """
     markers, server = planet.markers, request.on_litespeed
     try:
-        has_switched = server not in (None, markers.on_litespeed)
+        has_switched = server is not None and server != markers.on_litespeed
         if has_switched or markers.is_behind(planet.database) or markers.is_retry_due(_RETRY):
             from ..hosting import following  # here, since other requests have no use for it
 
