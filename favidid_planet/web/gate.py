@@ -55,7 +55,7 @@ def _explain(planet: Planet, request: Request, notify: Notify) -> Response:
     query, is_redirect, address = f"&{request.environ.get('QUERY_STRING', '')}".partition("&from=")
     request.refused = local_path(as_url(address or _wanted(request))) or "/"
     # Apache asks for an error document by GET, and says in a variable what the visitor used.
-    method = request.variable("REDIRECT_REQUEST_METHOD")
+    method = request.variable("REDIRECT_REQUEST_METHOD") or request.variable("SSL_FAVIDID_METHOD")
     to_page = guard.is_page_load(request, method or request.method)
     if not request.domains:
         return guard.over_plain_http(planet, request, to_page)

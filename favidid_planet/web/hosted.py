@@ -51,6 +51,7 @@ class HostedPlanet:
         planet = self.planet()
         if asked := _FORWARDED.fullmatch(_full_path(environ)):
             environ.update(SCRIPT_NAME=PREFIX + "favidid", PATH_INFO=asked[2])
+            environ.setdefault("HTTP_AUTHORIZATION", environ.get("HTTP_F_AUTHORIZATION", ""))
             if asked[1] and planet:
                 _keep_forwarding(planet)
         request = Request(environ, planet.settings if planet else NO_SETTINGS)

@@ -2,9 +2,12 @@
 
 import shutil
 import subprocess
+import time
 
 import pytest
 
+from favidid_planet.accounts import members
+from favidid_planet.accounts.planet import Planet
 from tests.rig import hosting
 from tests.rig.hosting import BASE, SECRET
 from tests.rig.trials import protect
@@ -79,7 +82,7 @@ def test_session_that_a_restored_database_has_never_seen_is_refused(host, restor
     site = host().set_up()
     site.run("protect", "/members")
     early = site.signed_in("Early")
-    site.call("tar", "-C", site.home, "-cf", site.folder / "backup.tar", restored, check=True)
+    site.call("tar", "-C", site.home, "--format=pax", "-cf", site.folder / "backup.tar", restored, check=True)
     late = site.signed_in("Late")
     site.call("tar", "-C", site.home, "-xf", site.folder / "backup.tar", check=True)
     assert site.serves("/members/", late)
@@ -115,3 +118,17 @@ def test_ordinary_requests_and_sign_ins_start_no_repair(offline, tab):
     before = offline.stored()
     tab.get("account")
     assert (offline.stored(), stray.exists()) == (before, True)
+
+
+def test_restore_is_still_noticed_after_an_app_has_made_a_change(planet):
+    """Here no docroot is set, as on a server whose gates were written by hand."""
+    (planet.home / "gate/all").mkdir(parents=True)
+    key = planet.member()
+    older = (planet.home / "planet.db").read_bytes()
+    planet.sign_in(key)
+    (planet.home / "planet.db").write_bytes(older)
+    planet.restart()
+    with Planet(planet.home).change(time.time(), "") as change:
+        members.create(change, "Bo")
+    planet.get(BASE + "login")
+    assert list(planet.home.glob("gate/all/*")) == []

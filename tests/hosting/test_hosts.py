@@ -51,6 +51,29 @@ def test_host_that_runs_cgi_only_in_cgi_bin_says_what_to_do_and_that_works(host,
     works(site)
 
 
+def as_under_suexec(launcher):
+    """Make the launcher lose the variables of ours that suEXEC drops."""
+    dropping = (
+        "for name in [*os.environ]:\n if name.startswith(('FAVIDID', 'REDIRECT_', 'ORIGINAL')): del os.environ[name]"
+    )
+    launcher.write_text(launcher.read_text().replace("import sys\n", f"import sys\n{dropping}\n"))
+
+
+def test_suexec_hides_neither_the_time_nor_the_method(host):
+    site = host(zone="Asia/Tokyo", more="SetEnv TZ UTC")
+    as_under_suexec(site.site / "Favicond_/favidid")
+    works(site)
+    assert site.request("POST", "/members/", None, HTML).status_code == 401
+
+
+def test_suexec_and_a_cgi_bin_that_reads_no_htaccess(host):
+    closed = '<Directory "ACCOUNT/cgi-bin">\nRequire all granted\n</Directory>'
+    site = host(more=f'{NO_EXEC}ScriptAlias /cgi-bin/ "ACCOUNT/cgi-bin/"\n{closed}')
+    as_under_suexec(shutil.copytree(site.site / "Favicond_", site.folder / "cgi-bin/Favicond_") / "favidid")
+    site.claim()
+    works(site)
+
+
 @pytest.mark.parametrize("modules", [apache.USUAL, NO_CGI], ids=["no ExecCGI", "no mod_cgi"])
 def test_setup_python_app_needs_one_extraction_and_outlasts_an_upgrade(host, zips, modules):
     app = apache.passenger_app("/Favicond_/app", "ACCOUNT/favidid", "passenger_wsgi.py")

@@ -201,8 +201,11 @@ def test_gate_closes_a_passenger_app_that_knows_nothing_of_it(host, override):
         "../app/wsgi.py",
         "def application(e, s):\n s('200 OK', [])\n return [b'members only ' + e.get('REMOTE_USER', '').encode()]",
     )
-    site.set_up().run("protect", "/")
+    site.put("open/a.txt", "")
+    site.set_up().run("protect", "/", "--public", "open")
     code = site.owner()
+    assert (site.get("/open/a.txt").status_code, site.get("/open/page").status_code) == (200, 401)
+    assert site.get("/Favicond_/app/planet/page").status_code in (401, 404)
     assert site.get("/page", code).text == f"members only {code.split('.')[1]}"
     for path in ("/page", "/Favicond_/", "/Favicond_/favididx", "/Favicond_/static/x", "/.well-known/acme-challenge/x"):
         assert site.get(path).status_code in (401, 404), path
