@@ -87,15 +87,25 @@ def _of_if(gates: Gates, gate: Gate) -> Iterator[Fault]:
     listed, outer = gates.listed(), [gate.path, *above(gate.path)]
     for path in dict.fromkeys([*outer, *filter(gate.closes, gates.docroot.walk(gate.path))]):
         with suppress(InputError):  # Apache cannot read such a file either, and answers 403 or 500
-            rest, block = gates.docroot.split(path)
+            rest = gates.docroot.split(path)[0]
             file, due = below(path, ".htaccess"), gates.block_for(listed, path, rest)
             if blocks.grant_depth(rest) >= (2 if path in outer else 1):
                 yield Fault(
                     Phrase("%(file)s could open the gate on %(path)s.", file=file, path=gate.path),
                     Phrase("Take the line that grants access out of its If section."),
                 )
-            elif due and gate.closes(path) and (not block or block.litespeed != due.litespeed):
+            elif due and gate.closes(path) and not _can_take(gates, path, rest, due):
                 yield Fault(
                     Phrase("If the host moves to LiteSpeed, %(file)s will leave its folder open.", file=file),
-                    Phrase("Press Update on the admin page. If this stays, look in that file for RewriteEngine Off."),
+                    Phrase("Look in that file for RewriteEngine Off, and check that it is no link and can be written."),
                 )
+
+
+def _can_take(gates: Gates, path: str, rest: bytes | None, due: blocks.Block) -> bool:
+    """Tell whether LiteSpeed's half can be written in this folder, and would count there."""
+    try:
+        gates.docroot.require_writable(path)
+    except InputError:
+        return False
+    written = blocks.split(blocks.join(rest, due))[1]
+    return bool(written and not written.litespeed.is_overruled)

@@ -213,3 +213,14 @@ def test_what_displaces_the_rules_of_a_gate_is_named(offline, tab, upset):
     if upset == "stray marker":
         (offline.site / "board/old/.htaccess").write_text("RewriteEngine On\n# END FaviDiD\n")
     assert "/board/old" in offline.attempt("cron").stdout
+
+
+def test_subfolder_that_litespeed_would_leave_open_is_named_on_apache(offline, tab):
+    (offline.site / "members/app").mkdir()
+    for rules, is_named in (("RewriteEngine Off\n", False), ("RewriteRule a b\nRewriteEngine Off\n", True)):
+        (offline.site / "members/app/.htaccess").write_text(rules)
+        said = text_of(protect(tab, "/members"))
+        assert ("/members/app/.htaccess will leave its folder open" in said, "needs an update" in said) == (
+            is_named,
+            False,
+        )
