@@ -42,7 +42,8 @@ def test_host_with_no_mod_setenvif_is_told_what_to_add(host):
 @pytest.mark.parametrize("place", ["public_html/cgi-bin", "cgi-bin"])
 @pytest.mark.parametrize("override", ["All", "FileInfo"])
 def test_host_that_runs_cgi_only_in_cgi_bin_says_what_to_do_and_that_works(host, place, override):
-    allowed = f'<Directory "ACCOUNT/{place}">\nRequire all granted\nAllowOverride {override}\nOptions FollowSymLinks\n</Directory>'
+    lines = f"Require all granted\nAllowOverride {override}\nOptions FollowSymLinks"
+    allowed = f'<Directory "ACCOUNT/{place}">\n{lines}\n</Directory>'
     more = f'{NO_EXEC}ScriptAlias /cgi-bin/ "ACCOUNT/{place}/"\n{allowed}\nSetEnv TZ UTC'
     site = host(more=more, override=override, zone="Asia/Tokyo")
     assert "copy the whole folder <code>public_html/Favicond_</code> into" in site.get(BASE + "setup").text
