@@ -154,3 +154,13 @@ def test_repair_says_what_only_the_owner_can_do(offline, tab, upset, advice):
     UPSETS[upset](offline.site)
     page = text_of(finish(tab, tab.post("admin/folders/repair")))
     assert (advice in page, WARNING in page) == (True, True)
+
+
+def test_gate_whose_repair_failed_in_the_browser_is_not_called_protected(offline, tab):
+    (offline.site / "archive").mkdir()
+    for path in ("/archive", "/members"):
+        protect(tab, path)
+    for file in offline.site.glob("*/.htaccess"):
+        file.unlink()
+    page = text_of(finish(tab, step(tab, tab.post("admin/folders/repair"), "503")))
+    assert ("is protected" in page, WARNING in page, offline.file.exists()) == (False, True, True)

@@ -22,7 +22,8 @@ from .visit import Visit
 _MOST_OFFERED = 200
 
 
-def show_folders(visit: Visit, done: Gate | None = None, *, can_ask: bool = True) -> Response:
+def show_folders(visit: Visit, tried: Gate | None = None, *, is_proven: bool = True, can_ask: bool = True) -> Response:
+    """With the warnings for the gate that was just tried."""
     try:
         gates = Gates(visit.planet, visit.change)
         listed, trial = gates.load()
@@ -40,8 +41,8 @@ def show_folders(visit: Visit, done: Gate | None = None, *, can_ask: bool = True
         folders=_suggestions(gates.docroot),
         groups=groups,
         unfinished=trial and protecting.Trial.load(trial).gate,
-        protected=done,
-        warnings=list(weaknesses.warnings(gates, done, is_new=True, can_ask=can_ask)) if done else [],
+        protected=tried if is_proven else None,
+        warnings=list(weaknesses.warnings(gates, tried, is_new=is_proven, can_ask=can_ask)) if tried else [],
     )
 
 
@@ -99,7 +100,7 @@ def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> 
         return visit.done("repaired" if after else "")
     if not gates.docroot.is_real(left[0].gate.path):
         raise InputError(watching.IF_GONE)
-    return show_folders(visit, left[0].gate)  # its warnings say what the owner must do by hand
+    return show_folders(visit, left[0].gate, is_proven=False)  # its warnings say what the owner must do by hand
 
 
 def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
