@@ -14,7 +14,7 @@ from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
 from ..hosting import protecting, watching, weaknesses
 from ..hosting.asking import NoAnswer
-from ..hosting.gates import Gate, Gates
+from ..hosting.gates import Gate, Gates, gate_on
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
 from .output import advice, changing, json_option, open_planet, print_json
 
@@ -61,7 +61,7 @@ def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
     """Put a gate on the folder at this URL path, such as /members, and try it."""
     gates = _gates()
     gate = protecting.choose(gates, path, group, public)
-    closing = [name for each in gates.listed() if each.path == gate.path for name in each.public if gate.closes(name)]
+    closing = list(filter(gate.closes, old.public)) if (old := gate_on(gates.listed(), gate.path)) else []
     _protect(gates, gate)
     if closing:
         click.echo(f"No longer public: {', '.join(closing)}")

@@ -50,10 +50,12 @@ def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
 
 
 def _follow_areas(gates: Gates, change: Change, *, has_switched: bool) -> int:
-    listed, trial = gates.load()
+    markers, (listed, trial) = gates.planet.markers, gates.load()
     if has_switched and not trial:
-        gates.planet.markers.keep_only(gates.areas_of(listed))
-    return gates.open_areas(change, listed)
+        markers.keep_only(gates.areas_of(listed))
+    has_new = not gates.areas_of(listed).issubset(markers.areas())  # the others have been followed already
+    gates.make_areas(listed)
+    return markers.follow(change.tx, change.now) if has_new else 0
 
 
 def _add_litespeed_halves(gates: Gates, failures: list[InputError], *, has_switched: bool) -> int:

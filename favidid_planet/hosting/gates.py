@@ -70,6 +70,10 @@ def _check_trial(
         raise ValueError("its trial is damaged")
 
 
+def gate_on(gates: Iterable[Gate], path: str) -> Gate | None:
+    return next((gate for gate in gates if gate.path == path), None)
+
+
 def with_gate(gates: Iterable[Gate], path: str, gate: Gate | None) -> list[Gate]:
     kept = [each for each in gates if each.path != path]
     return sorted([*kept, gate] if gate else kept, key=lambda each: each.path)
@@ -119,7 +123,7 @@ class Gates:
     def block_for(self, gates: Iterable[Gate], path: str, rest: bytes | None, *, earlier: bool = False) -> Block | None:
         """Return the block that a folder should have, given the rest of its .htaccess. Or its `earlier` form."""
         markers, above = self.planet.markers.folder, [gate for gate in gates if gate.closes(path)]
-        own = next((gate for gate in above if gate.path == path), None)
+        own = gate_on(above, path)
         if not (own or (above and blocks.rewrites(rest))):
             return None
         apache: rules.Lines = ()
@@ -179,6 +183,10 @@ class Gates:
 
     def open_areas(self, change: Change, gates: Iterable[Gate]) -> int:
         """Give every live session its markers, take away all others, and count both."""
+        self.make_areas(gates)
+        return self.planet.markers.follow(change.tx, change.now)
+
+    def make_areas(self, gates: Iterable[Gate]) -> None:
         home, markers = self.planet.home, self.planet.markers
         for area in self.areas_of(gates):
             if not os.stat(home.path).st_mode & stat.S_IXOTH:
@@ -186,7 +194,6 @@ class Gates:
                     os.chmod(file, 0o600)
                 os.chmod(home.path, PASSABLE)
             markers.open_area(area)
-        return markers.follow(change.tx, change.now)
 
 
 def _plain_areas(gates: list[Gate]) -> list[str]:

@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..home import hand_over
 from . import blocks, rules
 from .folders import SCRATCH, above, below, cannot_write
-from .gates import Gate, Gates
+from .gates import Gate, Gates, gate_on
 
 CONTENT = b"FaviDiD is trying a gate. This file can be deleted."
 
@@ -119,7 +119,7 @@ def questions(gates: Gates, change: Change, gate: Gate, token: str, borrower: st
     for path in gate.public:
         if os.path.exists(gates.docroot.file(path)) and not any(each.closes(path) for each in others):
             asked.append(Question(LEFT_OPEN, url_of(path)))
-    earlier = next((each.public for each in gates.listed() if each.path == gate.path), ())
+    earlier = old.public if (old := gate_on(gates.listed(), gate.path)) else ()
     asked += [Question(NOT_SERVED, url_of(path)) for path in earlier if gate.closes(path)]
     return [*asked, Question(STAYS, url_of(below(gate.path, "")), member), Question(PUBLIC, PREFIX + "static/login.js")]
 

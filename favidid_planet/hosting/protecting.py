@@ -27,7 +27,7 @@ from .answers import Answer
 from .editing import Edit, Files, write_all
 from .faults import Fault
 from .folders import SCRATCH, above, below, covers, tidy
-from .gates import IF, REWRITE, Gate, Gates, checked, with_gate
+from .gates import IF, REWRITE, Gate, Gates, checked, gate_on, with_gate
 from .probes import Question
 
 _FAILURES = (InputError, StoreError, OSError)
@@ -71,7 +71,7 @@ class NotProtected(InputError):
 def choose(gates: Gates, text: str, group: str | None, public: Iterable[str] | None) -> Gate:
     """Return the gate that is asked for. With `public` None, what is public stays so."""
     path = gates.docroot.choose(text)
-    kept = next((gate.public for gate in gates.listed() if gate.path == path), ())
+    kept = old.public if (old := gate_on(gates.listed(), path)) else ()
     paths = (
         kept
         if public is None
@@ -107,7 +107,7 @@ def _require_sound_above(gates: Gates, path: str) -> None:
     for folder in reversed(above(path)):
         with suppress(ValueError):
             rest, block = blocks.split(gates.docroot.read(folder))
-            is_listed = any(gate.path == folder for gate in listed)
+            is_listed = gate_on(listed, folder) is not None
             if block and not block.is_copy and not (is_listed and gates.is_closed(listed, folder, rest, block)):
                 raise InputError(Phrase("The gate on %(path)s is out of date. First protect that again.", path=folder))
 
@@ -255,7 +255,7 @@ def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
     """Return the folder, and the gate above it that still covers it. Opening it is the last step that can fail."""
     with gates.changing() as change:
         set_aside(gates, change)
-        path = tidy(text) if any(gate.path == tidy(text) for gate in gates.listed()) else gates.docroot.choose(text)
+        path = tidy(text) if gate_on(gates.listed(), tidy(text)) else gates.docroot.choose(text)
         listed = gates.listed()
         _without_gate(gates, path)  # raises now what it would raise later
         change.log("unprotected", None, path)
@@ -267,7 +267,7 @@ def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
             gates.planet.markers.keep_only(gates.areas_of(after))
     except _FAILURES:
         with suppress(*_FAILURES), gates.changing() as change:
-            if (gate := next((each for each in listed if each.path == path), None)) and gate not in gates.listed():
+            if (gate := gate_on(listed, path)) and gate not in gates.listed():
                 gates.save(with_gate(gates.listed(), path, gate), gates.load()[1])
             change.log("unprotect-failed", None, path)
         raise

@@ -2,7 +2,6 @@
 
 import hashlib
 import shutil
-import time
 
 import pytest
 
@@ -89,12 +88,7 @@ def test_revoked_code_is_refused_in_every_layout(site):
 
 
 def test_expired_code_is_refused_in_every_layout_though_its_marker_is_there(site):
-    key, settings = site.member("Brief"), (site.home / "favidid.ini").read_text()
-    site.set("session_days = 0.00006")
-    code, ends = site.sign_in(key), time.time() + 6
-    (site.home / "favidid.ini").write_text(settings)
-    assert site.serves("/members/", code)
-    time.sleep(ends - time.time())
+    code = site.expired_code()
     assert opened_by(site, code) == []
     assert site.markers_of(code)
 

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import time
 
 import pytest
 import requests
@@ -57,12 +56,7 @@ def test_half_refuses_strangers_and_revoked_codes_and_serves_members(site):
 
 
 def test_half_refuses_an_expired_code_though_its_marker_is_there(site):
-    key, settings = site.member("Brief"), (site.home / "favidid.ini").read_text()
-    site.set("session_days = 0.00006")
-    code, ends = site.sign_in(key), time.time() + 6
-    (site.home / "favidid.ini").write_text(settings)
-    assert site.serves("/members/", code)
-    time.sleep(ends - time.time())
+    code = site.expired_code()
     assert (opened_by(site, code), len(site.markers_of(code))) == ([], 2)
 
 

@@ -11,6 +11,7 @@ import ssl
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -155,11 +156,11 @@ class Account(Home):
     def get(self, path, code=None, headers=(), **options):
         return self.request("GET", path, code, headers, **options)
 
-    def raw(self, path, code=None):
+    def raw(self, path):
         """Return the body for a path that is sent as it is written, dots and all."""
         context = ssl.create_default_context(cafile=self.ca)
         with closing(http.client.HTTPSConnection("localhost", self.port, context=context, timeout=120)) as connection:
-            connection.request("GET", path, headers={"Cookie": f"PlanetaryCode={code}"} if code else {})
+            connection.request("GET", path)
             return connection.getresponse().read().decode(errors="replace")
 
     def serves(self, path, code=None):
@@ -193,6 +194,16 @@ class Account(Home):
 
     def signed_in(self, name="Ada", *groups):
         return self.sign_in(self.member(name, *groups))
+
+    def expired_code(self):
+        """Return a code that has passed the gate on /members, once its few seconds are over."""
+        key, settings = self.member("Brief"), (self.home / "favidid.ini").read_text()
+        self.set("session_days = 0.00006")
+        code, ends = self.sign_in(key), time.time() + 6
+        (self.home / "favidid.ini").write_text(settings)
+        assert self.serves("/members/", code)
+        time.sleep(ends - time.time())
+        return code
 
     def set(self, line):
         with open(self.home / "favidid.ini", "a") as file:

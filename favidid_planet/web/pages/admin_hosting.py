@@ -13,7 +13,7 @@ from ...hosting import doctor, protecting, watching, weaknesses, wordpress
 from ...hosting.answers import Answer
 from ...hosting.asking import NoAnswer, ask
 from ...hosting.folders import Docroot, cannot_write
-from ...hosting.gates import Gate, Gates
+from ...hosting.gates import Gate, Gates, gate_on
 from ...phrase import Phrase
 from ...store.members import group_names
 from ..response import Response
@@ -76,7 +76,7 @@ def leave_public(visit: Visit) -> Response:
     """Protect a folder again, with the file or subfolder in `add` public, or that in `remove` no longer."""
     path, add, remove = (visit.request.form_field(name) for name in ("path", "add", "remove"))
     with _gates(visit) as gates:
-        if not (gate := next((each for each in gates.listed() if each.path == path), None)):
+        if not (gate := gate_on(gates.listed(), path)):
             raise InputError(Phrase("%(path)s has no gate of its own. Nothing was changed.", path=visit.value("path")))
         public = [each for each in gate.public if each != remove] if remove else [*gate.public, add.strip(" ") or "."]
         return _protect(visit, gates, protecting.choose(gates, path, gate.group, public))
