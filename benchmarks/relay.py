@@ -8,8 +8,8 @@ import nacl.signing
 
 from favidid_core.jws import decode_base64url
 from favidid_dfos import Holder
-from favidid_dfos.content import Edit
-from favidid_dfos.envelope import Envelope
+from favidid_dfos.content.chain import Edit
+from favidid_dfos.formats.envelope import Envelope
 from tests.rig.planet import LocalPlanet
 
 from .measuring import call, environ, interleaved, report_ratio, report_times, timed

@@ -1,4 +1,4 @@
-"""The wire formats that Planet and Edge share. Nothing here does I/O."""
+"""What Planet and Edge share: the wire formats, and a small HTTP client."""
 
 from .errors import FaviDiDError
 

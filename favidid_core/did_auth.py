@@ -18,7 +18,7 @@ ACCESS_COOKIE, REFRESH_COOKIE = "authorization", "refresh-token"  # the released
 CSRF_HEADER, DID_HEADER = "x-csrf-token", "x-logged-did"
 
 SKEW = 60  # seconds by which another machine's clock may be ahead
-_MOST_BRACKETS = 100  # in a credential, so that whatever takes it apart later has stack enough
+_MAX_BRACKETS = 100  # in a credential, so that whatever takes it apart later has stack enough
 
 
 class Error(Enum):
@@ -93,7 +93,7 @@ class Credential(NamedTuple):
         types, subject = body.get("type"), body.get("credentialSubject")
         if not (isinstance(types, list) and "VerifiableCredential" in types and isinstance(subject, dict)):
             raise unauthorized("bad-credential")
-        if _brackets_in(subject) > _MOST_BRACKETS:
+        if _brackets_in(subject) > _MAX_BRACKETS:
             raise unauthorized("bad-credential")
         return cls(token, types, subject)
 

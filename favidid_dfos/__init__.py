@@ -2,16 +2,16 @@
 
 from favidid_core import FaviDiDError
 
-from .auth_tokens import verify_auth_token
-from .chain import Chain, verify_chain
-from .content import Content, document_cid, verify_content
-from .credentials import Credential, verify_credential
+from .content.chain import Content, document_cid, verify_content
+from .content.credentials import Credential, verify_credential
+from .content.merkle import merkle_proofs, merkle_root, verify_inclusion
+from .content.schemas import check_document
+from .content.statements import Statement, verify_artifact, verify_beacon, verify_countersignature
 from .errors import Invalid, RelayError
 from .holder import Holder
-from .merkle import merkle_proofs, merkle_root, verify_inclusion
-from .resolver import resolve
-from .schemas import check_document
-from .statements import Statement, verify_artifact, verify_beacon, verify_countersignature
+from .identity.auth_tokens import verify_auth_token
+from .identity.chain import Chain, verify_chain
+from .relay_api.resolver import resolve
 
 __all__ = [
     "Chain",

@@ -8,15 +8,17 @@ from typing import Any
 
 from nacl.signing import SigningKey
 
-from . import auth_tokens, credentials, key_proofs, operations, siwd
-from .chain import Chain, extend, parse_log, verify_chain
-from .content import Content, Document, Edit, document_cid
-from .encoding import decode_time, encode_multikey, encode_time, ident
-from .envelope import CONTENT_KIND, TYP, Envelope, seal
+from .content import credentials
+from .content.chain import Content, Document, Edit, document_cid
+from .content.statements import Statement
 from .errors import Invalid
-from .generations import CURRENT, LEGACY, Generation, generation_of
-from .operations import Contents, Keys, Operation
-from .statements import Statement
+from .formats.encoding import decode_time, encode_multikey, encode_time, ident
+from .formats.envelope import CONTENT_KIND, TYP, Envelope, seal
+from .formats.generations import CURRENT, LEGACY, Generation, generation_of
+from .identity import auth_tokens, key_proofs, operations
+from .identity.chain import Chain, extend, parse_log, verify_chain
+from .identity.operations import Contents, Keys, Operation
+from .siwd import proof as siwd
 
 Services = Sequence[Mapping[str, Any]]
 

@@ -24,7 +24,7 @@ from .errors import BadAnswer, BadArgument, ConsentRefused, TurnedAway
 from .identity import Signer
 from .transport import Limits
 
-_MOST_REDIRECTS = 3
+_MAX_REDIRECTS = 3
 _CLOCK_SLACK = 30
 _STALE_CHALLENGE = 200  # seconds; a nonce lasts 300
 
@@ -96,7 +96,7 @@ class Handshake:
         return self._attempt(origin, held)
 
     def _attempt(self, origin: Origin, held: Grant | None) -> Grant:
-        for _ in range(_MOST_REDIRECTS + 1):
+        for _ in range(_MAX_REDIRECTS + 1):
             asked = time.time()
             response = self._post(origin, {"Authorization": f"{CODE} {held.code}"} if held else {})
             if held and _succeeded(response):
@@ -104,7 +104,7 @@ class Handshake:
             if not response.is_redirect:
                 return self._prove(origin, response)
             origin, held = self._moved(origin, response), None
-        raise BadAnswer(f"The sign-in was redirected more than {_MOST_REDIRECTS} times. Tell the site's owner.")
+        raise BadAnswer(f"The sign-in was redirected more than {_MAX_REDIRECTS} times. Tell the site's owner.")
 
     def _moved(self, origin: Origin, response: requests.Response) -> Origin:
         location = response.headers["Location"]

@@ -23,7 +23,7 @@ from .identity import Identity
 KIND = "favidid-key"
 _FORMAT = 1
 _PASSES, _MEMORY = 3, 64 * 2**20
-_MOST_PASSES, _MOST_MEMORY = 10, 2**30  # a file must not be able to ask for unbounded work
+_MAX_PASSES, _MAX_MEMORY = 10, 2**30  # a file must not be able to ask for unbounded work
 
 
 def _box(passphrase: str, salt: bytes, passes: int, memory: int) -> SecretBox:
@@ -71,9 +71,7 @@ class KeyFile:
                     int(lock["passes"]),
                     int(lock["memory"]),
                 )
-                sane = (
-                    len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MOST_PASSES and 8192 <= memory <= _MOST_MEMORY
-                )
+                sane = len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MAX_PASSES and 8192 <= memory <= _MAX_MEMORY
                 if lock["kdf"] != "argon2id" or not sane:
                     raise ValueError
             else:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import threading
+import socket
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -14,6 +13,7 @@ import requests
 from requests.adapters import BaseAdapter
 from requests.utils import rewind_body
 
+from favidid_core.http_client import call_with_timeout
 from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_BODY
@@ -133,23 +133,14 @@ def step(
     method: str, origin: Origin, path: str, headers: dict[str, str], limits: Limits, body: Any = None
 ) -> requests.Response:
     """Make one step of the protocol. The timeout covers all of it, so an answer that drips in cannot stall us."""
-    result: Future[requests.Response] = Future()
 
-    def run() -> None:
-        try:
-            with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, explained(origin):
-                # With no auth at all, requests would put an entry from .netrc in place of our Authorization.
-                url, sent = f"{origin}{path}", {"Accept": "application/json", **headers}
-                response = session.request(
-                    method, url, headers=sent, json=body, allow_redirects=False, auth=lambda same: same
-                )
-                result.set_result(response)
-        except Exception as error:
-            result.set_exception(error)
+    def send() -> requests.Response:
+        with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, explained(origin):
+            url, sent = f"{origin}{path}", {"Accept": "application/json", **headers}
+            # With no auth at all, requests would put an entry from .netrc in place of our Authorization.
+            return session.request(method, url, headers=sent, json=body, allow_redirects=False, auth=lambda same: same)
 
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    thread.join(limits.timeout)
-    if not result.done():
-        raise Unreachable(f"{origin} did not answer within {limits.timeout:g} seconds. Try again later.")
-    return result.result()
+    try:
+        return call_with_timeout(send, limits.timeout)
+    except socket.timeout:
+        raise Unreachable(f"{origin} did not answer within {limits.timeout:g} seconds. Try again later.") from None

@@ -49,7 +49,7 @@ def bundled_docroot(home: str) -> str:
         raise SettingsError(f"Cannot read {path}. Extract the zip again; your members stay.") from None
 
 
-def hand_over(path: str) -> None:
+def chown_to_parent(path: str) -> None:
     """What root makes goes to the owner of its folder, or the Planet could not change it afterwards."""
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         folder = os.stat(os.path.dirname(os.path.abspath(path)))

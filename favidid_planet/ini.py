@@ -29,14 +29,14 @@ def read_entries(data: bytes, file: str, known: Container[str]) -> Iterator[tupl
             continue
         if entry and (index > start or "=" in line or entry[1].lower() in known):
             name = re.sub("[ -]", "_", entry[1].lower())
-            _refuse_doubt(name, entry[2], where)
+            _reject_ambiguous(name, entry[2], where)
             entries.append([name, _bare_value(name, entry[2]), where])
         elif entries and entries[-1][0] in _LISTS and not re.fullmatch(r"\[[^:]*\]", line):
             # A list goes on only after a comma or an empty start: a stray word must not become a domain.
             if entries[-1][1][-1:] not in ("", ","):
                 raise SettingsError(f"{where}: cannot read {_quoted(line)}. To go on with a list, end the line above "
                                     "with a comma; otherwise write: name = value")  # fmt: skip
-            _refuse_doubt(entries[-1][0], line, where)
+            _reject_ambiguous(entries[-1][0], line, where)
             entries[-1][1] += "," + _bare_value("", line)
         elif line[0] == "[":
             raise SettingsError(f"{where}: there is no section {_quoted(line)}. Did you mean [planet]?")
@@ -48,7 +48,7 @@ def read_entries(data: bytes, file: str, known: Container[str]) -> Iterator[tupl
         yield name, value, where
 
 
-def _refuse_doubt(name: str, value: str, where: str) -> None:
+def _reject_ambiguous(name: str, value: str, where: str) -> None:
     item = r"\S+(\s+(?i:from)\s+\S+)?" if name.startswith("did_auth") else r"\S*[.:]\w\S*"
     if name in _LISTS and re.match(rf"[^#]*\s;\s*{item}(\s*[,;]|\s+#|$)", value):
         raise SettingsError(f"{where}: is that ; a list or a comment? Use , for a list and # for a comment.")

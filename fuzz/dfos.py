@@ -17,17 +17,16 @@ from favidid_dfos import (
     Invalid,
     check_document,
     document_cid,
-    identity_relay,
     merkle_proofs,
-    relay_wire,
     verify_auth_token,
     verify_chain,
     verify_credential,
     verify_inclusion,
 )
-from favidid_dfos.encoding import as_javascript, cbor, cid_of
-from favidid_dfos.generations import LEGACY
-from favidid_dfos.siwd import Challenge, Proof
+from favidid_dfos.formats.encoding import as_javascript, cbor, cid_of
+from favidid_dfos.formats.generations import LEGACY
+from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.siwd.proof import Challenge, Proof
 
 from .core import JSON_WORDS, KEY, NOW, is_one_line
 from .target import as_text, target

@@ -126,7 +126,7 @@ def members(data: bytes, scratch: Path) -> bool:
         added = [each.member for each in importing.import_rows(planet, changing, rows) if each.result == "added"]
     except InputError:
         return False
-    stored = planet.database.ask(everyone)
+    stored = planet.database.query(everyone)
     assert all(outcome.result == "unchanged" for outcome in importing.import_rows(planet, changing, rows))
     exported = member_list.read(member_list.write(stored))[0]
     assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status) for m in stored]

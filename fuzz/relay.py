@@ -8,8 +8,8 @@ from pathlib import Path
 from werkzeug.test import Client
 
 from favidid_dfos import Holder, verify_content
-from favidid_dfos.encoding import cid_of
-from favidid_dfos.generations import generation_of
+from favidid_dfos.formats.encoding import cid_of
+from favidid_dfos.formats.generations import generation_of
 from favidid_dfos.relay import create_relay
 
 from .core import KEY, is_one_line

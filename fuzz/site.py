@@ -16,7 +16,7 @@ from favidid_core.proof import make_proof
 from favidid_core.wire import AUTH_PATH
 from favidid_edge import Identity
 from favidid_planet import protect
-from favidid_planet.accounts import founding, members
+from favidid_planet.accounts import members, new_home
 from favidid_planet.accounts.planet import Planet
 
 BASE = "/Favicond_/favidid/"
@@ -48,7 +48,7 @@ def new_site(scratch: Path) -> Site:
         for name in ("a", "Favicond_"):
             (scratch / "site" / name).mkdir(parents=True)
         (scratch / "site/link").symlink_to(first)
-        founding.found(str(first), _SETTINGS, now=time.time(), source="fuzz")
+        new_home.create_home(str(first), _SETTINGS, now=time.time(), source="fuzz")
         with (planet := Planet(first)).change(time.time(), "fuzz") as change:
             members.add_key(change, members.create(change, "Olive", ["owner"]), OWNER.did)
             members.add_key(change, members.create(change, "Max"), MEMBER.did)

@@ -16,11 +16,11 @@ from favidid_core.json_reader import read_json
 from favidid_core.origin import web_address
 from favidid_core.text import one_line
 
-from ..client import WELL_KNOWN
-from ..content_client import LARGEST_BODY
 from ..errors import Invalid
-from ..generations import CURRENT, Generation
-from ..relay_wire import NOT_FOUND, Answer, batch_in, own_identity, split_path
+from ..formats.generations import CURRENT, Generation
+from ..relay_api.client import WELL_KNOWN
+from ..relay_api.content_client import LARGEST_BODY
+from ..relay_api.relay_wire import NOT_FOUND, Answer, batch_in, own_identity, split_path
 from . import blobs
 from .engine import Relay
 from .host import MIB, Host, Peer, Refused, Setup

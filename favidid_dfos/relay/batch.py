@@ -9,16 +9,16 @@ from itertools import count
 from typing import NamedTuple
 
 from ..errors import Invalid
-from ..generations import Generation
-from ..operations import parents_first
-from ..relay_wire import Result, rejected
+from ..formats.generations import Generation
+from ..identity.operations import parents_first
+from ..relay_api.relay_wire import Result, rejected
 from . import tokens
 from .host import MIB
 from .intake import Intake
 from .store import Store
 from .tokens import Token
 
-MOST_WAITING, MOST_WAITING_BYTES, LONGEST_WAIT = 2000, 8 * MIB, 7 * 86400
+MAX_WAITING, MAX_WAITING_BYTES, LONGEST_WAIT = 2000, 8 * MIB, 7 * 86400
 
 # When the list is full, the lowest go first.
 _UNVERIFIED, _SIGNED, _FROM_PEER = range(3)
@@ -56,7 +56,7 @@ class Batch:
             if self._jobs:
                 self._do(heapq.heappop(self._jobs))
         if self._kept:
-            self._store.trim_waiting(self._now - LONGEST_WAIT, MOST_WAITING, MOST_WAITING_BYTES)
+            self._store.trim_waiting(self._now - LONGEST_WAIT, MAX_WAITING, MAX_WAITING_BYTES)
         self._intake.finish()
         return self._results
 

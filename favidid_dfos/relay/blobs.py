@@ -8,18 +8,18 @@ from functools import cache
 from favidid_core.did import DFOS, is_dfos
 from favidid_core.json_reader import read_strict_object
 
-from ..content import Content, document_cid, require_grant
-from ..credentials import EVERYBODY, lineage
+from ..content.chain import Content, document_cid, require_grant
+from ..content.credentials import EVERYBODY, lineage
 from ..errors import Invalid
-from ..generations import LEGACY, generation_of_content
-from ..relay_wire import Answer
+from ..formats.generations import LEGACY, generation_of_content
+from ..relay_api.relay_wire import Answer
 from .engine import Relay
 from .host import Refused
 from .intake import revocations_for
 from .ledger import Ledger
 from .store import Store
 
-_MOST_GRANTS = 16  # public credentials that are tried for one download
+_MAX_GRANTS = 16  # public credentials that are tried for one download
 
 
 def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: str) -> Answer:
@@ -58,7 +58,7 @@ def download(relay: Relay, content_id: str, ref: str, bearer: str, credential: s
         head = _head(store, content_id)
         # What is granted to everybody opens the present document, and no earlier one.
         is_present = bool(head and ref in ("head", head.head))
-        public = store.grants(head, relay.now, _MOST_GRANTS) if head and is_present else []
+        public = store.grants(head, relay.now, _MAX_GRANTS) if head and is_present else []
     reader = _Reader(relay)
     if not (head and any(reader.opens(each, head) for each in public)):
         caller, head = _caller(relay, bearer), _required(head)

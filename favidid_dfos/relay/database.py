@@ -1,4 +1,7 @@
-"""The relay's SQLite file: its format, and its transactions."""
+"""The relay's SQLite file: its format, and its transactions.
+
+It does not use the Planet's store, since `create_relay` runs with no Planet, and the file has a format of its own.
+"""
 
 from __future__ import annotations
 

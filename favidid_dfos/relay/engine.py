@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 
-from .. import relay_wire
-from ..auth_tokens import verify_auth_token
-from ..chain import Chain
-from ..envelope import Envelope
 from ..errors import Invalid
-from ..generations import CURRENT, Generation, generation_of
+from ..formats.envelope import Envelope
+from ..formats.generations import CURRENT, Generation, generation_of
 from ..holder import Holder
-from ..operations import Operation
-from ..relay_wire import Result, rejected
+from ..identity.auth_tokens import verify_auth_token
+from ..identity.chain import Chain
+from ..identity.operations import Operation
+from ..relay_api import relay_wire
+from ..relay_api.relay_wire import Result, rejected
 from . import tokens
 from .batch import Batch
 from .database import Database

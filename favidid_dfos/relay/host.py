@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from favidid_core import FaviDiDError
 
-from ..chain import Chain
-from ..generations import Generation
-from ..operations import Operation
-from ..relay_wire import Result
+from ..formats.generations import Generation
+from ..identity.chain import Chain
+from ..identity.operations import Operation
+from ..relay_api.relay_wire import Result
 
 MIB = 2**20
 

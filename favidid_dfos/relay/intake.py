@@ -5,17 +5,17 @@ from __future__ import annotations
 from contextlib import suppress
 from functools import partial
 
-from .. import credentials
-from ..chain import Chain, Replay
-from ..content import Content, Edit, creators_before, ignoring_deletes, require_alive
-from ..credentials import Revocations
-from ..envelope import Envelope
+from ..content import credentials
+from ..content.chain import Content, Edit, creators_before, ignoring_deletes, require_alive
+from ..content.credentials import Revocations
+from ..content.statements import Statement, require_begun
 from ..errors import Invalid
-from ..generations import Generation, generation_of
-from ..identity_relay import take
-from ..operations import Operation
-from ..relay_wire import TWIN, require_due
-from ..statements import Statement, require_begun
+from ..formats.envelope import Envelope
+from ..formats.generations import Generation, generation_of
+from ..identity.chain import Chain, Replay
+from ..identity.operations import Operation
+from ..relay_api.identity_relay import take
+from ..relay_api.relay_wire import TWIN, require_due
 from .host import Host, Setup
 from .ledger import Ledger
 from .store import Store, Stored

@@ -37,7 +37,7 @@ class Ledger:
             )
 
     def require_room(self, did: str, length: int, *, is_urgent: bool = False, share: float = 1) -> None:
-        lack = self._lack(did, length + OVERHEAD, share)
+        lack = self._startup_error(did, length + OVERHEAD, share)
         if lack and not (is_urgent and self._has_reserve(did, length + OVERHEAD)):
             raise Invalid(lack, "not-granted")
 
@@ -48,7 +48,7 @@ class Ledger:
     def charge(self, did: str, length: int, *, is_urgent: bool = False) -> None:
         size = length + OVERHEAD
         from_reserve = (
-            is_urgent and (not self.may_publish(did) or self._lack(did, size)) and self._has_reserve(did, size)
+            is_urgent and (not self.may_publish(did) or self._startup_error(did, size)) and self._has_reserve(did, size)
         )
         member, publisher = self._member(did), self._publisher(did)
         if from_reserve:
@@ -63,7 +63,7 @@ class Ledger:
     def _has_reserve(self, did: str, size: int) -> bool:
         return size <= self._publisher(did).reserve
 
-    def _lack(self, did: str, size: int, share: float = 1) -> str:
+    def _startup_error(self, did: str, size: int, share: float = 1) -> str:
         member = self._member(did)
         size += 0 if self._publisher(did).used else RESERVE
         if self._used_with(did, member) + size > (quota := self._setup.quota * share):

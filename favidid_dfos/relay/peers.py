@@ -11,20 +11,20 @@ from typing import NamedTuple, TypeVar
 
 from favidid_core.did import is_dfos
 
-from ..content_client import ContentClient, short_auth_token, signers_in
-from ..envelope import Envelope
 from ..errors import Invalid, RelayError
-from ..generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
-from ..relay_wire import Result
+from ..formats.envelope import Envelope
+from ..formats.generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
+from ..relay_api.content_client import ContentClient, short_auth_token, signers_in
+from ..relay_api.relay_wire import Result
 from .engine import Relay
 from .host import Peer
 
 ROUND = 2.0  # seconds that a request waits for all its peers together. It has at most two such rounds
 REST = 30  # seconds for which requests leave out a peer that let a round run out without any answer
 SYNC_WAIT = 30  # seconds for one page
-MOST_PAGES = 1000  # of one log, in one sync
+MAX_PAGES = 1000  # of one log, in one sync
 
-_MOST_SIGNERS = 32  # that are fetched with a content chain
+_MAX_SIGNERS = 32  # that are fetched with a content chain
 _LARGEST_WRITE = 250  # tokens under one lock
 
 Found = TypeVar("Found")
@@ -86,7 +86,7 @@ class Peers:
     def fetch_content(self, content_id: str) -> None:
         def with_signers(client: ContentClient) -> list[str]:
             log = client.content_log(content_id)
-            return [token for did in signers_in(log)[:_MOST_SIGNERS] for token in client.identity_log(did)] + log
+            return [token for did in signers_in(log)[:_MAX_SIGNERS] for token in client.identity_log(did)] + log
 
         self._read_through(generation_of_content(content_id), with_signers)
 
@@ -115,7 +115,7 @@ class Peers:
 
     def _pull(self, client: ContentClient, rules: Generation, position: str) -> Iterator[Result]:
         may_start_over = bool(position)
-        for _ in range(MOST_PAGES):
+        for _ in range(MAX_PAGES):
             client.allow(SYNC_WAIT)
             if (page := client.page(rules, position)) is None:
                 if not may_start_over:
@@ -128,7 +128,7 @@ class Peers:
             self.gossip()
             if page.is_last:
                 return
-        raise RelayError(client.url, f"has more than {MOST_PAGES} new pages, so the next sync goes on from there")
+        raise RelayError(client.url, f"has more than {MAX_PAGES} new pages, so the next sync goes on from there")
 
     def _read_through(self, rules: Generation, fetch: Callable[[ContentClient], list[str]]) -> None:
         for _, log in self._round([peer for peer in self._peers if peer.read_through], fetch):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, TypeVar
 
 from favidid_core.did import DFOS, is_dfos
 
-from .. import relay_wire
-from ..chain import Chain
-from ..content import Content
-from ..encoding import CID
-from ..envelope import Envelope
-from ..generations import CURRENT, Generation, generation_of
-from ..relay_wire import NOT_FOUND, Answer, log_page, page_size
+from ..content.chain import Content
+from ..formats.encoding import CID
+from ..formats.envelope import Envelope
+from ..formats.generations import CURRENT, Generation, generation_of
+from ..identity.chain import Chain
+from ..relay_api import relay_wire
+from ..relay_api.relay_wire import NOT_FOUND, Answer, log_page, page_size
 from .batch import LONGEST_WAIT
 from .engine import Relay
 from .host import MIB

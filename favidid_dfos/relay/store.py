@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 from favidid_core.json_reader import read_json
 
-from ..chain import Chain
-from ..content import Content
-from ..credentials import ANY_CHAIN, Credential
-from ..generations import CURRENT, Generation
-from ..statements import Statement
+from ..content.chain import Content
+from ..content.credentials import ANY_CHAIN, Credential
+from ..content.statements import Statement
+from ..formats.generations import CURRENT, Generation
+from ..identity.chain import Chain
 
 OVERHEAD = 1024  # bytes that a token or a blob counts for beyond its length, for its row and its indexes
 

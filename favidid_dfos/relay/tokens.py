@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .. import credentials
-from ..content import Edit
-from ..encoding import encode_time
-from ..envelope import TYP, Envelope
+from ..content import credentials
+from ..content.chain import Edit
+from ..content.statements import Statement
 from ..errors import Invalid, quoted
-from ..generations import Generation
-from ..operations import Operation
-from ..statements import Statement
+from ..formats.encoding import encode_time
+from ..formats.envelope import TYP, Envelope
+from ..formats.generations import Generation
+from ..identity.operations import Operation
 
 _LONGEST_REVOCATION = 2048  # three times the usual. They are kept for good
 

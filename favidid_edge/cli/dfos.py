@@ -13,9 +13,9 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.wire import SIGNER_PORT
 from favidid_dfos import Chain, Holder, Invalid, verify_chain
-from favidid_dfos.generations import generation_of
-from favidid_dfos.resolver import follow
-from favidid_dfos.signer import Signer
+from favidid_dfos.formats.generations import generation_of
+from favidid_dfos.relay_api.resolver import follow
+from favidid_dfos.siwd.signer import Signer
 
 from .. import dfos_file
 from ..dfos_file import DfosFile

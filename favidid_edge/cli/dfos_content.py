@@ -15,10 +15,10 @@ from favidid_core.did import DFOS, is_dfos
 from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import one_line
 from favidid_dfos import Content, Invalid, document_cid, verify_content
-from favidid_dfos.content import Edit
-from favidid_dfos.content_client import ContentClient, signers_in
-from favidid_dfos.envelope import Envelope
-from favidid_dfos.generations import LEGACY
+from favidid_dfos.content.chain import Edit
+from favidid_dfos.formats.envelope import Envelope
+from favidid_dfos.formats.generations import LEGACY
+from favidid_dfos.relay_api.content_client import ContentClient, signers_in
 
 from ..errors import BadAnswer, ConsentRefused
 from . import dfos_grants, dfos_input, prompts

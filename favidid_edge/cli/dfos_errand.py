@@ -13,9 +13,9 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 from favidid_dfos import Chain, Content, Holder, Invalid, verify_chain, verify_content
-from favidid_dfos.content_client import ContentClient, short_auth_token
-from favidid_dfos.envelope import Envelope
-from favidid_dfos.generations import LEGACY, generation_of
+from favidid_dfos.formats.envelope import Envelope
+from favidid_dfos.formats.generations import LEGACY, generation_of
+from favidid_dfos.relay_api.content_client import ContentClient, short_auth_token
 
 from ..dfos_file import DfosFile
 from ..errors import BadAnswer, BadKey, NotSupported

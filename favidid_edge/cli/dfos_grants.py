@@ -9,12 +9,13 @@ from itertools import product
 import click
 
 from favidid_core import FaviDiDError
-from favidid_dfos import Invalid, credentials
-from favidid_dfos.content import require_grant
-from favidid_dfos.content_client import SKEW
-from favidid_dfos.credentials import ANY_CHAIN, EVERYBODY
-from favidid_dfos.envelope import Envelope
-from favidid_dfos.generations import generation_of
+from favidid_dfos import Invalid
+from favidid_dfos.content import credentials
+from favidid_dfos.content.chain import require_grant
+from favidid_dfos.content.credentials import ANY_CHAIN, EVERYBODY
+from favidid_dfos.formats.envelope import Envelope
+from favidid_dfos.formats.generations import generation_of
+from favidid_dfos.relay_api.content_client import SKEW
 
 from . import dfos_input, prompts
 from .dfos_errand import Errand, with_errand

@@ -12,8 +12,8 @@ import click
 from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import decode_unicode, seconds_in
 from favidid_dfos import Invalid, check_document, document_cid
-from favidid_dfos.content_client import LARGEST_BODY
-from favidid_dfos.generations import generation_of_content
+from favidid_dfos.formats.generations import generation_of_content
+from favidid_dfos.relay_api.content_client import LARGEST_BODY
 
 from ..dfos_file import DfosFile
 from ..folder import Folder

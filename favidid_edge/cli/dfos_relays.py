@@ -13,8 +13,8 @@ from favidid_core.origin import Origin, is_loopback, web_address
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DFOS_PATH, PREFIX
 from favidid_dfos import RelayError
-from favidid_dfos.content_client import ContentClient
-from favidid_dfos.generations import generation_of
+from favidid_dfos.formats.generations import generation_of
+from favidid_dfos.relay_api.content_client import ContentClient
 
 from ..dfos_file import DfosFile
 from ..errors import BadAnswer, NotSupported, Unreachable

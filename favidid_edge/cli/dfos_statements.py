@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import click
 
 from favidid_dfos import Invalid, merkle_proofs, merkle_root
-from favidid_dfos.content_client import SKEW
-from favidid_dfos.encoding import CID
-from favidid_dfos.envelope import Envelope
-from favidid_dfos.generations import generation_of
+from favidid_dfos.formats.encoding import CID
+from favidid_dfos.formats.envelope import Envelope
+from favidid_dfos.formats.generations import generation_of
+from favidid_dfos.relay_api.content_client import SKEW
 
 from . import dfos_input
 from .dfos_errand import Errand, with_errand

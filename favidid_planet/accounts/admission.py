@@ -45,8 +45,8 @@ class Admission(NamedTuple):
 def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
     # If a power cut undoes a member's plain sign-in, they sign in again. Whatever ends or spends more must last.
-    routine = not (applicant.invite or applicant.replaces) and planet.database.ask(key_is_known, applicant.did)
-    with planet.change(now, applicant.address, routine=routine) as change:
+    durable = bool(applicant.invite or applicant.replaces) or not planet.database.query(key_is_known, applicant.did)
+    with planet.change(now, applicant.address, durable=durable) as change:
         member, joined = _member_for(change, planet, applicant)
         if member.status != "active" and not joined:
             raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)

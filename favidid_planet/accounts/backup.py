@@ -18,10 +18,11 @@ from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
 from ..home import SECRET_FILE, SETTINGS_FILE
 from ..ini import commented_out
+from ..private_files import new_private_file
 from ..store import dfos, dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
-from .founding import new_home, new_private_file, write_secret
+from .new_home import building_home, write_secret
 from .planet import Change, Planet
 
 _KIND = "favidid-backup"
@@ -55,7 +56,7 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
     with _opened(path) as (settings, stage):
         if not os.path.exists(os.path.join(home, SETTINGS_FILE)):
             # The old database may still be in use, so the new home gets its own.
-            with new_home(home, commented_out(settings, "database"), stage) as planet:
+            with building_home(home, commented_out(settings, "database"), stage) as planet:
                 return _announce(planet, stage, None, now, source)
         planet = Planet(home)
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"

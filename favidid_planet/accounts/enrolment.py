@@ -11,8 +11,8 @@ from .. import codepage
 from ..errors import InputError, SettingsError
 from ..home import SETTINGS_FILE, Home
 from ..phrase import Phrase
+from ..private_files import private_file
 from ..settings import ENROLMENTS, parse_settings
-from .founding import private_file
 from .planet import Change
 
 _LINE = re.compile(rb"(?i)((?:^(?:\xef\xbb\xbf)?|[\r\n])[ \t]*enrolment[ \t]*[=:])[^#;\r\n]*?([ \t]*)(?=[#;\r\n]|$)")

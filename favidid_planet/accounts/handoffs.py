@@ -37,4 +37,4 @@ def accept(change: Change, token: str, *, agent: str, shift: int, replaces: Iter
         return None
     handoffs.delete_for(change.tx, parent.session_id)
     sessions.end_replaced(change, replaces, spare=parent.session_id)
-    return sessions.hand_on(change, parent, agent=agent, shift=shift)
+    return sessions.start_child_session(change, parent, agent=agent, shift=shift)

@@ -12,10 +12,10 @@ from ..store.database import Tx
 from ..store.deferred import DeferredTx
 from ..store.members import Member, by_key, by_listing, by_name, everyone, key_was_removed
 from . import invites, members
-from .member_list import MOST_ROWS, BadRow, Row, at_line
+from .member_list import MAX_ROWS, BadRow, Row, at_line
 from .planet import Change, Changing, Planet
 
-_MOST_ROWS_ON_A_SERVER = 20_000
+_MAX_ROWS_ON_A_SERVER = 20_000
 _TRIES = 3
 
 
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 def most_rows(planet: Planet) -> int:
     """As many as the engine stores well within the time for which a sign-in waits for the write lock."""
-    return MOST_ROWS if planet.database.files else _MOST_ROWS_ON_A_SERVER
+    return MAX_ROWS if planet.database.files else _MAX_ROWS_ON_A_SERVER
 
 
 def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list[Outcome]:
@@ -37,7 +37,7 @@ def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list
     with changing() as origin:
         pass  # for who makes the change, and when
     for _ in range(_TRIES):
-        before, deferred = planet.database.ask(everyone), DeferredTx(planet.database)
+        before, deferred = planet.database.query(everyone), DeferredTx(planet.database)
         planned = origin._replace(tx=deferred, touched=set())
         outcomes = _apply(planned, planet.settings, rows)
         concerned = {each.member.id for each in outcomes}.union(*map(_marks, rows))

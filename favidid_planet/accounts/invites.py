@@ -19,8 +19,8 @@ from .planet import Change, Planet
 from .tokens import is_whole, new_id, new_token, token_hash
 
 LIFETIME = 7 * 86400
-MOST_USES = 1_000_000
-MOST_DAYS = 3650
+MAX_USES = 1_000_000
+MAX_DAYS = 3650
 
 
 class Link(NamedTuple):
@@ -64,7 +64,7 @@ def create(
 
 
 def still_open(planet: Planet, token: str, now: float) -> invites.Invite | None:
-    return planet.database.ask(invites.by_token, token_hash(token), now) if token else None
+    return planet.database.query(invites.by_token, token_hash(token), now) if token else None
 
 
 def describe(tx: Tx, token: str, now: float) -> dict[str, object]:

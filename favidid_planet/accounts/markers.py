@@ -16,7 +16,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from ..errors import StoreError
-from ..home import hand_over
+from ..home import chown_to_parent
 from ..store import members, meta, sessions
 from ..store.database import Database, Tx
 from .tokens import marker_name
@@ -62,7 +62,7 @@ class Markers:
         return "markers-" + marker_name(f"{self.folder} {status.st_ino}")[:16], times
 
     def is_behind(self, database: Database) -> bool:
-        return bool((stamp := self.stamp()) and database.ask(meta.get, stamp[0]) != stamp[1])
+        return bool((stamp := self.stamp()) and database.query(meta.get, stamp[0]) != stamp[1])
 
     def is_retry_due(self, wait: float) -> bool:
         try:
@@ -77,7 +77,7 @@ class Markers:
         with self._failing_closed(), suppress(FileNotFoundError):
             if is_set:
                 os.close(os.open(file, os.O_CREAT | os.O_WRONLY | os.O_TRUNC, 0o600))
-                hand_over(file)
+                chown_to_parent(file)
             else:
                 os.unlink(file)
 
@@ -148,7 +148,7 @@ class Markers:
             for area in set(self.areas()).difference(areas):
                 shutil.rmtree(os.path.join(self.folder, area))
 
-    def lend(self, code: str, areas: Iterable[str]) -> None:
+    def add_probe_marker(self, code: str, areas: Iterable[str]) -> None:
         """Let a code with no session pass, to try a gate. The next change that touches its member id ends that."""
         with self._failing_closed():
             for area in areas:
@@ -192,7 +192,7 @@ def _names(folder: str) -> list[str]:
 def _make_folder(folder: str) -> None:
     with suppress(FileExistsError):
         os.mkdir(folder, 0o700)
-        hand_over(folder)
+        chown_to_parent(folder)
     os.chmod(folder, PASSABLE)
 
 

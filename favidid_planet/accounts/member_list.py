@@ -32,11 +32,11 @@ _DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 _FORMULA = "[=+@'\uff1d\uff0b\uff0d\uff20-]"
 # An export puts an apostrophe before such a name, and before one that would pass for a DID in the wrong column.
 _TO_MARK = re.compile(f"{_FORMULA}|.*?{_DID.pattern}", re.IGNORECASE)
-MOST_BYTES, MOST_ROWS = 16 * 2**20, 100_000
+MAX_BYTES, MAX_ROWS = 16 * 2**20, 100_000
 _ENTRIES_PER_ROW = 4  # DIDs and groups, on average over the longest list
-_MOST_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
+_MAX_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
 _LONGEST_LINE = 2**17  # the csv module's limit for one cell
-_MOST_NOTES = 100
+_MAX_NOTES = 100
 
 
 class Row(NamedTuple):
@@ -72,10 +72,10 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
-def read(data: bytes, encoding: str | None = None, most_rows: int = MOST_ROWS) -> tuple[list[Row], list[Phrase]]:
+def read(data: bytes, encoding: str | None = None, most_rows: int = MAX_ROWS) -> tuple[list[Row], list[Phrase]]:
     """Return the rows, and a note on each thing that was passed over or assumed."""
-    if len(data) > MOST_BYTES:
-        raise InputError(Phrase("it is larger than %(size)s MiB. Split the file.", size=MOST_BYTES // 2**20))
+    if len(data) > MAX_BYTES:
+        raise InputError(Phrase("it is larger than %(size)s MiB. Split the file.", size=MAX_BYTES // 2**20))
     text, guessed = _decode(data, encoding)
     lines, notes = _lines(text), list[Phrase]()
     for index, line in enumerate(lines):
@@ -139,9 +139,9 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
 
 
 def _lines(text: str) -> list[str]:
-    lines = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n", _MOST_LINES)
-    if len(lines) > _MOST_LINES:
-        raise InputError(f"it has {_MOST_LINES} lines or more. Delete the empty ones, or split the file.")
+    lines = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n", _MAX_LINES)
+    if len(lines) > _MAX_LINES:
+        raise InputError(f"it has {_MAX_LINES} lines or more. Delete the empty ones, or split the file.")
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         problem = f"it is longer than {_LONGEST_LINE} characters. Give each member a line of their own."
         raise BadRow(lines.index(longest) + 1, problem)
@@ -149,7 +149,7 @@ def _lines(text: str) -> list[str]:
 
 
 def _note(notes: list[Phrase], note: Phrase) -> None:
-    if len(notes) < _MOST_NOTES:
+    if len(notes) < _MAX_NOTES:
         notes.append(note)
 
 

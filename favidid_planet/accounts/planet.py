@@ -56,9 +56,9 @@ class Planet:
         self.markers = Markers(self.home.path)
 
     @contextmanager
-    def change(self, now: float, source: str, *, routine: bool = False) -> Iterator[Change]:
-        # With a gate nothing is routine, since a marker might outlast the power cut that took its session.
-        with self.database.write(routine=routine and not self.markers.areas()) as tx:
+    def change(self, now: float, source: str, *, durable: bool = True) -> Iterator[Change]:
+        # With a gate every write is durable, since a marker might outlast the power cut that took its session.
+        with self.database.write(durable=durable or bool(self.markers.areas())) as tx:
             before, stamp = tx.total_changes, self.markers.stamp()
             was_in_step = stamp is None or meta.get(tx, stamp[0]) == stamp[1]
             yield (change := Change(tx, now, source, set(), []))

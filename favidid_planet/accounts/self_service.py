@@ -18,7 +18,7 @@ from .nonces import Nonce
 from .planet import Change
 
 DEVICE_LINK_LIFETIME = 600
-MOST_KEYS = 50
+MAX_KEYS = 50
 
 
 @contextmanager
@@ -67,8 +67,8 @@ def device_link(change: Change, settings: Settings, member: Member) -> invites.L
 
 
 def _require_room(member: Member) -> None:
-    if len(member.keys) >= MOST_KEYS:
-        raise InputError(Phrase("You have %(count)s keys. First remove one that you no longer use.", count=MOST_KEYS))
+    if len(member.keys) >= MAX_KEYS:
+        raise InputError(Phrase("You have %(count)s keys. First remove one that you no longer use.", count=MAX_KEYS))
 
 
 def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:

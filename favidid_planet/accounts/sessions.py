@@ -57,7 +57,7 @@ def start(
     return Ticket("", signed_in)
 
 
-def hand_on(change: Change, parent: SignedIn, *, agent: str, shift: int) -> Ticket:
+def start_child_session(change: Change, parent: SignedIn, *, agent: str, shift: int) -> Ticket:
     """Only a handoff calls this."""
     change.log("handed-on", parent.id, f"session {parent.session_id}")
     return _open(
@@ -119,16 +119,16 @@ def end_replaced_one(change: Change, hashed: str, spare: str = "") -> None:
         _delete(change, old.session_id, old.id, "session-replaced")
 
 
-def holder(planet: Planet, code: str, now: float) -> SignedIn | None:
+def member_for_token(planet: Planet, code: str, now: float) -> SignedIn | None:
     """Ask the database every time, so that a revocation counts at once in every process."""
     if not _CODE.fullmatch(code):
         return None
-    member = planet.database.recall(sessions.signed_in, token_hash(code))
+    member = planet.database.cached_query(sessions.signed_in, token_hash(code))
     return member if member and now < member.expires else None
 
 
 def resume(planet: Planet, code: str, now: float) -> Ticket | None:
-    member = holder(planet, code, now)
+    member = member_for_token(planet, code, now)
     return member and Ticket(code, member)
 
 
@@ -150,7 +150,7 @@ def mend_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: floa
 
 
 def has_key(planet: Planet, member_id: str, did: str) -> bool:
-    member = planet.database.ask(members.by_key, did)
+    member = planet.database.query(members.by_key, did)
     return member is not None and member.id == member_id
 
 

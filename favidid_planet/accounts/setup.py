@@ -13,7 +13,7 @@ from favidid_core.text import decode_unicode
 from ..errors import InputError
 from ..home import awaits_setup
 from ..phrase import Phrase
-from .founding import private_file
+from ..private_files import private_file
 
 CODE_FILE = "setup-code.txt"
 LIFETIME = 86400

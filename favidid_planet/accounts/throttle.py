@@ -16,7 +16,7 @@ _WINDOWS = {"failure": 600, "join": 3600, "publish": 3600}
 
 def require_room(planet: Planet, address: str, now: float) -> None:
     """Raise LimitReached if this address has failed too often. It takes no write lock."""
-    planet.database.ask(_window, "failure", planet.settings.failure_limit, address, now)
+    planet.database.query(_window, "failure", planet.settings.failure_limit, address, now)
 
 
 def count_failure(planet: Planet, reason: str, detail: str, *, address: str, now: float) -> None:

@@ -13,8 +13,8 @@ from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
 from ..hosting import protecting, watching, weaknesses
-from ..hosting.asking import NoAnswer
 from ..hosting.gates import Gate, Gates, gate_on
+from ..hosting.site_client import NoAnswer
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
 from .output import advice, changing, json_option, open_planet, print_json
 

@@ -10,9 +10,9 @@ import click
 from favidid_core.did import ethr_did, is_dfos, network_of
 
 from ..accounts import importing, member_list, members
-from ..accounts.founding import new_private_file
 from ..accounts.planet import Change
 from ..errors import InputError
+from ..private_files import new_private_file
 from ..settings import Settings
 from ..store.database import Tx
 from ..store.invites import live as open_invites
@@ -156,7 +156,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     """Add the members of a CSV (name, did, groups) or a list of DIDs. A row with no DID gets an invite link."""
     planet = open_planet()
     with click.open_file(file, "rb") as source:
-        data = source.read(member_list.MOST_BYTES + 1)
+        data = source.read(member_list.MAX_BYTES + 1)
     try:
         rows, notes = member_list.read(data, encoding, importing.most_rows(planet))
         outcomes = importing.import_rows(planet, lambda: changing(planet), rows)

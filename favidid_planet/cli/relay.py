@@ -11,10 +11,10 @@ from favidid_core.did import DFOS, is_dfos
 from favidid_core.origin import is_loopback
 from favidid_core.text import one_line
 
-from ..accounts.founding import new_private_file
 from ..accounts.planet import Planet, require_dfos
 from ..errors import InputError
-from ..home import hand_over
+from ..home import chown_to_parent
+from ..private_files import new_private_file
 from . import serve as serving
 from .output import json_option, open_planet, print_json, print_table
 
@@ -34,7 +34,7 @@ def open_relay(planet: Planet) -> Relay:
     relay = relay_host.open_relay(planet, relay_host.Sender(), is_mounted=False)
     click.get_current_context().call_on_close(relay.close)
     relay.store_own_identity()
-    hand_over(relay.setup.path)
+    chown_to_parent(relay.setup.path)
     return relay
 
 

@@ -8,7 +8,7 @@ import time
 import click
 
 from ..accounts import backup as backups
-from ..accounts import founding
+from ..accounts import new_home
 from ..accounts.members import label
 from ..errors import InputError
 from ..home import bundled_docroot, is_bundled
@@ -29,8 +29,8 @@ from .output import SOURCE, advice, json_option, link_json, open_planet, print_j
 @click.pass_obj
 def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, database: str, as_json: bool) -> None:
     """Make the home, and print the first owner's invite link."""
-    text = founding.settings_text(domains, realm, enrolment, database, bundled_docroot(home))
-    link = founding.found(home, text, now=time.time(), source=SOURCE)
+    text = new_home.settings_text(domains, realm, enrolment, database, bundled_docroot(home))
+    link = new_home.create_home(home, text, now=time.time(), source=SOURCE)
     if as_json:
         print_json({"home": home, **link_json(link)})
         return

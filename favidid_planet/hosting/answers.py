@@ -9,15 +9,16 @@ from http.client import HTTPMessage
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from favidid_core.http_client import Reply
 from favidid_core.origin import Origin
 from favidid_core.wire import CODE, GATE_HEADER, GATE_PATH
 
 from . import faults, probes, rules, site_rules
-from .asking import Reply, ask, moved_to
 from .faults import Fault
 from .folders import SCRATCH, Docroot
 from .gates import Gates
 from .probes import Question
+from .site_client import moved_to, request_site
 
 
 class Answer(NamedTuple):
@@ -40,10 +41,10 @@ class Answer(NamedTuple):
 
 
 def _reply(origin: Origin, question: Question) -> Reply:
-    found = ask(origin, question.url, {"Cookie": f"{CODE}={question.code}"} if question.code else {})
+    found = request_site(origin, question.url, {"Cookie": f"{CODE}={question.code}"} if question.code else {})
     # On LiteSpeed a gate refuses with a redirect.
     target = re.fullmatch(rf"(?:https?://[^/]+)?({GATE_PATH}\?[!-~]*)", found.headers.get("Location", ""))
-    return ask(origin, target[1]) if target and not moved_to(origin, found) else found
+    return request_site(origin, target[1]) if target and not moved_to(origin, found) else found
 
 
 def answer(origin: Origin, question: Question) -> Answer:

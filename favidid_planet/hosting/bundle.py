@@ -17,9 +17,9 @@ import favidid_core
 from favidid_core.wire import DFOS_APP_PATH, FEATURES, PREFIX
 
 from .. import assets
-from ..accounts.founding import private_file
 from ..errors import InputError
 from ..home import BUNDLE_FILE
+from ..private_files import private_file
 from . import wheels
 from .rules import filled, template
 

@@ -12,10 +12,10 @@ from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..phrase import Phrase
 from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
-from .asking import NoAnswer
 from .findings import Finding, failure, fine, warning
 from .gates import Gate, Gates
 from .probes import Question
+from .site_client import NoAnswer
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
 

@@ -11,14 +11,14 @@ from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin
 from favidid_core.wire import DFOS_APP_PATH, DFOS_CALLBACK_PATH
 from favidid_dfos import FaviDiDError, RelayError
-from favidid_dfos.client import RelayClient
-from favidid_dfos.resolver import TIMEOUT
+from favidid_dfos.relay_api.client import RelayClient
+from favidid_dfos.relay_api.resolver import TIMEOUT
 
 from ..accounts.planet import Planet
 from ..home import RELAY_FILE
 from ..phrase import Phrase
-from .asking import NoAnswer, ask
 from .findings import Finding, failure, fine, warning
+from .site_client import NoAnswer, request_site
 
 
 def findings(planet: Planet) -> Iterator[Finding]:
@@ -44,7 +44,9 @@ def findings(planet: Planet) -> Iterator[Finding]:
 
 def _lacks_app_document(origin: Origin) -> bool:
     try:
-        return f"{origin}{DFOS_CALLBACK_PATH}" not in read_json(ask(origin, DFOS_APP_PATH).body)["redirect_uris"]
+        return (
+            f"{origin}{DFOS_CALLBACK_PATH}" not in read_json(request_site(origin, DFOS_APP_PATH).body)["redirect_uris"]
+        )
     except NoAnswer:
         return False  # the check of HTTPS reports that
     except (ValueError, KeyError, TypeError):

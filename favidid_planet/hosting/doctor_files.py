@@ -19,11 +19,11 @@ from ..home import SETTINGS_FILE
 from ..phrase import Phrase
 from ..store import expiring, log
 from ..store.database import Window
-from .asking import ask
 from .findings import Finding, failure, fine, warning
 from .folders import covers
 from .gates import secret_files
 from .probes import url_of
+from .site_client import request_site
 
 
 def python() -> Finding:
@@ -88,7 +88,7 @@ def exposure(planet: Planet, *, can_ask: bool) -> Iterator[Finding]:
     guesses = ["/" + "/".join(home.split("/")[-depth:]) for depth in (1, 2)]
     cure = Phrase("Move the folder that holds it out of the site's folder, to the account's top folder.")
     for path in dict.fromkeys(inside + guesses if can_ask else ()):
-        reply = ask(planet.settings.domains[0], url_of(f"{path}/{SETTINGS_FILE}"))
+        reply = request_site(planet.settings.domains[0], url_of(f"{path}/{SETTINGS_FILE}"))
         if reply.status == 200 and reply.body and planet.home.settings_data().startswith(reply.body):
             yield failure("home", Phrase("Anyone can download the home, at %(url)s.", url=path + "/"), cure)
             return

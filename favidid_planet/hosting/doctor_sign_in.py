@@ -14,6 +14,7 @@ from nacl.signing import SigningKey
 from favidid_core.challenge import parse_challenges
 from favidid_core.did import Did
 from favidid_core.errors import Reason
+from favidid_core.http_client import Reply
 from favidid_core.json_reader import read_json
 from favidid_core.proof import make_proof
 from favidid_core.wire import AUTH_PATH, CODE, LOGOUT_PATH, ME_PATH, SCHEME
@@ -22,8 +23,8 @@ from ..accounts import members, sessions
 from ..accounts.planet import Changing, Planet
 from ..phrase import Phrase
 from ..store import log
-from .asking import NoAnswer, Reply, ask
 from .findings import Finding, failure, fine, warning
+from .site_client import NoAnswer, request_site
 
 _FIREWALL = (403, 406)
 _DRIFT = 50  # seconds; a proof is dated back by this much
@@ -87,20 +88,20 @@ class Visit:
         if not (code := re.search(rf"{CODE}=([\w.]+)", " ".join(reply.headers.get_all("Set-Cookie", [])))):
             yield _broken(AUTH_PATH, reply)
             return
-        me = ask(self._origin, ME_PATH, {"Cookie": code[0]})
+        me = request_site(self._origin, ME_PATH, {"Cookie": code[0]})
         with suppress(ValueError, KeyError, TypeError):
             self.shift = sessions.shift_of(code[1][:14], read_json(me.body)["expires"])
         if self.shift is None:
             yield _broken(ME_PATH, me)
         elif (out := self._post(LOGOUT_PATH, Authorization=f"{CODE} {code[1]}")).status != 204:
             yield _broken(LOGOUT_PATH, out)
-        elif (after := ask(self._origin, ME_PATH, {"Cookie": code[0]})).status != 401:
+        elif (after := request_site(self._origin, ME_PATH, {"Cookie": code[0]})).status != 401:
             yield _broken(ME_PATH, after)
         else:
             yield fine("sign-in", Phrase("A member can sign in and out."))
 
     def _post(self, path: str, **headers: str) -> Reply:
-        return ask(
+        return request_site(
             self._origin, path, {"F-FaviDiD": str(self._did), "F-Session": "brief", "F-Join": "no", **headers}, "POST"
         )
 

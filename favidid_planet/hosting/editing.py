@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from ..accounts.founding import private_file
-from ..home import hand_over
+from ..home import chown_to_parent
+from ..private_files import private_file
 from . import blocks
 from .folders import Docroot, below, unusable
 
@@ -66,7 +66,7 @@ class Edit:
         if (old := self._docroot.read(path)) is None:
             return
         os.makedirs(folder := self._docroot.home.file(COPIES), mode=0o700, exist_ok=True)
-        hand_over(folder)
+        chown_to_parent(folder)
         name = re.sub(r"[^A-Za-z0-9]+", "-", path).strip("-")[-100:] or "root"
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{os.urandom(2).hex()}"
         with private_file(os.path.join(folder, f"{name}-{stamp}.txt")) as copy:

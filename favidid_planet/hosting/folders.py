@@ -21,8 +21,8 @@ from ..phrase import Phrase
 from . import blocks
 
 SCRATCH = "favidid-check-"  # starts the name of all that is put in the document root for a moment
-MOST_FOLDERS = 100_000
-_MOST_BYTES = 4 * 2**20
+MAX_FOLDERS = 100_000
+_MAX_BYTES = 4 * 2**20
 
 
 def covers(outer: str, inner: str) -> bool:
@@ -132,7 +132,7 @@ class Docroot:
         while waiting:
             path, above = waiting.popleft()
             yield path
-            if (count := count + 1) > MOST_FOLDERS:
+            if (count := count + 1) > MAX_FOLDERS:
                 raise InputError(Phrase("%(path)s has too many subfolders to look through.", path=top))
             with suppress(OSError), os.scandir(self.file(path)) as entries:
                 if (inode := os.stat(self.file(path)).st_ino) not in above:
@@ -149,7 +149,7 @@ class Docroot:
     def links_into(self, path: str) -> Iterator[str]:
         """Yield the links elsewhere in the site that lead below a folder. Apache then skips its .htaccess."""
         inside = self.file(path)
-        for folder, folders, files in itertools.islice(os.walk(self.root), MOST_FOLDERS):
+        for folder, folders, files in itertools.islice(os.walk(self.root), MAX_FOLDERS):
             if folder == inside:
                 folders.clear()
                 continue
@@ -162,7 +162,7 @@ class Docroot:
         file = self.file(below(path, ".htaccess"))
         try:
             status = os.stat(file)
-            if not stat.S_ISREG(status.st_mode) or status.st_size > _MOST_BYTES:
+            if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_BYTES:
                 raise unusable(path, Phrase("it is not an ordinary text file"))
             with open(file, "rb") as opened:
                 return opened.read()

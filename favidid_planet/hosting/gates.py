@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 from favidid_core.json_reader import read_json
 
-from ..accounts.founding import private_file
 from ..accounts.markers import LIST_FILE, PASSABLE, area_of
 from ..accounts.members import clean_group
 from ..accounts.planet import Change, Changing, Planet
 from ..errors import InputError
 from ..home import RELAY_FILE, SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
+from ..private_files import private_file
 from . import blocks, rules
 from .blocks import Block, Section
 from .folders import SCRATCH, Docroot, covers, tidy

@@ -16,16 +16,16 @@ from favidid_core.wire import PREFIX
 from ..accounts.planet import Change
 from ..accounts.sessions import WIDEST_SHIFT, new_code
 from ..errors import InputError
-from ..home import hand_over
+from ..home import chown_to_parent
 from . import blocks, rules
 from .folders import SCRATCH, above, below, cannot_write
 from .gates import Gate, Gates, gate_on
 
 CONTENT = b"FaviDiD is trying a gate. This file can be deleted."
 
-_MOST_KINDS = 20  # in one folder
-_MOST_SUBFOLDERS = 40
-_MOST_FILES = 80  # in all the subfolders
+_MAX_KINDS = 20  # in one folder
+_MAX_SUBFOLDERS = 40
+_MAX_FILES = 80  # in all the subfolders
 _PROGRAMS = (".cgi", ".fcgi", ".pl", ".py")  # the web server would try to run the probe
 
 # What a question expects.
@@ -67,7 +67,7 @@ def put(gates: Gates, path: str, data: bytes | None) -> None:
             with open(file, "xb") as opened:
                 opened.write(data)
         os.chmod(file, 0o755 if data is None else 0o644)
-        hand_over(file)
+        chown_to_parent(file)
     except OSError as error:
         raise cannot_write(os.path.dirname(file), error) from error
 
@@ -85,7 +85,7 @@ def remove(gates: Gates, top: str, token: str) -> None:
 def lend(gates: Gates, borrower: str, expires: float, shift: int = 0, but: Gate | None = None) -> str:
     """Return a code that passes every gate, but for one."""
     markers, code = gates.planet.markers, new_code(borrower, expires, shift)
-    markers.lend(code, set(markers.areas()) - gates.areas_of([but] if but else []))
+    markers.add_probe_marker(code, set(markers.areas()) - gates.areas_of([but] if but else []))
     return code
 
 
@@ -138,9 +138,9 @@ def _kinds_by_folder(gates: Gates, gate: Gate) -> dict[str, list[str]]:
                     suspects.update([path] if blocks.grant_depth(data) or blocks.rewrites(data) else [])
         suffixes = (found[0] for name in docroot.names(path) if (found := re.search(r"(?a)(?<=.)\.\w{1,10}\Z", name)))
         kinds.setdefault(ruled_by[path], Counter()).update(each for each in suffixes if each.lower() not in _PROGRAMS)
-    own = [".html", ".jpg", *(suffix for suffix, _ in kinds.pop(gate.path).most_common(_MOST_KINDS))]
-    chosen = sorted(by_rules.values(), key=lambda path: path not in suspects)[:_MOST_SUBFOLDERS]
-    most = min(_MOST_KINDS, _MOST_FILES // max(len(chosen), 1))
+    own = [".html", ".jpg", *(suffix for suffix, _ in kinds.pop(gate.path).most_common(_MAX_KINDS))]
+    chosen = sorted(by_rules.values(), key=lambda path: path not in suspects)[:_MAX_SUBFOLDERS]
+    most = min(_MAX_KINDS, _MAX_FILES // max(len(chosen), 1))
     return {
         gate.path: list(dict.fromkeys(own)),
         **{path: [suffix for suffix, _ in kinds[path].most_common(most)] or [".jpg"] for path in chosen},

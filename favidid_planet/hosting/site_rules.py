@@ -13,14 +13,14 @@ from favidid_core.wire import LOGIN_PATH, PREFIX
 from ..errors import InputError
 from ..phrase import Phrase
 from . import faults
-from .asking import ask, moved_to
 from .faults import Fault
 from .folders import SCRATCH, Docroot, above, below
+from .site_client import moved_to, request_site
 
 
 def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
     """Return why members could not get to a protected page, if a rule of the site is the cause. Raises NoAnswer."""
-    page = ask(origin, LOGIN_PATH, {"Accept": "text/html"})
+    page = request_site(origin, LOGIN_PATH, {"Accept": "text/html"})
     if other := moved_to(origin, page) or _moves_files(origin, ""):
         return faults.redirected(other.domain)
     if page.status in (403, 500) and (line := _options_line(docroot)):
@@ -45,12 +45,12 @@ def usual_origin(origin: Origin, address: str = "") -> Origin | None:
     if other := _moves_files(origin, address):
         return other
     # WordPress redirects its own pages, and not the files beside them. A home page may also lead to another site.
-    other = moved_to(origin, ask(origin, "/", address=address))
+    other = moved_to(origin, request_site(origin, "/", address=address))
     return other if other and is_twin(origin.domain, other.domain) else None
 
 
 def _moves_files(origin: Origin, address: str) -> Origin | None:
-    reply = ask(origin, path := f"/{SCRATCH}redirect.html", address=address)
+    reply = request_site(origin, path := f"/{SCRATCH}redirect.html", address=address)
     return moved_to(origin, reply) if reply.headers.get("Location", "").endswith(path) else None
 
 

@@ -12,10 +12,10 @@ from favidid_core.wire import PREFIX
 from ..errors import InputError
 from ..phrase import Phrase
 from . import answers, blocks, faults, probes, rules, site_rules
-from .asking import NoAnswer, ask
 from .blocks import Block
 from .folders import above, below
 from .gates import IF, Gate, Gates
+from .site_client import NoAnswer, request_site
 
 IF_GONE = Phrase("If it has moved, protect it in its new place. Then unprotect the old one.")
 
@@ -110,7 +110,7 @@ def found_by_asking(gates: Gates) -> Iterator[Problem]:
                 listed[0], Phrase("Members cannot get in. %(cause)s %(cure)s", cause=fault.cause, cure=fault.cure)
             )
             return
-        is_blocked = bool(listed) and ask(origin, PREFIX + "planet.json").status in (403, 406)
+        is_blocked = bool(listed) and request_site(origin, PREFIX + "planet.json").status in (403, 406)
         for gate in () if is_blocked else listed:
             question = probes.Question(probes.SENT_TO_SIGN_IN, probes.url_of(probes.page_of(gate.path, "cron")))
             answer = answers.answer(origin, question)

@@ -16,7 +16,7 @@ from .gates import Gate, Gates
 
 
 def warnings(gates: Gates, gate: Gate, *, is_new: bool = False, can_ask: bool = True) -> Iterator[Fault]:
-    if gate.group and not gates.planet.database.ask(has_active, gate.group):
+    if gate.group and not gates.planet.database.query(has_active, gate.group):
         cause = Phrase("Nobody is in the group %(group)s, so nobody can enter.", group=gate.group)
         yield Fault(cause, Phrase("Check its spelling, or put members in it."))
     if is_new and not gates.planet.database.files:

@@ -13,20 +13,20 @@ from urllib.parse import urlencode
 from favidid_core.json_reader import read_json
 
 from ..phrase import Phrase
-from .asking import NoAnswer, ask
 from .faults import Fault
 from .folders import Docroot, above, below, covers
 from .gates import Gate, Gates
 from .probes import url_of
+from .site_client import NoAnswer, request_site
 
 OWN_FOLDERS = ("wp-admin", "wp-content", "wp-includes")
-_MOST_FOLDERS = 2000
+_MAX_FOLDERS = 2000
 _LOADER = re.compile(rb"""['"]([^'"\n]{0,500})wp-blog-header\.php['"]""")
 
 
 def warnings(gates: Gates, gate: Gate, *, can_ask: bool) -> Iterator[Fault]:
     docroot, listed = gates.docroot, [*gates.listed(), gate]
-    nearby = itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MOST_FOLDERS)
+    nearby = itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MAX_FOLDERS)
     for path in dict.fromkeys([*above(gate.path), *nearby]):
         index = below(path, "index.php")
         if any(each.closes(index) for each in listed) or (folder := _loaded_from(docroot, index)) is None:
@@ -85,4 +85,4 @@ def _namesake(gates: Gates, gate: Gate, site: str, *, can_ask: bool) -> Fault | 
 
 def _find(gates: Gates, site: str, kind: str, slug: str) -> object:
     query = urlencode({"rest_route": f"/wp/v2/{kind}", "slug": slug, "_fields": "id"}, errors="replace")
-    return read_json(ask(gates.planet.settings.domains[0], f"{url_of(below(site, ''))}?{query}").body)
+    return read_json(request_site(gates.planet.settings.domains[0], f"{url_of(below(site, ''))}?{query}").body)

@@ -88,22 +88,22 @@ class Database(ABC):
         self._local = threading.local()
 
     @abstractmethod
-    def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
+    def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:
         """Run a query of one statement, which needs no transaction round it."""
 
-    def recall(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
-        """Like `ask`. An engine that can tell that nothing has changed since may give its last answer again."""
-        return self.ask(query, key)
+    def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
+        """Like `query`. An engine that can tell that nothing has changed since may give its last answer again."""
+        return self.query(query, key)
 
     @abstractmethod
     def read(self) -> AbstractContextManager[Tx]:
         """See the database as of one moment."""
 
     @abstractmethod
-    def write(self, *, routine: bool = False) -> AbstractContextManager[Tx]:
+    def write(self, *, durable: bool = True) -> AbstractContextManager[Tx]:
         """Hold the one write lock from the start, so that what is read inside stays true until the commit.
 
-        A routine write outlives the process like any other, but a power cut may undo it.
+        A write that is not `durable` survives a crash of the process, but a power cut may undo it.
         """
 
     @abstractmethod

@@ -20,7 +20,7 @@ class DeferredTx:
 
     def execute(self, query: str, values: Sequence[Any] = (), /) -> Result:
         if query.startswith("SELECT"):
-            return self._database.ask(lambda tx: Result(tx.execute(query, values).fetchall()))
+            return self._database.query(lambda tx: Result(tx.execute(query, values).fetchall()))
         self._writes[query].append(values)
         return Result()
 

@@ -126,7 +126,7 @@ class Server(Database):
     @abstractmethod
     def _explained(self, error: Exception) -> StoreError: ...
 
-    def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
+    def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:
         with self._failing_closed():
             return self._first(lambda tx: query(tx, *arguments))[1]
 
@@ -140,7 +140,7 @@ class Server(Database):
                 self._tidy(tx, _roll_back)
 
     @contextmanager
-    def write(self, *, routine: bool = False) -> Iterator[Tx]:
+    def write(self, *, durable: bool = True) -> Iterator[Tx]:
         with self._failing_closed(), self._committing(self._first(self._begin_writing)[0]) as tx:
             self._known_version(tx)  # a newer FaviDiD may have migrated it since it was opened
             yield tx

@@ -13,7 +13,7 @@ from ..errors import StoreError
 from .database import LOCK_WAIT, Answer, Database, Link, Tx, open_scratch
 from .schema import MIGRATIONS, migrate
 
-_MOST_ANSWERS = 500  # for each thread
+_MAX_ANSWERS = 500  # for each thread
 # A sign-in changes a few bytes in each of some 15 pages, and each is written whole.
 _PAGE_BYTES = 2048
 _LOG_PAGES = 4000  # after which the write-ahead log is moved into the file, with a wait for the disk
@@ -38,19 +38,19 @@ class SQLite(Database):
         self.files = [path + suffix for suffix in ("-journal", "-wal", "-shm", "")]  # in the order to move them in
         self._journal = {"rollback": "delete", "wal": "wal"}[journal]
 
-    def ask(self, query: Callable[..., Answer], *arguments: object) -> Answer:
+    def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:
         try:
             return query(self._link().connection, *arguments)
         except sqlite3.Error as error:
             raise self._explained(error) from error
 
-    def recall(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
+    def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
         try:
             link = self._link()
             # It takes the read lock, and changes with each commit of another connection: the very test by which SQLite
             # trusts its own cache. Before 3.8.8 it gives nothing.
             version = link.cursor.execute("PRAGMA data_version").fetchall()
-            if version != link.version or len(link.answers) >= _MOST_ANSWERS:
+            if version != link.version or len(link.answers) >= _MAX_ANSWERS:
                 link.version, link.answers = version, {}
             answer: Answer | None = link.answers.get((query, key))
             if answer is None:
@@ -64,8 +64,8 @@ class SQLite(Database):
     def read(self) -> AbstractContextManager[sqlite3.Connection]:
         return self._transaction(writes=False)
 
-    def write(self, *, routine: bool = False) -> AbstractContextManager[Tx]:
-        return self._transaction(writes=True, routine=routine)
+    def write(self, *, durable: bool = True) -> AbstractContextManager[Tx]:
+        return self._transaction(writes=True, durable=durable)
 
     @contextmanager
     def snapshot(self) -> Iterator[Tx]:
@@ -108,14 +108,14 @@ class SQLite(Database):
         return aside if os.path.exists(aside) else None
 
     @contextmanager
-    def _transaction(self, *, writes: bool, routine: bool = False) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, *, writes: bool, durable: bool = True) -> Iterator[sqlite3.Connection]:
         try:
             link = self._link()
             tx = link.connection
             # Only a write-ahead log stays sound through a power cut without the wait.
-            if writes and link.is_wal and link.waits_for_disk == routine:
-                tx.execute(f"PRAGMA synchronous = {'NORMAL' if routine else 'FULL'}")
-                link.waits_for_disk = not routine
+            if writes and link.is_wal and link.waits_for_disk != durable:
+                tx.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                link.waits_for_disk = durable
             tx.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             try:
                 if writes:

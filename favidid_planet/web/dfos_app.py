@@ -20,7 +20,7 @@ def describe(planet: Planet, request: Request, notify: Notify) -> Response:
     document: dict[str, object] = {"name": settings.realm, "redirect_uris": callbacks}
     if did := settings.dfos_client_did:
         document["client_did"] = did
-        entries = planet.database.ask(dfos.entries, did, None, _LONGEST_CHAIN + 1)
+        entries = planet.database.query(dfos.entries, did, None, _LONGEST_CHAIN + 1)
         if entries and len(entries) <= _LONGEST_CHAIN:
             document["identity_chain"] = [token for _, token in entries]
     return as_json(200, document, ("Access-Control-Allow-Origin", "*"))

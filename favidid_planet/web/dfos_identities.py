@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from favidid_dfos import Invalid, identity_relay, relay_wire
-from favidid_dfos.client import WELL_KNOWN
-from favidid_dfos.generations import CURRENT, Generation
+from favidid_dfos import Invalid
+from favidid_dfos.formats.generations import CURRENT, Generation
+from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.relay_api.client import WELL_KNOWN
 
 from ..accounts.planet import Planet
 from ..errors import LimitReached
@@ -30,7 +31,7 @@ def find(path: str) -> Route:
             return _error(501, "This site takes no 22-character identities. Those of 31 are under /proof/v1.")
         if rest == "/operations":
             return _publish(planet, request, rules)
-        return _answer(*identity_relay.read(Held(planet.database.ask), rules, rest, request.query))
+        return _answer(*identity_relay.read(Held(planet.database.query), rules, rest, request.query))
 
     return Route(POST, view, LARGEST_BODY) if rest == "/operations" else Route(READ, view)
 

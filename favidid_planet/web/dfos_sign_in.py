@@ -14,8 +14,8 @@ from favidid_core.json_reader import read_json
 from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.wire import DEFAULT_RETRY, DFOS_CALLBACK_PATH, LOGIN_PATH, MAX_BODY, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
-from favidid_dfos.envelope import LONGEST
-from favidid_dfos.siwd import Challenge
+from favidid_dfos.formats.envelope import LONGEST
+from favidid_dfos.siwd.proof import Challenge
 
 from ..accounts import nonces, throttle
 from ..accounts.planet import Planet

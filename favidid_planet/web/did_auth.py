@@ -132,7 +132,7 @@ def _refresh(service: Service, request: Request, notify: Notify) -> Response:
 
 
 def _logout(service: Service, request: Request, notify: Notify) -> Response:
-    member = bearer.holder(service, request)
+    member = bearer.member_for_request(service, request)
     sign_out(service.planet, request, member, notify)
     return bearer.bare_text(200, "", *bearer.forgetting(request, member))
 

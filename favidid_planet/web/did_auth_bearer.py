@@ -51,7 +51,7 @@ def from_cookie(request: Request, name: str, did: str | None) -> str:
     return ((did and request.cookie(f"{name}-{did}")) or request.cookie(name)) if uses_cookies(request) else ""
 
 
-def holder(service: Service, request: Request) -> SignedIn:
+def member_for_request(service: Service, request: Request) -> SignedIn:
     """Return the member of the request's access token, or raise Denied."""
     scheme, token = request.authorization
     did = logged_did(request)
@@ -59,7 +59,7 @@ def holder(service: Service, request: Request) -> SignedIn:
         raise Denied(Error.INVALID_HEADER if scheme and not request.has_header_token else Error.NO_ACCESS_TOKEN)
     if not request.has_header_token and request.method not in ("GET", "HEAD", "OPTIONS"):
         require_csrf(request)
-    member = tokens.holder(service, token, request.now)
+    member = tokens.member_for_token(service, token, request.now)
     if did not in (None, member.did):
         raise Denied(Error.INVALID_ACCESS_TOKEN)
     return member
@@ -67,7 +67,7 @@ def holder(service: Service, request: Request) -> SignedIn:
 
 def for_guard(planet: Planet, request: Request) -> SignedIn | Response:
     try:
-        return holder(service_for(planet, request), request)
+        return member_for_request(service_for(planet, request), request)
     except Denied as denied:
         return with_csrf(request, refusal(denied))
 

@@ -16,7 +16,7 @@ from . import csrf
 from .addresses import with_query
 from .auth import FAILURE, challenge
 from .request import Request
-from .response import Response, as_json, as_text, for_reader, https_required, redirect, unavailable
+from .response import Response, as_error_page, as_json, as_text, https_required, redirect, unavailable
 
 NOT_IN_GROUP = as_text(
     403, "You are signed in, but not in the group that may see this. Ask the site's owner.", cause="group"
@@ -28,7 +28,7 @@ def require(
 ) -> SignedIn | Response:
     """Return the member if they are in all these groups, and otherwise the refusal to send."""
     result = _check(planet, request, groups, page)
-    return for_reader(planet, request, result) if page and isinstance(result, Response) else result
+    return as_error_page(planet, request, result) if page and isinstance(result, Response) else result
 
 
 def require_sender(planet: Planet, request: Request, groups: Collection[str] = ()) -> SignedIn | Response:
@@ -102,7 +102,7 @@ def _look_up(planet: Planet, request: Request) -> SignedIn | Response | None:
     in_cookies = _takes_token_cookies(request)
     if not (request.has_header_token or (in_cookies and request.header("X-Logged-Did"))):
         for code in request.codes:
-            if member := sessions.holder(planet, code, request.now):
+            if member := sessions.member_for_token(planet, code, request.now):
                 return member
         if not (in_cookies and request.cookie("authorization")):
             return None

@@ -26,7 +26,7 @@ def describe(planet: Planet, request: Request, notify: Notify) -> Response:
     return as_json(200, {"state": "open", "member": member.id, "name": member.name})
 
 
-def hand_off(planet: Planet, request: Request, notify: Notify) -> Response:
+def create_handoff(planet: Planet, request: Request, notify: Notify) -> Response:
     member = guard.require_sender(planet, request)
     if isinstance(member, Response):
         return member

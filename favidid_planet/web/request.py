@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     Form = tuple[Mapping[str, str], Mapping[str, FileStorage]]
 
 _COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
-_MOST_COOKIES = 4
+_MAX_COOKIES = 4
 
 
 class BadForm(Exception):
@@ -139,7 +139,7 @@ class Request:
     def codes(self) -> list[str]:
         """A code in Authorization stands alone. Cookies may be several, since a sibling host can plant a dead one."""
         code = self.header_code if self.credentials else None
-        return _COOKIE.findall(self.cookies)[:_MOST_COOKIES] if code is None else [code]
+        return _COOKIE.findall(self.cookies)[:_MAX_COOKIES] if code is None else [code]
 
     @property
     def body_length(self) -> int | None:

@@ -67,7 +67,7 @@ def redirect(location: str, *headers: Header, status: int = 303) -> Response:
     return Response(status, (("Content-Type", "text/plain"), ("Location", location), *headers))
 
 
-def for_reader(planet: Planet, request: Request, response: Response) -> Response:
+def as_error_page(planet: Planet, request: Request, response: Response) -> Response:
     """Turn a refusal into a page in the reader's language, if it goes to a browser."""
     if not (response.cause and request.wants_page):
         return response

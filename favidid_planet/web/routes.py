@@ -28,7 +28,7 @@ from . import csrf, gate, guard, links
 from .addresses import local_path
 from .auth import Notify, authenticate, sign_out
 from .request import BadForm, Request
-from .response import Response, as_json, as_text, cookie, for_reader, https_required, redirect, to_https, unavailable
+from .response import Response, as_error_page, as_json, as_text, cookie, https_required, redirect, to_https, unavailable
 from .route import POST, READ, Route
 
 # Told apart here, so that other requests need not import the pages.
@@ -51,7 +51,7 @@ def is_route(path: str) -> bool:
 
 
 def answer(planet: Planet, request: Request, notify: Notify = lambda event, member, **more: None) -> Response:
-    return for_reader(planet, request, _answer(planet, request, notify))
+    return as_error_page(planet, request, _answer(planet, request, notify))
 
 
 def _find(planet: Planet, path: str) -> Route | None:
@@ -162,7 +162,7 @@ _ROUTES = {
     LOGOUT_PATH: Route(POST, _logout),
     ME_PATH: Route(READ, _me),
     GATE_PATH: Route(READ, gate.refused, plain_http=True),
-    HANDOFF_PATH: Route(POST, links.hand_off),
+    HANDOFF_PATH: Route(POST, links.create_handoff),
     HANDOFF_PATH + "/accept": Route(POST, links.accept_handoff),
     PREFIX + "favidid/link": Route(READ, links.describe),
     CHECK_PATH: Route(READ, _check),

@@ -208,7 +208,7 @@ def test_strangers_have_limits_that_do_not_touch_members(anyone, monkeypatch):
 
 def test_chain_that_is_full_can_still_be_deleted(anyone, monkeypatch):
     ada = Someone().rotated()
-    monkeypatch.setattr("favidid_dfos.identity_relay.LARGEST_CHAIN", sum(map(len, ada.log)))
+    monkeypatch.setattr("favidid_dfos.relay_api.identity_relay.LARGEST_CHAIN", sum(map(len, ada.log)))
     assert "would have more than" in publish(anyone, *ada.rotated().log)[2]
     results = publish(anyone, *ada.then("delete").then("restore").log[2:])
     assert (results[0], "would have more than" in results[1]) == ("new", True)

@@ -11,7 +11,7 @@ import requests
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from favidid_dfos import Holder
-from favidid_dfos.signer import Signer
+from favidid_dfos.siwd.signer import Signer
 from tests.rig import apache
 from tests.rig.dfos import START, Someone, b64, compact, stamp
 

@@ -5,8 +5,8 @@ import pytest
 
 import favidid_dfos as dfos
 from favidid_dfos import Holder, Invalid, verify_chain, verify_credential
-from favidid_dfos.generations import CURRENT, LEGACY
-from favidid_dfos.siwd import Challenge, Proof
+from favidid_dfos.formats.generations import CURRENT, LEGACY
+from favidid_dfos.siwd.proof import Challenge, Proof
 from tests.rig.dfos import START, unb64
 
 OLD, NEW = "v0.7.1", "v0.28.1"

@@ -44,7 +44,7 @@ def test_only_this_wallets_signature_for_this_account_adds_it(planet, ada):
 
 
 def test_wallet_counts_towards_the_most_keys(ada, monkeypatch):
-    monkeypatch.setattr("favidid_planet.accounts.self_service.MOST_KEYS", 2)
+    monkeypatch.setattr("favidid_planet.accounts.self_service.MAX_KEYS", 2)
     ada.does("account/add-wallet", **signed(ada, Wallet()))
     assert "You have 2 keys" in ada.is_told("account/add-wallet", **signed(ada, Wallet()))
 

@@ -104,7 +104,7 @@ def test_credential_is_revoked_even_if_its_chain_cannot_be_fetched(planet, monke
     ada = Person("ada", planet)
     name = ada("content", "create", "-", given=POST)
     leave = ada("content", "grant", name, Someone().did, "--write")
-    monkeypatch.setattr("favidid_dfos.client.MOST_PAGES", 0)
+    monkeypatch.setattr("favidid_dfos.relay_api.client.MAX_PAGES", 0)
     assert "pages" in ada.fails("content", "show", name)
     assert "Revoked" in ada("content", "revoke", leave)
 

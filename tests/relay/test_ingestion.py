@@ -100,13 +100,13 @@ def test_waiting_list_is_bounded_and_keeps_what_is_signed(relay, monkeypatch, cl
     def waiting():
         return relay.known["stats"]["pendingOps"]
 
-    monkeypatch.setattr(batch, "MOST_WAITING", 3)
+    monkeypatch.setattr(batch, "MAX_WAITING", 3)
     kept, stale, cy = Work(relay.ada).then(), Work(relay.ada).then(), Someone()
     relay.post(kept.token, stale.token)
     clock.now += 1
     relay.post(*(artifact(cy) for _ in range(5)))
     assert waiting() == 3
-    monkeypatch.setattr(batch, "MOST_WAITING_BYTES", len(kept.token) * 2)
+    monkeypatch.setattr(batch, "MAX_WAITING_BYTES", len(kept.token) * 2)
     relay.post(artifact(cy))
     assert (waiting(), relay.holds(kept.log[0]).head(kept)) == (2, kept.head)
     clock.now += 7 * 86400

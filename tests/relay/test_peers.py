@@ -9,8 +9,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 from favidid_dfos import Invalid, RelayError, verify_chain, verify_credential
-from favidid_dfos.client import RelayClient
 from favidid_dfos.relay import peers
+from favidid_dfos.relay_api.client import RelayClient
 from tests.rig.content import Door, Work, artifact, beacon, bearer, grant, witness
 from tests.rig.dfos import START, DfosKey, Someone, as_json, cid_in, sign_in, stamp
 from tests.rig.planet import Home
@@ -144,7 +144,7 @@ def test_read_through_brings_a_chain_with_its_signers_and_goes_in_no_circle(onli
 
 
 def test_sync_goes_on_where_it_ended_or_starts_over(online, length, monkeypatch):
-    monkeypatch.setattr("favidid_dfos.content_client._PAGE", 2)
+    monkeypatch.setattr("favidid_dfos.relay_api.content_client._PAGE", 2)
     a, b = online("a"), online("b", relay_peers=f"http://localhost:{free_port()}")
     b.configure(relay_peers=f"{b.settings['relay_peers']}, {a.url}, http://localhost:1 no-sync")
     door, ada = Door.of(a, length), Someone(length)
@@ -170,7 +170,7 @@ def test_endless_or_broken_peer_ends_a_sync(online, other, monkeypatch):
         page = {"protocol": "dfos-web-relay", "did": Someone().did, "entries": [{"jwsToken": "x"}], "next": onward}
         return other(lambda request: as_json({"error": ""}, 404) if "identities" in request.path else as_json(page)).url
 
-    monkeypatch.setattr(peers, "MOST_PAGES", 3)
+    monkeypatch.setattr(peers, "MAX_PAGES", 3)
     said = online("a", relay_peers=f"{peer('more')}, {peer(7)}, {other(lambda _: (200, {}, b'')).url}").fails(
         "relay", "sync"
     )

@@ -98,11 +98,11 @@ def test_uncommitted_change_is_not_seen_and_a_failed_one_leaves_nothing(planet):
 def test_forked_process_neither_uses_nor_ends_its_parents_connection(planet):
     planet.sign_in(key := planet.member())
     database = Planet(planet.home).database
-    parents = database.ask(lambda tx: tx)
+    parents = database.query(lambda tx: tx)
     if not (child := os.fork()):
         status = 1
         try:
-            assert database.ask(lambda tx: tx) is not parents
+            assert database.query(lambda tx: tx) is not parents
             status = int({planet.knock(key).status_code for _ in range(30)} != {200})
         finally:
             os._exit(status)

@@ -104,17 +104,17 @@ def test_answer_is_given_again_only_until_any_connection_writes(planet, journal)
         asked.append(name)
         return tx.execute("SELECT status FROM members WHERE name = ?", (name,)).fetchone()
 
-    assert ([database.recall(status, "Ada") for _ in range(3)], asked) == ([("active",)] * 3, ["Ada"])
+    assert ([database.cached_query(status, "Ada") for _ in range(3)], asked) == ([("active",)] * 3, ["Ada"])
     planet.sql("UPDATE members SET status = 'blocked'")
-    assert database.recall(status, "Ada") == ("blocked",)
+    assert database.cached_query(status, "Ada") == ("blocked",)
     with database.write() as tx:
         tx.execute("UPDATE members SET status = 'pending'")
-    assert database.recall(status, "Ada") == ("pending",)
+    assert database.cached_query(status, "Ada") == ("pending",)
     with suppress(ZeroDivisionError), database.write() as tx:
         tx.execute("UPDATE members SET status = 'active'")
-        database.recall(status, "Ada")
+        database.cached_query(status, "Ada")
         raise ZeroDivisionError
-    assert database.recall(status, "Ada") == ("pending",)
+    assert database.cached_query(status, "Ada") == ("pending",)
 
 
 def test_sqlite_that_has_no_data_version_is_asked_every_time(planet, monkeypatch):

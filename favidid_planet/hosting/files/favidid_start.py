@@ -42,9 +42,9 @@ def run_cgi(docroot: str) -> None:
 
 def run_command() -> None:
     _find_python([])
-    lack = _lack()
-    if lack:
-        sys.exit("Error: " + lack)
+    problem = _startup_error()
+    if problem:
+        sys.exit("Error: " + problem)
     from favidid_planet.cli import manage
 
     manage(HOME)
@@ -54,7 +54,7 @@ def application(docroot: str = "") -> "WSGIApplication":
     loaded: "list[WSGIApplication]" = []
 
     def start(environ: "WSGIEnvironment", start_response: "StartResponse") -> "Iterable[bytes]":
-        problem = "" if loaded else _lack()
+        problem = "" if loaded else _startup_error()
         if not problem:
             try:
                 if not loaded:
@@ -71,7 +71,7 @@ def application(docroot: str = "") -> "WSGIApplication":
     return start
 
 
-def _lack() -> str:
+def _startup_error() -> str:
     """Return why this Python cannot run FaviDiD, or ""."""
     version = "Python {}.{}".format(*sys.version_info)
     step = (
@@ -99,7 +99,7 @@ def _find_python(flags: "list[str]") -> None:
     """Go on in another Python if the owner chose one, or this one is unfit. Each is tried once."""
     chosen = _chosen()
     tried = os.environ.pop(_TRIED, "").split("\n")
-    if (chosen in (*tried, sys.executable) or not os.access(chosen, os.X_OK)) and not _lack():
+    if (chosen in (*tried, sys.executable) or not os.access(chosen, os.X_OK)) and not _startup_error():
         return
     for python in _candidates(chosen):
         if python not in tried and os.access(python, os.X_OK):

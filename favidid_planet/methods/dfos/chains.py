@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from favidid_dfos import Chain, Invalid, RelayError
-from favidid_dfos.client import RelayClient
-from favidid_dfos.generations import CURRENT, generation_of
-from favidid_dfos.resolver import TIMEOUT, follow
+from favidid_dfos.formats.generations import CURRENT, generation_of
+from favidid_dfos.relay_api.client import RelayClient
+from favidid_dfos.relay_api.resolver import TIMEOUT, follow
 
 from ...accounts import sessions
 from ...accounts.planet import Change, Planet
@@ -19,38 +19,38 @@ from ...store.database import Tx
 from ...store.members import by_key
 from ...store.sessions import live
 
-Ask = Callable[..., Any]  # runs a query of the store, as `Database.ask` does
+RunQuery = Callable[..., Any]  # runs a query of the store, as `Database.query` does
 
 
-def within(tx: Tx) -> Ask:
-    return lambda query, *arguments: query(tx, *arguments)
+def within(tx: Tx) -> RunQuery:
+    return lambda function, *arguments: function(tx, *arguments)
 
 
 class Held:
     """The identity chains in the Planet's own database."""
 
-    def __init__(self, ask: Ask) -> None:
-        self._ask = ask
+    def __init__(self, query: RunQuery) -> None:
+        self._query = query
 
     def chain(self, did: str) -> Chain | None:
-        return _loaded(self._ask(dfos.held_state, did))
+        return _loaded(self._query(dfos.held_state, did))
 
     def token(self, did: str, cid: str) -> str | None:
-        return cast("str | None", self._ask(dfos.token, did, cid))
+        return cast("str | None", self._query(dfos.token, did, cid))
 
     def holders(self, cid: str) -> list[str]:
-        return list(self._ask(dfos.holders, cid))
+        return list(self._query(dfos.holders, cid))
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
-        return cast("list[tuple[str, str]] | None", self._ask(dfos.entries, did, after, limit))
+        return cast("list[tuple[str, str]] | None", self._query(dfos.entries, did, after, limit))
 
 
 def _loaded(state: str | None) -> Chain | None:
     return Chain.load(state) if state else None
 
 
-def remembered(ask: Ask, did: str) -> Chain | None:
-    return _loaded(ask(dfos.remembered, did))
+def remembered(query: RunQuery, did: str) -> Chain | None:
+    return _loaded(query(dfos.remembered, did))
 
 
 class Resolver:
@@ -59,7 +59,7 @@ class Resolver:
     def __init__(self, planet: Planet) -> None:
         self._planet, self._deadline = planet, time.monotonic() + TIMEOUT
         self.relays = [RelayClient(url, self._deadline) for url in planet.settings.dfos_relays]
-        self._ask = planet.database.ask
+        self._query = planet.database.query
         self._resolved: dict[str, Chain] = {}
 
     def resolve(self, did: str) -> Chain:
@@ -68,13 +68,13 @@ class Resolver:
         if did not in self._resolved:
             if time.monotonic() > self._deadline:
                 raise RelayError("of this site", "did not answer in time")
-            known = remembered(self._ask, did)
-            start = known or Held(self._ask).chain(did)  # which was verified when it was published
+            known = remembered(self._query, did)
+            start = known or Held(self._query).chain(did)  # which was verified when it was published
             self._resolved[did] = follow(did, [self, *self.relays], start, is_settled=bool(known))
         return self._resolved[did]
 
     def log(self, did: str, after: str | None) -> list[str] | None:
-        return [token for _, token in Held(self._ask).entries(did, after, sys.maxsize) or ()]
+        return [token for _, token in Held(self._query).entries(did, after, sys.maxsize) or ()]
 
     def revocations(self, cid: str) -> list[str]:
         return [token for relay in self.relays for token in relay.revocations(cid)]
@@ -82,8 +82,8 @@ class Resolver:
 
 def remember(change: Change, chain: Chain) -> None:
     """Keep a member's head. The relays were asked outside the lock, so a later head may have come in meanwhile."""
-    ask = within(change.tx)
-    known, held = remembered(ask, chain.did), Held(ask).chain(chain.did)
+    query = within(change.tx)
+    known, held = remembered(query, chain.did), Held(query).chain(chain.did)
     if held and known and not {*known.cids} <= {*held.cids}:
         held = None  # it is behind, or on a branch that no longer counts
     if any(other and other.head not in chain.cids for other in (known, held)):

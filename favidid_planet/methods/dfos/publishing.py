@@ -6,34 +6,35 @@ import hmac
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property, partial
 
-from favidid_dfos import Chain, Holder, Invalid, identity_relay, relay_wire
-from favidid_dfos.chain import CONFLICT
-from favidid_dfos.generations import CURRENT, Generation
-from favidid_dfos.operations import Operation
-from favidid_dfos.relay_wire import Result
+from favidid_dfos import Chain, Holder, Invalid
+from favidid_dfos.formats.generations import CURRENT, Generation
+from favidid_dfos.identity.chain import CONFLICT
+from favidid_dfos.identity.operations import Operation
+from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.relay_api.relay_wire import Result
 
 from ...accounts import invites, sessions, throttle
 from ...accounts.planet import Change, Planet
 from ...store import dfos
 from ...store.members import Member, by_key
-from .chains import Ask, Held, remembered, retire_keys, within
+from .chains import Held, RunQuery, remembered, retire_keys, within
 
 ROOM_FOR_STRANGERS = 64 * 2**20  # bytes of tokens, in all the chains that are no member's key
 RESERVE = 2**15  # what each of those counts for from the start, so that others cannot take its room to rotate
 
 
 class _Rules:
-    def __init__(self, ask: Ask, policy: str, vouchers: Collection[str | None]) -> None:
-        self._ask, self._policy, self._vouchers = ask, policy, vouchers
-        self._remembered = cache(partial(remembered, ask))
+    def __init__(self, query: RunQuery, policy: str, vouchers: Collection[str | None]) -> None:
+        self._query, self._policy, self._vouchers = query, policy, vouchers
+        self._remembered = cache(partial(remembered, query))
         self._taken = 0
 
     @cached_property
     def _room(self) -> int:
-        return int(ROOM_FOR_STRANGERS - self._ask(dfos.size_of_strangers, RESERVE))
+        return int(ROOM_FOR_STRANGERS - self._query(dfos.size_of_strangers, RESERVE))
 
     def permit(self, operation: Operation, chain: Chain | None) -> None:
-        member = self._ask(by_key, operation.did)
+        member = self._query(by_key, operation.did)
         # A chain that is here can always be extended, or a stolen key could not be rotated out.
         if not operation.parent:
             self._require_leave(operation.did, member)
@@ -70,7 +71,7 @@ def require_same_line(operation: Operation, chain: Chain | None, known: Chain | 
 
 def vouchers_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
     """An entry for the sender's session and one for their invite: a member's id, or None for anyone."""
-    session, link = sessions.holder(planet, code, now), invites.still_open(planet, invite, now)
+    session, link = sessions.member_for_token(planet, code, now), invites.still_open(planet, invite, now)
     return [*([session.id] if session else []), *([link.member_id] if link else [])]
 
 
@@ -83,13 +84,13 @@ def publish(
     address: str,
     now: float,
 ) -> list[Result]:
-    def judged(ask: Ask, tokens: Sequence[str]) -> identity_relay.Ingestion:
+    def judged(query: RunQuery, tokens: Sequence[str]) -> identity_relay.Ingestion:
         return identity_relay.ingest(
-            Held(ask), tokens, rules, now, _Rules(ask, planet.settings.dfos_publish, vouchers).permit
+            Held(query), tokens, rules, now, _Rules(query, planet.settings.dfos_publish, vouchers).permit
         )
 
     # First with no lock at all, so that a flood of bad tokens does not hold up members.
-    results = judged(planet.database.ask, tokens).results
+    results = judged(planet.database.query, tokens).results
     if places := [place for place, result in enumerate(results) if result["status"] == "new"]:
         with planet.change(now, address) as change:
             settled, grown = judged(within(change.tx), [tokens[place] for place in places])
@@ -120,7 +121,7 @@ def own_seed(planet: Planet) -> bytes:
 
 def own_identity(planet: Planet, now: float) -> Holder:
     own = relay_wire.own_identity(own_seed(planet))
-    if not planet.database.ask(dfos.held_state, own.did):
+    if not planet.database.query(dfos.held_state, own.did):
         with planet.change(now, "") as change:
             for growth in identity_relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
                 _store(change, growth)

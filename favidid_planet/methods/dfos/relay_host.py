@@ -13,11 +13,11 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from favidid_dfos import Chain
-from favidid_dfos.generations import Generation
-from favidid_dfos.operations import Operation
+from favidid_dfos.formats.generations import Generation
+from favidid_dfos.identity.operations import Operation
 from favidid_dfos.relay.engine import Relay
 from favidid_dfos.relay.host import MIB, Host, Peer, Refused, Setup
-from favidid_dfos.relay_wire import Result
+from favidid_dfos.relay_api.relay_wire import Result
 
 from ...accounts.planet import Planet
 from ...errors import LimitReached
@@ -45,9 +45,9 @@ def open_relay(planet: Planet, sender: Sender, *, is_mounted: bool, is_open: boo
 class _PlanetHost(Host):
     def __init__(self, planet: Planet, sender: Sender, is_mounted: bool, is_open: bool) -> None:
         self._planet, self._sender, self._is_mounted, self.is_open = planet, sender, is_mounted, is_open
-        self._ask, self._held = planet.database.ask, Held(planet.database.ask)
-        self._owner = cache(partial(self._ask, by_key))
-        self._remembered = cache(partial(remembered, self._ask))
+        self._query, self._held = planet.database.query, Held(planet.database.query)
+        self._owner = cache(partial(self._query, by_key))
+        self._remembered = cache(partial(remembered, self._query))
         self._latest = cache(self._read_latest)
 
     @cached_property
@@ -58,7 +58,7 @@ class _PlanetHost(Host):
         return next(filter(None, self._vouchers), "")
 
     def member(self, did: str, voucher: str) -> str:
-        member = self._ask(by_key, did) or (self._ask(by_id, voucher) if voucher else None)
+        member = self._query(by_key, did) or (self._query(by_id, voucher) if voucher else None)
         return member.id if member and member.status == "active" else ""
 
     def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from favidid_core.did import DFOS
 from favidid_dfos import Chain, Credential, verify_credential
-from favidid_dfos.resolver import creator_of
-from favidid_dfos.siwd import Proof
+from favidid_dfos.relay_api.resolver import creator_of
+from favidid_dfos.siwd.proof import Proof
 
 from ...accounts import admission, invites, self_service, throttle
 from ...accounts.nonces import Nonce
@@ -48,13 +48,13 @@ def verify(
 ) -> Proved:
     """Raises Invalid, RelayError or LimitReached."""
     proof = Proof.read(jws, claimed_did=did, domain=attempt.domain, nonce=attempt.nonce_id, now=now)
-    is_member = planet.database.ask(key_is_known, proof.did)
+    is_member = planet.database.query(key_is_known, proof.did)
     if not (is_member or attempt.session_id or invites.still_open(planet, attempt.invite, now)):
         throttle.require_room(planet, address, now)  # or anyone could keep this Planet asking its relays
     resolver = Resolver(planet)
     chain = resolver.resolve(proof.did)
     # Even if the proof then fails: once a rotation has been seen, no relay can hide it again.
-    if is_member and not ((known := remembered(planet.database.ask, chain.did)) and known.head == chain.head):
+    if is_member and not ((known := remembered(planet.database.query, chain.did)) and known.head == chain.head):
         with planet.change(now, address) as change:
             remember(change, chain)
     proof.verify(chain)
@@ -86,6 +86,6 @@ def add_to_account(
         session = signed_in_by_id(change.tx, session_id, now) if session_id == attempt.session_id else None
         if not (member := session and by_id(change.tx, session.id)):
             raise InputError(Phrase("Your session has ended, so nothing was changed. Sign in, and try again."))
-        taken = Phrase("That DFOS identity belongs to another account here. Ask the site's owner.")
+        taken = Phrase("That DFOS identity belongs to another account here. RunQuery the site's owner.")
         self_service.add_identity(change, member, [chain.did], attempt.nonce, if_taken=taken)
         remember(change, chain)

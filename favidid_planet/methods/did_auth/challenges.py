@@ -49,6 +49,6 @@ def verify(
 def _next(service: Service, did: str, purpose: str, window: int) -> tuple[str, Nonce]:
     expires, subject = (window + 2) * LIFETIME, f"{did} {purpose}"
     prefix = f"{expires:010x}{hashlib.sha256(subject.encode()).hexdigest()[:32]}"
-    last = service.planet.database.ask(last_nonce, prefix + "0" * _DIGITS, prefix + "f" * _DIGITS)
+    last = service.planet.database.query(last_nonce, prefix + "0" * _DIGITS, prefix + "f" * _DIGITS)
     nonce = Nonce(f"{prefix}{int(last[-_DIGITS:], 16) + 1 if last else 0:0{_DIGITS}x}", expires)
     return hmac.digest(service.secret, f"did-auth challenge\0{subject}\0{nonce.id}".encode(), "sha256").hex(), nonce

@@ -15,7 +15,7 @@ from ...home import Home
 from ...store.disclosures import Disclosure
 from .service import Service
 
-MOST_CREDENTIALS = 20
+MAX_CREDENTIALS = 20
 
 
 class Signup(NamedTuple):

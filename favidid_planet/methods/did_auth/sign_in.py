@@ -56,7 +56,7 @@ def _disclosed(fields: dict[str, object], is_released: bool) -> tuple[Mapping[st
         raise unauthorized("bad-credential")
     # The published example has two in one item.
     credentials = [credential for each in sent for credential in each.split(",") if credential]
-    if len(credentials) > disclosure.MOST_CREDENTIALS:
+    if len(credentials) > disclosure.MAX_CREDENTIALS:
         raise unauthorized("bad-credential")
     return claims, credentials
 
@@ -86,7 +86,7 @@ def on_each_network(service: Service, did: str) -> list[str]:
 
 def as_known(service: Service, did: str) -> str:
     """For the sign-in page, where the network is only whichever the wallet was left on."""
-    known = (each for each in on_each_network(service, did) if service.planet.database.ask(key_is_known, each))
+    known = (each for each in on_each_network(service, did) if service.planet.database.query(key_is_known, each))
     return next(known, did)
 
 
@@ -124,7 +124,7 @@ def _judged(service: Service, answer: Answer, did: str, now: float) -> tuple[lis
         return [], ""
     if answer.purpose == LOGIN:
         return [], "sign-up-first"
-    is_member = database.ask(key_is_known, did)
+    is_member = database.query(key_is_known, did)
     came = disclosure.verify(service, answer.did, answer.claims, answer.credentials, now, skip_stale=is_member)
     if is_member:
         return _news(service, did, came), "sign-up-first"  # the key may be removed this very moment
@@ -135,7 +135,7 @@ def _judged(service: Service, answer: Answer, did: str, now: float) -> tuple[lis
 
 def _news(service: Service, did: str, came: list[Disclosure]) -> list[Disclosure]:
     """What the rule does not pass is not kept. It never locks a member out, even by failing."""
-    held = {each.name: each._replace(created=0) for each in service.planet.database.ask(disclosures.of_key, did)}
+    held = {each.name: each._replace(created=0) for each in service.planet.database.query(disclosures.of_key, did)}
     news = [each for each in came if each != held.get(each.name)]
     held.update((each.name, each) for each in news)
     with suppress(StoreError):

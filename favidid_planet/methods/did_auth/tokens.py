@@ -99,10 +99,10 @@ def verify_access(text: str, *, did: str, address: str, urls: list[str], now: fl
     return ethr_did(claims.get("sub")) or "", sid
 
 
-def holder(service: Service, access: str, now: float) -> SignedIn:
-    """Ask the database every time, as for a PlanetaryCode."""
+def member_for_token(service: Service, access: str, now: float) -> SignedIn:
+    """RunQuery the database every time, as for a PlanetaryCode."""
     did, sid = verify_access(access, did=service.did, address=service.key.address, urls=service.urls, now=now)
-    member = service.planet.database.recall(signed_in, token_hash(sid))
+    member = service.planet.database.cached_query(signed_in, token_hash(sid))
     if member is None or member.did != did or now >= member.expires:
         raise Denied(Error.INVALID_OR_EXPIRED_SESSION)
     # Scripts can read it. So it is never fresh, and cannot become a key or a session that would outlast it.
@@ -113,7 +113,7 @@ def renew(service: Service, text: object, *, did: str | None, address: str, now:
     """`did` is whose token the client takes it for, if it says so. The session's expiry does not move."""
     ended, planet = Denied(Error.INVALID_OR_EXPIRED_SESSION), service.planet
     # Looked at first without the write lock, so that a flood does not hold up members.
-    if not ((old := RefreshToken.read(text)) and planet.database.ask(signed_in, old.hashes.token, now)):
+    if not ((old := RefreshToken.read(text)) and planet.database.query(signed_in, old.hashes.token, now)):
         raise ended
     new = old._replace(part=_random())
     with planet.change(now, address) as change:

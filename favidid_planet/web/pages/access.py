@@ -69,7 +69,7 @@ def _brings_proof(planet: Planet, request: Request, member: sessions.SignedIn) -
         with planet.change(request.now, request.address) as change:
             return expiring.spend_nonce(change.tx, nonce.id, nonce.expires)
     except StoreError:
-        return not planet.database.ask(expiring.is_spent, nonce.id)
+        return not planet.database.query(expiring.is_spent, nonce.id)
 
 
 def _run(visit: Visit, view: View, show: View) -> Response:

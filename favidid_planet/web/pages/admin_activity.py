@@ -20,12 +20,12 @@ def show_invites(visit: Visit) -> Response:
         live = visit.listing(lambda window: stored_invites.newest(tx, visit.request.now, window))
         named = names(tx, (invite.member_id for invite in live.rows))
     return visit.show(
-        "admin_invites.html", invites=live, names=named, most_uses=invites.MOST_USES, most_days=invites.MOST_DAYS
+        "admin_invites.html", invites=live, names=named, most_uses=invites.MAX_USES, most_days=invites.MAX_DAYS
     )
 
 
 def make_invite(visit: Visit) -> Response:
-    uses, days = visit.number("uses", invites.MOST_USES), visit.number("days", invites.MOST_DAYS)
+    uses, days = visit.number("uses", invites.MAX_USES), visit.number("days", invites.MAX_DAYS)
     if uses is None or days is None:
         raise InputError(Phrase("Give the number of people and of days as whole numbers, from 1 up."))
     name, groups = visit.value("name"), groups_in(visit)

@@ -11,15 +11,15 @@ from favidid_core.wire import CGI_BIN, GATE_HEADER, GATE_PATH
 from ...errors import InputError
 from ...hosting import doctor, protecting, watching, weaknesses, wordpress
 from ...hosting.answers import Answer
-from ...hosting.asking import NoAnswer, ask
 from ...hosting.folders import Docroot, cannot_write
 from ...hosting.gates import Gate, Gates, gate_on
+from ...hosting.site_client import NoAnswer, request_site
 from ...phrase import Phrase
 from ...store.members import group_names
 from ..response import Response
 from .visit import Visit
 
-_MOST_OFFERED = 200
+_MAX_OFFERED = 200
 
 
 def show_folders(visit: Visit, tried: Gate | None = None, *, is_proven: bool = True, can_ask: bool = True) -> Response:
@@ -49,7 +49,7 @@ def show_folders(visit: Visit, tried: Gate | None = None, *, is_proven: bool = T
 def _suggestions(docroot: Docroot) -> list[str]:
     """Return the site's own folders, and then the few of WordPress's that an owner might want."""
     nearest = docroot.walk("/", skip=(*wordpress.OWN_FOLDERS, CGI_BIN[1:]))
-    own = itertools.islice((path for path in nearest if path.isprintable() and "/." not in path), _MOST_OFFERED)
+    own = itertools.islice((path for path in nearest if path.isprintable() and "/." not in path), _MAX_OFFERED)
     return [*sorted(own), *filter(docroot.is_real, ("/wp-content/uploads", "/wp-admin"))]
 
 
@@ -111,7 +111,7 @@ def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
 def _try(visit: Visit, gates: Gates, gate: Gate) -> Gate | protecting.Trial:
     """Return the proven gate. Many hosts block requests to themselves: then return a trial for the browser."""
     with suppress(NoAnswer):
-        if GATE_HEADER in ask(visit.planet.settings.domains[0], GATE_PATH).headers:
+        if GATE_HEADER in request_site(visit.planet.settings.domains[0], GATE_PATH).headers:
             return protecting.protect_from_here(gates, gate, visit.member.id)
     return protecting.start(gates, gate, visit.member.id)
 

@@ -14,7 +14,7 @@ from ...store.members import everyone
 from ..response import Response
 from .visit import Visit
 
-MAX_UPLOAD = member_list.MOST_BYTES
+MAX_UPLOAD = member_list.MAX_BYTES
 _ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk")
 
 

@@ -13,13 +13,13 @@ from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH, MAX_BODY, PREFIX, SETUP_PATH
 
 from ... import assets
-from ...accounts import founding, invites, setup
+from ...accounts import invites, new_home, setup
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError, StoreError
 from ...home import bundled_docroot, is_bundled
 from ...hosting import site_rules
-from ...hosting.asking import NoAnswer
+from ...hosting.site_client import NoAnswer
 from ...phrase import Phrase
 from ...settings import read_value
 from ...store.engines import DRIVERS
@@ -109,8 +109,8 @@ def _found(home: str, docroot: str, request: Request, here: Origin, typed: dict[
                 os.path.relpath(os.path.realpath(docroot), os.path.realpath(home)) if docroot else bundled_docroot(home)
             )
             database = _mysql_url(typed, request.form_field("db_password"))
-            text = founding.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
-            link = founding.found(home, text, now=request.now, source=request.address)
+            text = new_home.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
+            link = new_home.create_home(home, text, now=request.now, source=request.address)
         except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
     return redirect(_to_join(request, link, "admin/folders"))

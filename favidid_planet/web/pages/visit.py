@@ -76,7 +76,7 @@ class Visit:
             with self.change() as change:
                 change.log(event, None)
         except StoreError as error:
-            self.planet.database.ask(self._recheck)
+            self.planet.database.query(self._recheck)
             self.request.report(f"Not in the log: {event}, by {self.member.id}. {error}")
 
     def _recheck(self, tx: Tx) -> SignedIn:

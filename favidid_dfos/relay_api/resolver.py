@@ -6,13 +6,13 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from .chain import Chain, extend, parse_log
+from ..errors import Invalid
+from ..formats.encoding import cbor, chain_id
+from ..formats.envelope import CONTENT_KIND, Envelope, require_type, text
+from ..formats.generations import Generation, generation_of, generation_of_content
+from ..identity.chain import Chain, extend, parse_log
+from ..identity.operations import Operation, parents_first
 from .client import RelayClient
-from .encoding import cbor, chain_id
-from .envelope import CONTENT_KIND, Envelope, require_type, text
-from .errors import Invalid
-from .generations import Generation, generation_of, generation_of_content
-from .operations import Operation, parents_first
 
 TIMEOUT = 7  # seconds. With the checks of the largest chain, a person still has an answer within ten
 LARGEST_CHAIN = 4 * 2**20  # bytes of tokens

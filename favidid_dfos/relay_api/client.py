@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import http.client
 import json
 import socket
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 from urllib.parse import urlencode
 
+from favidid_core.http_client import HttpClient, call_with_timeout
 from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin, web_address
 
-from .encoding import CID
-from .errors import RelayError
-from .generations import Generation, generation_of
-
-if TYPE_CHECKING:
-    import ssl
+from ..errors import RelayError
+from ..formats.encoding import CID
+from ..formats.generations import Generation, generation_of
 
 WELL_KNOWN, PROTOCOL = "/.well-known/dfos-relay", "dfos-web-relay"
 LARGEST_PAGE, LARGEST_BATCH = 1000, 100
-MOST_PAGES = 100  # of one log
+MAX_PAGES = 100  # of one log
 
 _BATCH_BYTES = 2**19
 
@@ -33,15 +29,16 @@ _BATCH_BYTES = 2**19
 class RelayClient:
     """All its requests together must end by `deadline`, a time of `time.monotonic`."""
 
-    _MOST_BYTES = 6 * 2**20  # of one log, or of one answer
+    _MAX_BYTES = 6 * 2**20  # of one log, or of one answer
 
     def __init__(self, url: str, deadline: float, ca_file: str | None = None) -> None:
         self.url = web_address(url).rstrip("/")
-        self._origin, self._deadline, self._ca_file = Origin.parse(self.url), deadline, ca_file
+        self._root, self._deadline = self.url.removeprefix(str(origin := Origin.parse(self.url))), deadline
+        self._http = HttpClient(origin, ca_file=ca_file)
 
     def well_known(self) -> dict[str, Any]:
         """It is empty if this is no relay."""
-        status, body = self._exchange("GET", WELL_KNOWN, None, {}, self._MOST_BYTES)
+        status, body = self._exchange("GET", WELL_KNOWN, None, {}, self._MAX_BYTES)
         return found if status == 200 and (found := _object_in(body)).get("protocol") == PROTOCOL else {}
 
     def is_relay(self) -> bool:
@@ -79,7 +76,7 @@ class RelayClient:
         for batch in _batches(log):
             sent = json.dumps({"operations": batch}).encode()
             answer = self._exchange(
-                "POST", path, sent, {"Content-Type": "application/json", **headers}, self._MOST_BYTES
+                "POST", path, sent, {"Content-Type": "application/json", **headers}, self._MAX_BYTES
             )
             results = self._accepted(*answer).get("results")
             if not isinstance(results, list) or [type(result) for result in results] != [dict] * len(batch):
@@ -87,8 +84,8 @@ class RelayClient:
             yield from results
 
     def _pages(self, path: str, after: str | None) -> list[str] | None:
-        tokens, room = list[str](), self._MOST_BYTES
-        for number in range(MOST_PAGES):
+        tokens, room = list[str](), self._MAX_BYTES
+        for number in range(MAX_PAGES):
             query = urlencode({"limit": LARGEST_PAGE, **({"after": after} if after else {})})
             status, body = self._exchange("GET", f"{path}?{query}", None, {}, room)
             if number == 0 and self._lacks(status, body):
@@ -101,7 +98,7 @@ class RelayClient:
                 return tokens
             if not isinstance(after, str) or not CID.fullmatch(after):
                 raise RelayError(self.url, "sent a page that leads on to something that is not a CID")
-        raise RelayError(self.url, f"sent more than {MOST_PAGES} pages of one log")
+        raise RelayError(self.url, f"sent more than {MAX_PAGES} pages of one log")
 
     def _tokens_in(self, page: dict[str, Any]) -> list[str]:
         entries = page.get("entries")
@@ -112,7 +109,7 @@ class RelayClient:
         return [entry["jwsToken"] for entry in entries]
 
     def _get(self, path: str) -> dict[str, Any] | None:
-        status, body = self._exchange("GET", path, None, {}, self._MOST_BYTES)
+        status, body = self._exchange("GET", path, None, {}, self._MAX_BYTES)
         return None if self._lacks(status, body) else self._accepted(status, body)
 
     def _lacks(self, status: int, body: bytes) -> bool:
@@ -131,64 +128,31 @@ class RelayClient:
     def _exchange(
         self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], room: int
     ) -> tuple[int, bytes]:
-        """In a thread, since a socket's timeout covers neither finding the name nor an answer that drips in."""
-        outcome: list[tuple[int, bytes] | Exception] = []
+        """Return the status and the body, which may have `room` bytes."""
         sockets: list[socket.socket] = []
-        # Many shared hosts' firewalls turn away a request with no User-Agent.
-        sent = {"User-Agent": "FaviDiD/0.3", "Accept": "application/json", **headers}
 
-        def run() -> None:
-            try:
-                connection = self._connection()
-                try:
-                    connection.connect()
-                    sockets.append(connection.sock)
-                    if time.monotonic() < self._deadline:
-                        connection.request(method, self.url.removeprefix(str(self._origin)) + path, body, sent)
-                        with connection.getresponse() as response:
-                            outcome.append((response.status, _read(response, room + 1)))
-                finally:
-                    connection.close()
-            except Exception as error:
-                outcome.append(error)
+        def on_connect(connected: socket.socket) -> None:
+            sockets.append(connected)
+            if time.monotonic() >= self._deadline:
+                raise socket.timeout
 
-        thread = threading.Thread(target=run, daemon=True)
+        left, path = max(0.001, self._deadline - time.monotonic()), self._root + path
+        send = partial(self._http.request, timeout=left, max_bytes=room + 1, on_connect=on_connect)
         try:
-            thread.start()
-        except RuntimeError as error:  # shared hosts limit threads
-            raise RelayError(self.url, f"could not be asked: {error}") from error
-        thread.join(max(0, self._deadline - time.monotonic()))
-        if not outcome or isinstance(answer := outcome[0], socket.timeout):
+            reply = call_with_timeout(lambda: send(method, path, headers, body), left)
+        except socket.timeout:
             for each in sockets:
                 with suppress(OSError):
                     each.shutdown(socket.SHUT_RDWR)  # which ends the thread
-            raise RelayError(self.url, "did not answer in time")
-        if isinstance(answer, Exception):
-            cause = str(getattr(answer, "strerror", None) or answer)[:200]
-            raise RelayError(self.url, f"cannot be reached: {cause.rstrip('.')}") from answer
-        if len(answer[1]) > room:
-            raise RelayError(self.url, f"sent more than {self._MOST_BYTES} bytes")
-        return answer
-
-    def _connection(self) -> http.client.HTTPConnection:
-        (scheme, host, port), timeout = self._origin, max(0.001, self._deadline - time.monotonic())
-        if scheme == "http":  # only on loopback
-            return http.client.HTTPConnection(host, port, timeout=timeout)
-        return http.client.HTTPSConnection(host, port, timeout=timeout, context=self._tls)
-
-    @cached_property  # reading the system's authorities can take longer than a request
-    def _tls(self) -> ssl.SSLContext:
-        import ssl  # here, since some hosts' Pythons are built without it
-
-        return ssl.create_default_context(cafile=self._ca_file)
-
-
-def _read(response: http.client.HTTPResponse, most: int) -> bytes:
-    """In pieces, since Python 3.9 sets aside all that it is asked for, however short the answer."""
-    data = bytearray()
-    while len(data) < most and (piece := response.read(min(most - len(data), 2**16))):
-        data += piece
-    return bytes(data)
+            raise RelayError(self.url, "did not answer in time") from None
+        except RuntimeError as error:  # shared hosts limit threads
+            raise RelayError(self.url, f"could not be asked: {error}") from error
+        except Exception as error:
+            cause = str(getattr(error, "strerror", None) or error)[:200]
+            raise RelayError(self.url, f"cannot be reached: {cause.rstrip('.')}") from error
+        if len(reply.body) > room:
+            raise RelayError(self.url, f"sent more than {self._MAX_BYTES} bytes")
+        return reply.status, reply.body
 
 
 def _object_in(body: bytes) -> dict[str, Any]:

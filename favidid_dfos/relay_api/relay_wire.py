@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .chain import Chain
+from ..content.schemas import schema_of
+from ..errors import Invalid
+from ..formats.encoding import decode_time
+from ..formats.generations import CURRENT, LEGACY, Generation, generation_of
+from ..holder import Holder
+from ..identity.chain import Chain
 from .client import LARGEST_BATCH, LARGEST_PAGE, PROTOCOL
-from .encoding import decode_time
-from .errors import Invalid
-from .generations import CURRENT, LEGACY, Generation, generation_of
-from .holder import Holder
-from .schemas import schema_of
 
 Answer = tuple[int, dict[str, Any]]
 Result = dict[str, Any]  # of one token

@@ -10,13 +10,13 @@ from urllib.parse import urlencode
 
 from favidid_core.did import is_dfos
 
+from ..content.credentials import lineage
+from ..errors import Invalid, RelayError
+from ..formats.encoding import CID, decode_time
+from ..formats.envelope import Envelope
+from ..formats.generations import Generation, generation_of, generation_of_content
+from ..holder import Holder
 from .client import RelayClient
-from .credentials import lineage
-from .encoding import CID, decode_time
-from .envelope import Envelope
-from .errors import Invalid, RelayError
-from .generations import Generation, generation_of, generation_of_content
-from .holder import Holder
 
 SKEW = 60  # DFOS allows no leeway, so tokens and credentials are dated back by this many seconds
 LARGEST_BODY = 4 * 2**20  # of a blob, or of any other request that our relay takes
@@ -33,7 +33,7 @@ class Page(NamedTuple):
 class ContentClient(RelayClient):
     """Its log routes never make a relay ask its peers, so two relays cannot ask each other in a circle."""
 
-    _MOST_BYTES = 64 * 2**20
+    _MAX_BYTES = 64 * 2**20
     has_answered = False
 
     def allow(self, seconds: float) -> None:
@@ -71,7 +71,7 @@ class ContentClient(RelayClient):
     def page(self, rules: Generation, after: str) -> Page | None:
         """Return a part of its whole log, or None if it has no such log or does not know that position."""
         query = urlencode({"limit": _PAGE, **({"after": after} if after else {})})
-        status, body = self._exchange("GET", f"{rules.routes}/log?{query}", None, {}, self._MOST_BYTES)
+        status, body = self._exchange("GET", f"{rules.routes}/log?{query}", None, {}, self._MAX_BYTES)
         if (status == 400 and after) or self._lacks(status, body):
             return None
         tokens = self._tokens_in(page := self._accepted(status, body))
@@ -90,14 +90,14 @@ class ContentClient(RelayClient):
     def upload(self, content_id: str, operation: str, data: bytes, token: str) -> None:
         headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/octet-stream"}
         self._accepted(
-            *self._exchange("PUT", f"/content/{content_id}/blob/{operation}", data, headers, self._MOST_BYTES)
+            *self._exchange("PUT", f"/content/{content_id}/blob/{operation}", data, headers, self._MAX_BYTES)
         )
 
     def download(self, content_id: str, operation: str, token: str, credential: str) -> bytes:
         """The token and the credential may be empty. The bytes are not checked here."""
         given = {"Authorization": token and f"Bearer {token}", "X-Credential": credential, "Accept": "*/*"}
         headers = {name: value for name, value in given.items() if value}
-        status, body = self._exchange("GET", f"/content/{content_id}/blob/{operation}", None, headers, self._MOST_BYTES)
+        status, body = self._exchange("GET", f"/content/{content_id}/blob/{operation}", None, headers, self._MAX_BYTES)
         if status != 200:
             self._accepted(status, body)
         return body

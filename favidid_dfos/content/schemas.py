@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from favidid_core.did import DFOS, is_dfos
 
-from .errors import Invalid, quoted
+from ..errors import Invalid, quoted
 
 _FORMATS = ("short-post", "long-post", "comment", "reply")
 

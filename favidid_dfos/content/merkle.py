@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from .envelope import fields, items, text
-from .errors import Invalid, quoted
+from ..errors import Invalid, quoted
+from ..formats.envelope import fields, items, text
 
 _DEEPEST = 64
 

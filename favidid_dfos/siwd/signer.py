@@ -20,12 +20,12 @@ from favidid_core import FaviDiDError
 from favidid_core.origin import Origin
 from favidid_core.text import one_line
 
+from ..errors import Invalid, quoted
+from ..holder import Holder
 from . import signer_pages as pages
-from .errors import Invalid, quoted
-from .holder import Holder
-from .siwd import OLDEST, Challenge
+from .proof import OLDEST, Challenge
 
-_MOST_OPEN = 100  # consent pages that wait for an answer
+_MAX_OPEN = 100  # consent pages that wait for an answer
 _LONGEST_FORM = 1024
 
 Reply = tuple[int, dict[str, str], bytes]
@@ -62,7 +62,7 @@ class Signer(socketserver.ThreadingTCPServer):
         with self._lock:
             holder = self._holder()
             holder.check(challenge)
-            for old in list(self._open)[: -_MOST_OPEN + 1]:
+            for old in list(self._open)[: -_MAX_OPEN + 1]:
                 del self._open[old]
             token = secrets.token_urlsafe(32)
             self._open[token] = _Question(challenge, address, origin, holder.did, time.monotonic())

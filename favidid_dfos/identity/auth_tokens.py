@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..errors import Invalid, quoted
+from ..formats.envelope import Envelope, fields, lifetime
 from .chain import Resolve
-from .envelope import Envelope, fields, lifetime
-from .errors import Invalid, quoted
 
 KIND = "JWT"
 

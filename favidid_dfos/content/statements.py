@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-from .chain import Resolve
-from .encoding import cbor, decode_time
-from .envelope import TYP, Envelope, cid_text, fields, require_type, short_text, text
-from .errors import Invalid
-from .generations import Generation
+from ..errors import Invalid
+from ..formats.encoding import cbor, decode_time
+from ..formats.envelope import TYP, Envelope, cid_text, fields, require_type, short_text, text
+from ..formats.generations import Generation
+from ..identity.chain import Resolve
 
 _OWN_FIELD = {"artifact": "content", "countersign": "targetCID", "beacon": "merkleRoot", "revocation": "credentialCID"}
 _LARGEST_ARTIFACT = 16384  # bytes of CBOR

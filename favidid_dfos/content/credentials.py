@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from .chain import Chain, Resolve
-from .encoding import cbor
-from .envelope import Envelope, fields, items, lifetime, require_type, text
-from .errors import Invalid, quoted
-from .generations import CURRENT, LEGACY
+from ..errors import Invalid, quoted
+from ..formats.encoding import cbor
+from ..formats.envelope import Envelope, fields, items, lifetime, require_type, text
+from ..formats.generations import CURRENT, LEGACY
+from ..identity.chain import Chain, Resolve
 from .statements import Statement
 
 KIND, VC_KIND = CURRENT.credential_type, LEGACY.credential_type
 ANY_CHAIN, EVERYBODY = "chain:*", "*"
 
 _FIELDS = ("version", "type", "iss", "aud", "att", "exp", "iat")
-_MOST_GRANTS, _MOST_LINKS = 32, 16
+_MAX_GRANTS, _MAX_LINKS = 32, 16
 _VC_CONTEXT = ["https://www.w3.org/ns/credentials/v2"]
 _VC_TYPES = {
     "read": ["VerifiableCredential", "DFOSContentRead"],
@@ -70,17 +70,17 @@ def verify_credential(
 def verify_delegation(token: str, resolve: Resolve, revocations: Revocations, now: float) -> tuple[Credential, str]:
     """Return a credential of which every link is sound, and the issuer that it goes back to."""
     credential = link = _verified(token, resolve, revocations, now)
-    for _ in range(_MOST_LINKS - 1):
+    for _ in range(_MAX_LINKS - 1):
         if link.parent is not None:
             link = _check_delegation(_verified(link.parent, resolve, revocations, now), link)
     if link.parent is not None:
-        raise Invalid(f"The delegation has more than {_MOST_LINKS} credentials.", "not-granted")
+        raise Invalid(f"The delegation has more than {_MAX_LINKS} credentials.", "not-granted")
     return credential, link.issuer
 
 
 def lineage(token: str) -> Iterator[Envelope]:
     """Yield a credential and those that it says it was delegated from, none of them verified."""
-    for _ in range(_MOST_LINKS):
+    for _ in range(_MAX_LINKS):
         yield (envelope := Envelope.parse(token))
         parents = envelope.jws.claims.get("prf")
         if not (isinstance(parents, list) and parents):
@@ -124,7 +124,7 @@ def read(envelope: Envelope, now: float) -> Credential:
         return _read_vc(envelope, payload, now)
     require_type(fields(payload, _FIELDS, ("prf",), others=rules.unknown_fields), "DFOSCredential")
     grants = []
-    for entry in items(payload, "att", 1, _MOST_GRANTS):
+    for entry in items(payload, "att", 1, _MAX_GRANTS):
         fields(entry, ("resource", "action"), others=rules.unknown_fields, what="An entry of att")
         grants.append((text(entry, "resource"), _actions(text(entry, "action"))))
     parents = items(payload, "prf", 0, 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from favidid_core.did import DFOS, is_dfos
 
-from .errors import Invalid, quoted
+from ..errors import Invalid, quoted
 
 _ANY = sys.maxsize
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 from favidid_core.did import DFOS, is_dfos
 
-from .encoding import CID, cbor, decode_multikey, decode_time, did_of
-from .envelope import Envelope, cid_text, fields, items, require_type, text
-from .errors import Invalid, quoted
-from .generations import CURRENT, Generation, generation_of
+from ..errors import Invalid, quoted
+from ..formats.encoding import CID, cbor, decode_multikey, decode_time, did_of
+from ..formats.envelope import Envelope, cid_text, fields, items, require_type, text
+from ..formats.generations import CURRENT, Generation, generation_of
 
 KIND = "did:dfos:identity-op"
 ROLES = ("authKeys", "assertKeys", "controllerKeys")
@@ -23,7 +23,7 @@ _FIELDS = {
     "restore": ("version", "type", "previousOperationCID", "createdAt"),
 }
 _KEY_FIELDS = ("id", "type", "publicKeyMultibase")
-_MOST_SERVICES, _LONGEST_SERVICES = 256, 32768
+_MAX_SERVICES, _LONGEST_SERVICES = 256, 32768
 
 Keys = dict[str, str]  # Multikeys, by key id
 
@@ -124,7 +124,7 @@ def _keys(payload: dict[str, Any], role: str, rules: Generation) -> Keys:
 
 
 def _services(payload: dict[str, Any]) -> list[dict[str, Any]]:
-    services = items(payload, "services", 0, _MOST_SERVICES)
+    services = items(payload, "services", 0, _MAX_SERVICES)
     if len(cbor(services)) > _LONGEST_SERVICES:
         raise Invalid(f"Its services have more than {_LONGEST_SERVICES} bytes.")
     for service in services:

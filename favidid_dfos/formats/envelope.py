@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from favidid_core import jws
 from favidid_core.errors import Refusal
 
+from ..errors import Invalid, quoted
 from .encoding import CID, as_javascript, cbor, cid_of, decode_time
-from .errors import Invalid, quoted
 from .generations import Generation, generation_of
 
 TYP = "did:dfos:"  # and the kind of a token, as a relay names it, make its typ

@@ -9,11 +9,11 @@ from typing import NamedTuple, Protocol
 
 from favidid_core.did import is_dfos
 
-from .chain import Chain, Replay
-from .encoding import CID
-from .errors import Invalid
-from .generations import Generation, generation_of
-from .operations import Operation, parents_first
+from ..errors import Invalid
+from ..formats.encoding import CID
+from ..formats.generations import Generation, generation_of
+from ..identity.chain import Chain, Replay
+from ..identity.operations import Operation, parents_first
 from .relay_wire import NOT_FOUND, TWIN, Answer, Result, identity_state, log_page, page_size, rejected, require_due
 from .resolver import LARGEST_CHAIN
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from .chain import Chain, Resolve, naming
+from ..errors import Invalid
+from ..formats.encoding import as_javascript, cbor, chain_id, cid_of, decode_time
+from ..formats.envelope import CONTENT_KIND, Envelope, cid_text, fields, require_type, short_text, text
+from ..formats.generations import CURRENT, LEGACY, generation_of_content
+from ..identity.chain import Chain, Resolve, naming
+from ..identity.operations import parents_first
 from .credentials import Revocations, lineage, verify_credential
-from .encoding import as_javascript, cbor, chain_id, cid_of, decode_time
-from .envelope import CONTENT_KIND, Envelope, cid_text, fields, require_type, short_text, text
-from .errors import Invalid
-from .generations import CURRENT, LEGACY, generation_of_content
-from .operations import parents_first
 from .statements import Statement
 
 _FIELDS = {

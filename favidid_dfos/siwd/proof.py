@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from favidid_core.jws import decode_object, encode_object
 
-from .chain import Chain
-from .encoding import as_javascript, decode_time, encode_time
-from .envelope import Envelope, fields, text
-from .errors import Invalid, quoted
-from .generations import CURRENT
+from ..errors import Invalid, quoted
+from ..formats.encoding import as_javascript, decode_time, encode_time
+from ..formats.envelope import Envelope, fields, text
+from ..formats.generations import CURRENT
+from ..identity.chain import Chain
 
 KIND = CURRENT.siwd_types[0] or ""
 OLDEST, FURTHEST_AHEAD = 300, 60  # seconds

@@ -14,7 +14,7 @@ import libipld
 
 from favidid_core.did import DFOS, DFOS_ALPHABET, MULTICODEC
 
-from .errors import Invalid, quoted
+from ..errors import Invalid, quoted
 from .generations import Generation
 
 DEEPEST = 200  # DFOS allows 1,024 levels, which is more than some Pythons can read

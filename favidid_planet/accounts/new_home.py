@@ -1,16 +1,15 @@
-"""Making a new home, and the private files in it."""
+"""Creating a new home, with its settings, secret and database."""
 
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from typing import IO
+from contextlib import ExitStack, contextmanager, suppress
 
 from ..database_url import ServerUrl
 from ..errors import InputError, SettingsError
-from ..home import FORMAT, FORMAT_FILE, SECRET_FILE, SETTINGS_FILE, hand_over
+from ..home import FORMAT, FORMAT_FILE, SECRET_FILE, SETTINGS_FILE
+from ..private_files import private_file
 from ..settings import parse_settings, read_value
 from ..store import dump
 from ..store.database import Tx
@@ -42,28 +41,6 @@ enrolment = {enrolment}
 """
 
 
-@contextmanager
-def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
-    """Write a file that only its owner can read. It appears whole or not at all, and replaces any old one."""
-    descriptor, draft = tempfile.mkstemp(dir=os.path.dirname(os.path.abspath(path)), prefix=draft_name)
-    try:
-        with open(descriptor, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(descriptor)
-        hand_over(draft)
-        os.replace(draft, path)
-    except BaseException:
-        _quietly(os.unlink, draft)
-        raise
-
-
-def new_private_file(path: str) -> AbstractContextManager[IO[bytes]]:
-    if os.path.lexists(path):
-        raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
-    return private_file(path)
-
-
 def write_secret(home: str) -> None:
     with private_file(os.path.join(home, SECRET_FILE)) as file:
         file.write(os.urandom(32).hex().encode() + b"\n")
@@ -88,7 +65,7 @@ def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: 
 
 
 @contextmanager
-def new_home(home: str, text: str, stage: Tx) -> Iterator[Planet]:
+def building_home(home: str, text: str, stage: Tx) -> Iterator[Planet]:
     """Yield a Planet whose database is a copy of the stage. If anything fails, what was made is taken away again."""
     database = parse_settings(text.encode(), SETTINGS_FILE, os.environ).database
     paths = [os.path.join(home, name) for name in (SETTINGS_FILE, FORMAT_FILE, SECRET_FILE)]
@@ -122,8 +99,8 @@ def _quietly(remove: Callable[[str], None], path: str) -> None:
         remove(path)
 
 
-def found(home: str, text: str, *, now: float, source: str) -> invites.Link:
+def create_home(home: str, text: str, *, now: float, source: str) -> invites.Link:
     """Make a home, and return the link that makes its first owner."""
     empty = dump.staged(dump.new_planet(), len(MIGRATIONS))
-    with empty as stage, new_home(home, text, stage) as planet, planet.change(now, source) as change:
+    with empty as stage, building_home(home, text, stage) as planet, planet.change(now, source) as change:
         return invites.create(change, planet.settings, groups=[OWNER])

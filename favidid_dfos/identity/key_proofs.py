@@ -14,10 +14,10 @@ from nacl.signing import SigningKey
 
 from favidid_core import jws
 
+from ..formats.encoding import encode_multikey
+from ..formats.envelope import Envelope
+from ..formats.generations import CURRENT
 from .chain import Chain
-from .encoding import encode_multikey
-from .envelope import Envelope
-from .generations import CURRENT
 from .operations import Contents, Operation
 
 _HEADER = {"alg": "EdDSA", "typ": "did:dfos:key-add"}

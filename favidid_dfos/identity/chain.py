@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from favidid_core.json_reader import read_json
 
+from ..errors import Invalid, quoted
+from ..formats.encoding import decode_multikey
+from ..formats.envelope import Envelope
+from ..formats.generations import Generation, generation_of
 from . import did_document
-from .encoding import decode_multikey
-from .envelope import Envelope
-from .errors import Invalid, quoted
-from .generations import Generation, generation_of
 from .operations import Contents, Keys, Operation, parents_first
 
 CONFLICT = "identity chains are linear: conflicting extension refused"  # the protocol's own words

@@ -1,0 +1,1 @@
+"""Signed content: content chains, credentials, statements and Merkle proofs."""

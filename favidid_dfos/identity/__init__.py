@@ -1,0 +1,1 @@
+"""Identity chains: their operations, their verification, and what is derived from them."""

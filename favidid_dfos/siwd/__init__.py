@@ -1,0 +1,1 @@
+"""Sign In With DFOS: the challenge and its proof, and the local signer."""

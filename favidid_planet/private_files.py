@@ -1,0 +1,35 @@
+"""Writing files that only their owner can read, atomically."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import IO
+
+from .errors import InputError
+from .home import chown_to_parent
+
+
+@contextmanager
+def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
+    """Write a file that only its owner can read. It appears whole or not at all, and replaces any old one."""
+    descriptor, draft = tempfile.mkstemp(dir=os.path.dirname(os.path.abspath(path)), prefix=draft_name)
+    try:
+        with open(descriptor, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+        chown_to_parent(draft)
+        os.replace(draft, path)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(draft)
+        raise
+
+
+def new_private_file(path: str) -> AbstractContextManager[IO[bytes]]:
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
+    return private_file(path)
