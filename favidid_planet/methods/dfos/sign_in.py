@@ -86,6 +86,6 @@ def add_to_account(
         session = signed_in_by_id(change.tx, session_id, now) if session_id == attempt.session_id else None
         if not (member := session and by_id(change.tx, session.id)):
             raise InputError(Phrase("Your session has ended, so nothing was changed. Sign in, and try again."))
-        taken = Phrase("That DFOS identity belongs to another account here. RunQuery the site's owner.")
+        taken = Phrase("That DFOS identity belongs to another account here. Ask the site's owner.")
         self_service.add_identity(change, member, [chain.did], attempt.nonce, if_taken=taken)
         remember(change, chain)

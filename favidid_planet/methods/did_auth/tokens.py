@@ -100,7 +100,7 @@ def verify_access(text: str, *, did: str, address: str, urls: list[str], now: fl
 
 
 def member_for_token(service: Service, access: str, now: float) -> SignedIn:
-    """RunQuery the database every time, as for a PlanetaryCode."""
+    """Ask the database every time, as for a PlanetaryCode."""
     did, sid = verify_access(access, did=service.did, address=service.key.address, urls=service.urls, now=now)
     member = service.planet.database.cached_query(signed_in, token_hash(sid))
     if member is None or member.did != did or now >= member.expires:
