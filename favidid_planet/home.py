@@ -12,10 +12,10 @@ from .errors import SettingsError, StoreError
 from .settings import Settings, parse_settings
 
 FORMAT = 1
+LAYOUT = 2  # of the zip. Raise it when a file moves: an upgrade leaves the old one behind
 SETTINGS_FILE = "favidid.ini"
 SECRET_FILE = "secret"
 FORMAT_FILE = "format"
-RELAY_FILE = "relay.db"
 BUNDLE_FILE = "bundle.json"  # beside the home and `lib`, where the zip was extracted
 _SECRET = re.compile(rb"[0-9a-f]{64}")
 
@@ -38,15 +38,19 @@ def awaits_setup(home: str) -> bool:
 
 
 def bundled_docroot(home: str) -> str:
-    """Return the folder that the zip was built for, relative to its home. Any other home has none."""
+    """Return the site folder that the zip was built for, relative to its home, or "" for any other home."""
     if not is_bundled(home):
         return ""
     path = os.path.join(os.path.dirname(home), BUNDLE_FILE)
     try:
         with open(path, "rb") as file:
-            return os.path.normpath(f"../../{read_json(file.read())['docroot']}")
-    except (OSError, ValueError, KeyError, TypeError):
+            facts = read_json(file.read())
+        docroot, layout = os.path.normpath(f"../../{facts['docroot']}"), int(facts.get("layout", 1))
+    except (OSError, ValueError, KeyError, TypeError, OverflowError):
         raise SettingsError(f"Cannot read {path}. Extract the zip again; your members stay.") from None
+    if layout > LAYOUT:  # a newer zip was extracted only in part
+        raise SettingsError(f"{path} has layout {layout}; this FaviDiD knows up to {LAYOUT}. Extract the zip again.")
+    return docroot
 
 
 def chown_to_parent(path: str) -> None:

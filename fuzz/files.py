@@ -18,7 +18,7 @@ from favidid_planet.database_url import ServerUrl, without_passwords
 from favidid_planet.errors import InputError, SettingsError
 from favidid_planet.hosting import blocks, folders, rules
 from favidid_planet.hosting.gates import LIST_FILE, Gates
-from favidid_planet.settings import ENROLMENTS, Settings, parse_settings
+from favidid_planet.settings import ENROLMENTS, parse_settings, setting_names
 from favidid_planet.store.members import delete, everyone
 
 from .core import JSON_WORDS, KEY, NOW, TEXT_WORDS, is_one_line
@@ -38,7 +38,7 @@ failure_limit = 0
 accent = #369
 logo = a.png
 """
-_INI_WORDS = (*(f"\n{name} = " for name in Settings._fields), "[planet]", " # ", " ; ", '"', "“", "”", *TEXT_WORDS)
+_INI_WORDS = (*(f"\n{name} = " for name in setting_names()), "[planet]", " # ", " ; ", '"', "“", "”", *TEXT_WORDS)
 _CSV = f'Title\nname,did,groups,status\nZoë,{KEY.did},"board, choir",\n# gone\n\'=Bo,,choir,pending\n'
 _LITESPEED = blocks.Section(rules.litespeed_lines("/home/gate", ["plain-all"], "/a"))
 _IF = blocks.Block(blocks.Section(rules.if_lines("/home/gate", "all", root=False)), _LITESPEED)

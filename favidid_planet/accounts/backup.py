@@ -16,10 +16,11 @@ from favidid_core.json_reader import read_json
 from .. import codepage
 from ..database_url import without_passwords
 from ..errors import InputError, StoreDamaged
+from ..features import hooks
 from ..home import SECRET_FILE, SETTINGS_FILE
 from ..ini import commented_out
 from ..private_files import new_private_file
-from ..store import dfos, dump, members
+from ..store import dump, members
 from ..store.database import Tx
 from ..store.schema import MIGRATIONS
 from .new_home import building_home, write_secret
@@ -89,7 +90,8 @@ def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> R
             write_secret(planet.home.path)
         if dump.same_planet(stage, change.tx):
             dump.drop_ended_tokens(stage, change.tx)
-            dfos.keep_later(stage, change.tx)
+            for feature in hooks("restore"):
+                feature.keep_later_changes(stage, change.tx)
             current = {member.id: member for member in members.everyone(change.tx)}
             regained = [member for member in everyone if _gains(member, current.get(member.id))]
         dump.replace_all(change.tx, stage)

@@ -17,7 +17,7 @@ from favidid_core.wire import MAX_NAME
 from .. import codepage
 from ..errors import InputError
 from ..phrase import Phrase
-from ..settings import nearest
+from ..setting_types import nearest
 from ..store.members import Member
 from .members import STATUSES, clean_groups, clean_key, clean_name
 

@@ -5,26 +5,26 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from favidid_core.did import DFOS, ETHR, Did, ethr_did, is_dfos
+from favidid_core.did import Did
 from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
 from ..errors import InputError
+from ..features import FEATURES, Feature
 from ..phrase import Phrase
 from ..settings import Settings
 from ..store import invites, members
 from ..store.database import Tx
 from ..store.members import Member
-from . import devices, sessions
+from . import sessions
 from .planet import Change
 from .tokens import new_id
 
 OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
 SPARE_KINDS = ("passkey", "recovery")  # the keys that outlive a device
-WALLET = "wallet"
 UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not yet said they saved
 
 
@@ -78,18 +78,14 @@ def clean_groups(groups: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted({clean_group(group) for group in groups}))
 
 
+def feature_of_key(did: str) -> Feature | None:
+    return next((feature for feature in FEATURES if did.startswith(feature.keys)), None)
+
+
 def clean_key(text: str) -> str:
-    if text.startswith(DFOS):
-        if not is_dfos(text):
-            raise InputError(f"{text[:100]!r} is not a whole did:dfos. Copy it again from: favidid dfos id")
-        return text
-    if text.startswith((ETHR, "0x")):
-        if (wallet := ethr_did(text)) is None:
-            raise InputError(
-                f"{text[:100]!r} is not a whole did:ethr. "
-                f"Put {ETHR} before the address, which is 0x and 40 hex digits; on RSK, put {ETHR}rsk:"
-            )
-        return wallet
+    """Return the one spelling under which a DID is stored. A feature's keys are accepted even while it is off."""
+    if feature := feature_of_key(text):
+        return str(feature.hook("keys").clean(text))
     did = Did.parse(text)
     did.require_sound_key()
     return str(did)
@@ -126,13 +122,15 @@ def create(
 
 
 def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNOWN) -> Member:
+    from . import devices  # here, since a member's sign-in has no use for it
+
     did = clean_key(did)
     if did in member.keys:
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
     claimed = origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
-    kind = "dfos" if is_dfos(did) else WALLET if did.startswith(ETHR) else claimed
+    kind = feature.name if (feature := feature_of_key(did)) else claimed
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)
@@ -145,15 +143,21 @@ def vouch_for_key(change: Change, member: Member, did: str) -> Member:
     return add_key(change, member, did)
 
 
-def is_a_way_in(settings: Settings, key: members.Key) -> bool:
-    if key.kind == WALLET:
-        return settings.takes_wallet(key.did)
-    return bool(settings.dfos_signers) if key.kind == "dfos" else key.kind != UNSAVED
+def can_sign_in(settings: Settings, key: members.Key) -> bool:
+    """Return whether the member can be relied on to sign in with this key, under these settings."""
+    if feature := feature_of_key(key.did):
+        return feature in settings.features and feature.hook("keys").can_sign_in(settings, key.did)
+    return key.kind in ("", *SPARE_KINDS)
+
+
+def claims_by_key(tx: Tx, keys: Iterable[members.Key]) -> dict[str, list[Any]]:
+    """Return, by DID, what the holders of features' keys have disclosed about themselves."""
+    return {key.did: each.hook("keys").claims(tx, key.did) for key in keys if (each := feature_of_key(key.did))}
 
 
 def an_owner_can_sign_in(tx: Tx, settings: Settings) -> bool:
     keys = (key for owner in members.active_in(tx, OWNER) for key in members.keys_of(tx, owner.id))
-    return any(is_a_way_in(settings, key) for key in keys)
+    return any(can_sign_in(settings, key) for key in keys)
 
 
 def require_key(member: Member, did: str) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from favidid_core.text import one_line
 
 from ..errors import SettingsError, StoreError
+from ..features import Feature
 from ..home import Home, how_to_add
 from ..settings import Settings
 from ..store import expiring, log, meta
@@ -46,12 +47,8 @@ class Planet:
     def __init__(self, home: str | os.PathLike[str] | None = None) -> None:
         self.home = Home(home)
         self.settings: Settings = self.home.settings
-        if "dfos" in self.settings.methods:
-            require_dfos(self.home, "The method dfos is in the settings, and")
-        if self.settings.relay:
-            require_dfos(self.home, "The relay is switched on, and DFOS")
-        if "did-auth" in self.settings.methods:
-            _require_extra(self.home, "The method did-auth is in the settings, and", "ethr", "coincurve", "Crypto")
+        for feature in self.settings.features:
+            require_installed(self.home, feature)
         self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
 
@@ -75,13 +72,10 @@ class Planet:
                 self.markers.fill(tx, change.touched, now, change.codes)
 
 
-def require_dfos(home: Home, subject: str) -> None:
-    _require_extra(home, subject, "dfos", "favidid_dfos", "libipld")
-
-
-def _require_extra(home: Home, subject: str, extra: str, *modules: str) -> None:
-    """Without importing them, which under CGI every request would pay for."""
+def require_installed(home: Home, feature: Feature) -> None:
+    """Raise SettingsError if a module that the feature needs is missing. None is imported, which is slow under CGI."""
     from importlib.util import find_spec
 
-    if not all(map(find_spec, modules)):
-        raise SettingsError(f"{subject} is not installed. {how_to_add(home, extra)}")
+    if missing := next((module for module in feature.needs if not find_spec(module)), None):
+        step = how_to_add(home, feature.extra)
+        raise SettingsError(f"The feature {feature.name} needs {missing}, which is not installed. {step}")

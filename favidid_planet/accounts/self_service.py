@@ -73,7 +73,7 @@ def _require_room(member: Member) -> None:
 
 def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:
     members.require_key(member, did)
-    if not any(key.did != did and members.is_a_way_in(settings, key) for key in keys_of(change.tx, member.id)):
+    if not any(key.did != did and members.can_sign_in(settings, key) for key in keys_of(change.tx, member.id)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
 

@@ -6,12 +6,28 @@ import os
 
 import click
 
+from ..features import BY_NAME, FEATURES
 from ..home import locate
-from . import admin, dfos, hosting, members, relay, serve, storage
+from . import admin, hosting, members, serve, storage
 from .output import Commands
 
 
-@click.group(cls=Commands)
+class _WithFeatures(Commands):
+    """Adds the command of each feature that has one, and imports it only when it is used."""
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        return sorted([*self.commands, *(feature.name for feature in FEATURES if "commands" in feature.hooks.split())])
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if not (module := name in BY_NAME and BY_NAME[name].hook("commands")):
+            return super().get_command(context, name)
+        group: click.Group = module.group
+        if "serve" not in self.commands:
+            group.commands.pop("serve", None)
+        return group
+
+
+@click.group(cls=_WithFeatures)
 @click.option("--home", metavar="DIR", help="The Planet's private folder.  [default: $FAVIDID_HOME, then ./planet]")
 @click.version_option(package_name="favidid")
 @click.pass_context
@@ -28,8 +44,6 @@ for command in (
     members.group,
     admin.sessions_group,
     admin.log,
-    dfos.group,
-    relay.group,
     storage.backup,
     storage.restore,
     hosting.bundle,
@@ -44,6 +58,6 @@ for command in (
 
 def manage(home: str) -> None:
     """Run as the zip's manage.py, which has neither gunicorn nor pip."""
-    del main.commands["serve"], main.commands["bundle"], relay.group.commands["serve"]
+    del main.commands["serve"], main.commands["bundle"]
     os.environ["FAVIDID_HOME"] = home
     main()

@@ -25,13 +25,13 @@ from .output import advice, changing, json_option, open_planet, print_json
               help="cgi also runs under Passenger. passenger is for an app at the URL /Favicond_.")  # fmt: skip
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
 @click.option("--arch", type=click.Choice(ARCHITECTURES),
-              help="Only for this CPU.  [default: both, but x86_64 with dfos or ethr]")  # fmt: skip
+              help="Only for this CPU.  [default: both, but x86_64 with a feature]")  # fmt: skip
 @click.option(
     "--with",
     "extras",
     type=click.Choice(EXTRAS),
     multiple=True,
-    help="Add PostgreSQL's driver, DFOS or wallets. MySQL's is always in. Repeatable.",
+    help="Add PostgreSQL's driver, or what an optional feature needs. MySQL's driver is always in. Repeatable.",
 )
 @click.option(
     "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"

@@ -7,8 +7,6 @@ from collections.abc import Callable
 
 import click
 
-from favidid_core.did import ethr_did, is_dfos, network_of
-
 from ..accounts import importing, member_list, members
 from ..accounts.planet import Change
 from ..errors import InputError
@@ -52,13 +50,11 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
     """Add an active member with this key."""
     if member is not None and (name or groups):
         raise InputError("With --member only a key is added. Leave out --name and --group.")
-    with changing() as change:
+    with changing(planet := open_planet()) as change:
         holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
         holder = members.vouch_for_key(change, holder, did.strip())
-    if is_dfos(did.strip()):
-        advise(f"If no relay has its chain, they need a link to publish to: favidid-planet invite --member {holder.id}")
-    if (wallet := ethr_did(did.strip())) and not open_planet().settings.takes_wallet(wallet):
-        advise(f"It signs in only once methods names did-auth, and did_auth_networks names {network_of(wallet)}.")
+    if feature := members.feature_of_key(key := members.clean_key(did.strip())):
+        advise(feature.hook("keys").advice_when_added(planet.settings, key, holder.id))
     if as_json:
         print_json(holder._asdict())
     else:

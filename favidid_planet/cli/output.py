@@ -53,7 +53,8 @@ def advice(text: str) -> str:
 
 
 def advise(text: str) -> None:
-    click.echo(advice(text), err=True)
+    if text:
+        click.echo(advice(text), err=True)
 
 
 def open_planet(*, checks_gates: bool = False) -> Planet:

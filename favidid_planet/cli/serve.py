@@ -75,7 +75,7 @@ def run(
         "keyfile": keyfile,
         "loglevel": "warning",
         "graceful_timeout": 5,
-        "limit_request_line": 8190,  # the most that gunicorn takes; a DFOS credential comes back in the query
+        "limit_request_line": 8190,  # the most that gunicorn takes; a sign-in may bring a credential in its query
         "limit_request_field_size": 9000,  # so that the Planet's own limit is the one that speaks
         # Whom to believe is decided by trusted_proxies alone.
         "forwarded_allow_ips": "",
@@ -128,10 +128,7 @@ def _run_gunicorn(application: WSGIApplication, options: dict[str, Any]) -> None
     try:
         from gunicorn.app.base import BaseApplication
     except ImportError as error:
-        raise InputError(
-            "serve needs gunicorn, which does not run on Windows. "
-            "Run wsgi.py in a WSGI server; with relay = yes, it serves the relay too."
-        ) from error
+        raise InputError("serve needs gunicorn, which does not run on Windows. Use another WSGI server.") from error
 
     class Server(BaseApplication):  # type: ignore[misc]
         def load_config(self) -> None:

@@ -14,11 +14,13 @@ from importlib import metadata
 from pathlib import Path
 
 import favidid_core
-from favidid_core.wire import DFOS_APP_PATH, FEATURES, PREFIX
+from favidid_core.wire import FEATURES as PLANET_JSON
+from favidid_core.wire import PREFIX
 
 from .. import assets
 from ..errors import InputError
-from ..home import BUNDLE_FILE
+from ..features import FEATURES, Feature, hooks
+from ..home import BUNDLE_FILE, LAYOUT
 from ..private_files import private_file
 from . import wheels
 from .rules import filled, template
@@ -29,7 +31,6 @@ _PLANET = Path(__file__).parents[1]
 _FILES = _PLANET / "hosting/files"
 _SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess")
 _LICENCE = re.compile(r"(?i)licen[cs]e|copying|authors|notice")
-_KECCAK = re.compile(r"Crypto/(__init__|Hash/(__init__|_?keccak)|Util/_\w+)\.(py|abi3\.so)")  # all that we use of it
 _YEAR_2020 = 1577836800
 _LOOK_FOR_ARM = b"""
 # Added by FaviDiD, whose zip has the binary for two CPUs.
@@ -41,28 +42,26 @@ Files = Iterator[tuple[str, bytes]]
 
 
 def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Collection[str], cache: Path) -> None:
-    public = f"{_checked(docroot)}{PREFIX}".removeprefix("./")
+    docroot = _checked(docroot)
+    public = f"{docroot}{PREFIX}".removeprefix("./")
     if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"Cannot write the zip to {path}. Name a file in a folder that exists, like favidid.zip")
     if os.path.exists(path) and os.path.getsize(path) and not zipfile.is_zipfile(path):
         raise InputError(f"{path} exists and is not a zip, so it is not overwritten. Choose another name.")
     version = metadata.version("favidid")
-    # The binaries of these extras are too large to have twice.
-    arches = [arch] if arch else ["x86_64"] if {"dfos", "ethr", "all"} & {*extras} else list(wheels.ARCHITECTURES)
-    facts = {"version": version, "mode": mode, "docroot": _checked(docroot), "arch": ", ".join(arches)}
-    private = {**_all_libraries(arches, extras, cache), **dict(_product(version, extras)), **dict(_starters())}
+    features = [feature for feature in FEATURES if feature.extra in extras or "all" in extras]
+    # The features' binaries are too large to have twice.
+    arches = [arch] if arch else ["x86_64"] if features else list(wheels.ARCHITECTURES)
+    facts = {"version": version, "layout": LAYOUT, "mode": mode, "docroot": docroot, "arch": ", ".join(arches)}
+    private = {**_all_libraries(arches, extras, cache), **dict(_product(version, features)), **dict(_starters())}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
-    if _has_dfos(extras):
-        files[f"{public.removesuffix(PREFIX[1:])}{DFOS_APP_PATH[1:]}/.htaccess"] = template("dfos-app")
+    for feature in hooks("bundle", features):
+        feature.adjust(files, site=public.removesuffix(PREFIX[1:]))
     # Last, since its new date makes Passenger start again.
     files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
     _pack(path, files, launcher=public + "favidid")
-
-
-def _has_dfos(extras: Collection[str]) -> bool:
-    return "dfos" in extras or "all" in extras
 
 
 def _checked(docroot: str) -> str:
@@ -99,17 +98,14 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                         yield f"lib/{wheel.name}.dist-info/METADATA", archive.read(name)
                 elif top.endswith(".data"):
                     continue  # manual pages
-                elif top == "Crypto" and not _KECCAK.fullmatch(name):
-                    continue
                 # PyNaCl needs only cffi's backend. MarkupSafe's binary fits one Python, and it works without.
                 elif file and top != "cffi" and not (top == "markupsafe" and file.endswith((".so", ".c"))):
                     yield f"lib/{name}", archive.read(name)
 
 
-def _product(version: str, extras: Collection[str]) -> Files:
-    core = Path(favidid_core.__file__).parent
-    dfos = [core.with_name("favidid_dfos")] if _has_dfos(extras) else []
-    for package in (core, _PLANET, *dfos):
+def _product(version: str, features: list[Feature]) -> Files:
+    needed = {name for feature in features for name in feature.needs if re.fullmatch(r"favidid_\w+", name)}
+    for package in (_PLANET, *map(Path(favidid_core.__file__).parent.with_name, ("favidid_core", *needed))):
         for path in package.rglob("*"):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):
                 yield f"lib/{path.relative_to(package.parent).as_posix()}", _read(path)
@@ -134,7 +130,7 @@ def _starters() -> Files:
 
 
 def _public(mode: str, depth: int) -> Files:
-    yield "planet.json", json.dumps(FEATURES).encode()
+    yield "planet.json", json.dumps(PLANET_JSON).encode()
     yield "help.html", _read(_FILES / "help.html")
     yield "static/.htaccess", filled(template("static"))
     for path in assets.files():

@@ -10,6 +10,7 @@ from contextlib import suppress
 from ..accounts.planet import Changing, Planet
 from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
+from ..features import hooks
 from ..phrase import Phrase
 from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
 from .findings import Finding, failure, fine, warning
@@ -37,18 +38,8 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
         can_ask = False
     except StoreError as error:  # such as a disk with room for the first write alone
         return [*found, failure("database", Phrase("Nobody can sign in."), error)]
-    if "dfos" in planet.settings.methods:
-        from . import doctor_dfos
-
-        found += doctor_dfos.findings(planet)
-    if planet.settings.relay:
-        from . import doctor_dfos
-
-        found += doctor_dfos.relay_findings(planet)
-    if "did-auth" in planet.settings.methods:
-        from . import doctor_did_auth
-
-        found += doctor_did_auth.findings(planet)
+    for feature in hooks("doctor", planet.settings.features):
+        found += feature.findings(planet)
     if planet.home.docroot():
         try:
             found += _gates(Gates(planet, changing), shift, can_ask)

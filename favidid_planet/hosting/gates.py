@@ -19,7 +19,8 @@ from ..accounts.markers import LIST_FILE, PASSABLE, area_of
 from ..accounts.members import clean_group
 from ..accounts.planet import Change, Changing, Planet
 from ..errors import InputError
-from ..home import RELAY_FILE, SECRET_FILE, SETTINGS_FILE
+from ..features import FEATURES
+from ..home import SECRET_FILE, SETTINGS_FILE
 from ..phrase import Phrase
 from ..private_files import private_file
 from . import blocks, rules
@@ -81,7 +82,8 @@ def with_gate(gates: Iterable[Gate], path: str, gate: Gate | None) -> list[Gate]
 
 def secret_files(planet: Planet) -> list[str]:
     named = [planet.home.file(name) for name in os.listdir(planet.home.path) if name.endswith(".backup")]
-    files = [*map(planet.home.file, (SETTINGS_FILE, SECRET_FILE, RELAY_FILE)), *planet.database.files, *named]
+    of_features = (name for feature in FEATURES for name in feature.private_files)
+    files = [*map(planet.home.file, (SETTINGS_FILE, SECRET_FILE, *of_features)), *planet.database.files, *named]
     return [file for file in files if os.path.isfile(file)]
 
 

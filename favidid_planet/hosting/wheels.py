@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..features import FEATURES
 
 ARCHITECTURES = ("x86_64", "aarch64")
-EXTRAS = ("mysql", "postgres", "dfos", "ethr", "all")
+EXTRAS = ("mysql", "postgres", *dict.fromkeys(feature.extra for feature in FEATURES if feature.extra), "all")
 
 
 class Wheel(NamedTuple):
@@ -32,8 +33,9 @@ class Wheel(NamedTuple):
 
     @property
     def python(self) -> str:
-        tag = self.file.split("-")[2]
-        return f"3.{tag[3:]}" if self.name in ("cffi", "libipld", "coincurve") else "3.9"
+        """The version of Python to ask pip for: the wheel's own if it fits only one, or else the oldest."""
+        tag, abi = self.file.split("-")[2:4]
+        return f"3.{tag[3:]}" if abi == tag else "3.9"
 
     def is_in(self, folder: Path) -> bool:
         path = folder / self.file

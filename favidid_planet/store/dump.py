@@ -11,15 +11,12 @@ from typing import Any
 
 from ..errors import StoreError
 from .database import Tx, open_scratch
-from .schema import MIGRATIONS, migrate
+from .schema import MIGRATIONS, migrate, table_names
 
 Row = tuple[str, dict[str, Any]]
 
 # Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
-_BACKED_UP = (
-    *("meta", "members", "member_groups", "member_keys", "removed_keys", "invites", "sessions", "log"),
-    *("dfos_heads", "dfos_chains", "dfos_operations", "disclosures"),
-)
+_BACKED_UP = [table for table in table_names() if table not in ("spent_nonces", "attempts", "handoffs")]
 _BATCH = 500
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from importlib import import_module
 
-from ..database_url import ServerUrl
 from ..errors import SettingsError
 from ..home import Home, how_to_add
 from .database import Database
@@ -15,7 +14,7 @@ DRIVERS = {"mysql": "pymysql", "postgres": "psycopg"}  # by the name of the extr
 
 def open_database(home: Home) -> Database:
     url = home.settings.database
-    if not isinstance(url, ServerUrl):
+    if isinstance(url, str):
         return SQLite(home.file(url), home.settings.journal)
     try:
         import_module(DRIVERS[url.engine])

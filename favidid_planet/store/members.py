@@ -19,7 +19,7 @@ class Member(NamedTuple):
 class Key(NamedTuple):
     did: str
     label: str
-    kind: str  # passkey, recovery, unsaved, dfos, wallet, or "" for the key of a device
+    kind: str  # passkey, recovery, unsaved, a feature's name, or "" for the key of a device
     invite_id: str | None  # the link that added it
     created: int
     last_used: int | None

@@ -15,7 +15,7 @@ from favidid_core.origin import is_loopback
 
 from ..database_url import DEFAULT_PORTS
 from ..errors import StoreError
-from . import dump, mirror, mysql_login
+from . import dump, mysql_login, server_schema
 from .database import LOCK_WAIT, Tx
 from .schema import table_names
 from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, NO_ANSWER, PREFIX, SILENCE, Server, ServerTx
@@ -25,7 +25,7 @@ _DIALECT = (
     (r"group_concat\(([\w.]+), ' '\)", r"group_concat(\1 SEPARATOR ' ')"),
 )
 # Bytes, since no collation that every version has tells both "a" from "A" and "a" from "a ".
-_TYPES = mirror.Types("BIGINT AUTO_INCREMENT", "VARBINARY(300)", "VARBINARY(1800)", "MEDIUMBLOB")
+_TYPES = server_schema.Types("BIGINT AUTO_INCREMENT", "VARBINARY(300)", "VARBINARY(1800)", "MEDIUMBLOB")
 # Hosts choose their own defaults, and some of those would cut a value short or skip a cascade in silence.
 _SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreign_key_checks = 1, unique_checks = 1,
     sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,
@@ -142,8 +142,8 @@ class MySQL(Server):
         self._drop(tx, self._present(tx) & leftovers)
         aside, tables = ServerTx(tx.connection, _DIALECT, _NEW), dump.tables(stage)
         for table in tables:
-            indexes = "".join(f", KEY {name} ({on})" for name, on in mirror.plain_indexes(stage, table).items())
-            statement = mirror.create_table(stage, table, _TYPES).removesuffix(")")
+            indexes = "".join(f", KEY {name} ({on})" for name, on in server_schema.plain_indexes(stage, table).items())
+            statement = server_schema.create_table(stage, table, _TYPES).removesuffix(")")
             aside.execute(f"{statement}{indexes}) ENGINE=InnoDB ROW_FORMAT=DYNAMIC")
         tx.execute("START TRANSACTION")
         dump.copy_all(stage, aside)

@@ -1,4 +1,4 @@
-"""Sessions, found by the hash of their PlanetaryCode, or of what stands for one in DID Auth."""
+"""Sessions, found by the hash of their PlanetaryCode, or of a feature's own token."""
 
 from __future__ import annotations
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Protocol
 from urllib.parse import unquote_to_bytes
 
 from favidid_core.challenge import Challenge
@@ -18,11 +17,6 @@ from ..errors import InputError, LimitReached
 from .request import Request
 from .response import Header, Response, as_json, as_text, cookie
 
-
-class Notify(Protocol):
-    def __call__(self, event: str, member: sessions.SignedIn, **more: object) -> None: ...
-
-
 BAD_NAME = as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
 FAILURE = {"proto": PROTO, "success": False}
 _FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED)
@@ -33,7 +27,7 @@ def challenge(planet: Planet, request: Request, did: Did | None) -> Header:
     return "WWW-Authenticate", str(Challenge(planet.settings.realm, nonce))
 
 
-def authenticate(planet: Planet, request: Request, notify: Notify) -> Response:
+def authenticate(planet: Planet, request: Request) -> Response:
     did = None
     with suppress(Refusal):
         did = Did.parse(request.header("F-FaviDiD"))
@@ -41,7 +35,7 @@ def authenticate(planet: Planet, request: Request, notify: Notify) -> Response:
     if scheme == SCHEME.lower():
         try:
             # An Edge may repeat the whole challenge before its proof.
-            return _check_proof(planet, request, did, credentials.rpartition(" ")[2], notify)
+            return _check_proof(planet, request, did, credentials.rpartition(" ")[2])
         except LimitReached as limit:
             return as_json(429, FAILURE, ("Retry-After", str(limit.retry_after)))
     if did is None:
@@ -66,10 +60,10 @@ def proof_in_form(planet: Planet, request: Request) -> tuple[Proof, nonces.Nonce
     return proof, nonces.verify(planet.home.secret(), proof.nonce, proof.did, request.now)
 
 
-def sign_out(planet: Planet, request: Request, member: sessions.SignedIn, notify: Notify) -> None:
+def sign_out(planet: Planet, request: Request, member: sessions.SignedIn) -> None:
     with planet.change(request.now, request.address) as change:
         sessions.end(change, member.session_id, member.id, "signed-out")
-    notify("signed_out", member)
+    request.notify("signed_out", member)
 
 
 def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> admission.Applicant:
@@ -88,7 +82,7 @@ def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> 
     )
 
 
-def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, notify: Notify) -> Response:
+def _check_proof(planet: Planet, request: Request, did: Did | None, token: str) -> Response:
     if (name := name_in(request)) is None:
         return BAD_NAME
     proved = ""
@@ -102,19 +96,21 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str, 
     except Refusal as refusal:
         throttle.count_failure(planet, refusal.reason.value, proved, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)
-    if (ticket := announce(admitted, proved, notify)) is None:
+    if (ticket := announce(request, admitted, proved)) is None:
         return _failure(planet, request, did, Reason.PENDING)
     return _success(request, ticket, proof.nonce)
 
 
-def announce(admitted: admission.Admission, did: str, notify: Notify) -> sessions.Ticket | None:
+def announce(request: Request, admitted: admission.Admission, did: str) -> sessions.Ticket | None:
+    """Send the signals for an admission. Return its session, or None for a newcomer who must wait for approval."""
     member, joined, ticket = admitted
     if ticket is None:
-        notify("joined", sessions.SignedIn(member.id, member.name, did, member.groups, 0, "", status=member.status))
+        waiting = sessions.SignedIn(member.id, member.name, did, member.groups, 0, "", status=member.status)
+        request.notify("joined", waiting)
         return None
     if joined:
-        notify("joined", ticket.member)
-    notify("signed_in", ticket.member)
+        request.notify("joined", ticket.member)
+    request.notify("signed_in", ticket.member)
     return ticket
 
 

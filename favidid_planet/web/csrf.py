@@ -20,7 +20,7 @@ def token(planet: Planet, member: SignedIn) -> str:
 
 def refusal(planet: Planet, request: Request, member: SignedIn) -> Response | None:
     request.read_form()  # before any change starts, so that a slow sender never holds the write lock
-    if request.header_code is not None or request.has_header_token:
+    if request.header_code is not None or request.has_bearer_token:
         return None  # no browser adds this header by itself
     sent = request.header("F-CSRF") or request.form_field("csrf")
     if hmac.compare_digest(sent.encode(errors="replace"), token(planet, member).encode()):

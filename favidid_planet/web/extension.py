@@ -13,12 +13,13 @@ import flask
 from blinker import Namespace
 from werkzeug.local import LocalProxy
 
-from favidid_core.wire import DFOS_APP_PATH, PREFIX, SETUP_PATH
+from favidid_core.wire import PREFIX, SETUP_PATH
 
 from ..accounts.members import clean_group
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
 from ..errors import SettingsError, StoreError
+from ..features import FEATURES
 from ..home import awaits_setup, is_bundled, locate
 from . import csrf, flask_dispatch, flask_guards, guard, routes
 from .hosted import NO_SETTINGS, HostedPlanet
@@ -41,6 +42,7 @@ signed_out = _signals.signal("signed_out")
 _MEMBER = "favidid.member"
 _OUR_ANSWER = "favidid.answered"
 _ABSENT = object()
+_ALIASES = {path for feature in FEATURES for path in feature.aliases}
 _PROTECTED_HEADERS = ("Cache-Control", "Content-Security-Policy", "X-Frame-Options")
 
 
@@ -153,11 +155,11 @@ def _guarded(view: Callable[..., Any], groups: tuple[str, ...]) -> Callable[...,
 def _find_own_view() -> flask_dispatch.View | None:
     environ = _request().environ
     path = environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", "")
-    if PREFIX in path and routes.is_route(routes.own_path(Request(environ, NO_SETTINGS)) or ""):
+    if PREFIX in path and routes.is_route(Request(environ, NO_SETTINGS).route_path):
         return _answer
-    if path == DFOS_APP_PATH and str(_request().url_rule) != path:  # the app may have a document of its own
+    if path in _ALIASES and str(_request().url_rule) != path:  # the app may have a document of its own
         with suppress(StoreError):
-            if routes.own_path(_current()[1]):
+            if _current()[1].route_path:
                 return _answer
     flask_guards.guard_bare_views(_app(), _guarded)
     return None
@@ -174,7 +176,8 @@ def _answer() -> flask.Response:
             flask_dispatch.note_app_code()
             _signals[event].send(app, member=member, **more, _async_wrapper=app.ensure_sync)
 
-    return _to_flask(routes.answer(*_current(), notify))
+    planet = planet_of(app)
+    return _to_flask(routes.answer(planet, _FlaskRequest(_request().environ, planet.settings, notify)))
 
 
 def _keep_private(response: flask.Response) -> flask.Response:

@@ -8,68 +8,52 @@ from __future__ import annotations
 
 from urllib.parse import parse_qsl
 
-from favidid_core.wire import DFOS_APP_PATH, GATE_HEADER, GATE_PATH, PREFIX
+from favidid_core.wire import GATE_HEADER, GATE_PATH, PREFIX
 
 from ..accounts import sessions
 from ..accounts.markers import areas_for
 from ..accounts.planet import Planet
-from ..errors import InputError, StoreError
-from . import guard
+from ..errors import StoreError
+from . import refusals
 from .addresses import as_url, local_path
-from .auth import Notify
+from .gate_sync import sync_gates
 from .request import Request
 from .response import Response, as_text, redirect, set_cookie, unavailable
+from .route import Route, Who
 
-_RETRY = 60  # seconds between attempts at a repair that has failed
 _SENT_BACK = "favidid-sent-back"  # a cookie that ends the loop, if the web server goes on refusing
 
 
-def keep_up(planet: Planet, request: Request) -> bool:
-    """Notice that the account was restored or moved, and repair the gates. Tell whether that was done.
-
-    Noticing costs a look at a few files and one row.
-    """
-    markers, server = planet.markers, request.on_litespeed
+def refused(planet: Planet, request: Request) -> Response:
     try:
-        has_switched = server is not None and server != markers.on_litespeed
-        if has_switched or markers.is_behind(planet.database) or markers.is_retry_due(_RETRY):
-            from ..hosting import following  # here, since other requests have no use for it
-
-            following.catch_up(planet, is_litespeed=server)
-            return True
-    except (InputError, StoreError, OSError) as error:
-        request.report(f"The gates could not follow the account. {error}")
-    return False
-
-
-def refused(planet: Planet, request: Request, notify: Notify) -> Response:
-    try:
-        response = _explain(planet, request, notify)
+        response = _explain(planet, request)
     except StoreError as error:
         response = unavailable(request, error)
     return response.with_headers((GATE_HEADER, "refused"))
 
 
-def _explain(planet: Planet, request: Request, notify: Notify) -> Response:
+def _explain(planet: Planet, request: Request) -> Response:
     # All that follows `from` is the address, with its own query.
     query, is_redirect, address = f"&{request.environ.get('QUERY_STRING', '')}".partition("&from=")
     request.refused = local_path(as_url(address or _wanted(request))) or "/"
     # Apache asks for an error document by GET, and says in a variable what the visitor used.
     method = request.variable("REDIRECT_REQUEST_METHOD") or request.variable("SSL_FAVIDID_METHOD")
-    to_page = guard.is_page_load(request, method or request.method)
+    to_page = request.is_page_load(method)
     if not request.domains:
-        return guard.over_plain_http(planet, request, to_page)
-    was_behind = keep_up(planet, request)
-    if request.refused.partition("?")[0] == DFOS_APP_PATH and "dfos" in planet.settings.methods:
-        from . import dfos_app
-
-        return dfos_app.describe(planet, request, notify)  # it is public, so a gate on / needs no exception for it
+        return refusals.over_plain_http(planet, request, to_page)
+    was_behind = sync_gates(planet, request)
+    # A feature's aliases are public, so a gate on / needs no exception for them.
+    for feature in planet.settings.features:
+        if path := feature.aliases.get(request.refused.partition("?")[0]):
+            route: Route = feature.hook("routes").find(planet, path)
+            if route.who is Who.ANYONE:
+                return route.view(planet, request)
     code = "" if request.header("F-Probe") else sessions.code_at_gate(request.header("Cookie"))
     if (ticket := sessions.resume(planet, code, request.now)) is None:
-        return guard.signed_out(planet, request, to_page)
+        return refusals.signed_out(planet, request, to_page)
     areas = [value for name, value in parse_qsl(query) if name == "area"]
     if not areas_for(ticket.member.groups).issuperset(areas):
-        return guard.NOT_IN_GROUP
+        return refusals.NOT_IN_GROUP
     if sessions.mend_markers(planet, ticket, areas, request.now):
         return redirect(request.target, status=307)
     # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.

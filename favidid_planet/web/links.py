@@ -9,13 +9,11 @@ from ..accounts import handoffs, invites
 from ..accounts.planet import Planet
 from ..accounts.tokens import is_whole
 from ..store.sessions import signed_in_by_id
-from . import guard
-from .auth import Notify
 from .request import Request
 from .response import Response, as_json, as_text, cookie
 
 
-def describe(planet: Planet, request: Request, notify: Notify) -> Response:
+def describe(planet: Planet, request: Request) -> Response:
     token = request.header("F-Handoff")
     with planet.database.read() as tx:
         if not token:
@@ -26,10 +24,8 @@ def describe(planet: Planet, request: Request, notify: Notify) -> Response:
     return as_json(200, {"state": "open", "member": member.id, "name": member.name})
 
 
-def create_handoff(planet: Planet, request: Request, notify: Notify) -> Response:
-    member = guard.require_sender(planet, request)
-    if isinstance(member, Response):
-        return member
+def create_handoff(planet: Planet, request: Request) -> Response:
+    member = request.member
     with planet.change(request.now, request.address) as change:
         if member.proved is None or not signed_in_by_id(change.tx, member.session_id, change.now):
             return as_text(403, "Only a live session that a key signed for can be handed on. Sign in again.")
@@ -37,7 +33,7 @@ def create_handoff(planet: Planet, request: Request, notify: Notify) -> Response
     return as_json(200, {"token": token, "expires": int(request.now) + handoffs.LIFETIME})
 
 
-def accept_handoff(planet: Planet, request: Request, notify: Notify) -> Response:
+def accept_handoff(planet: Planet, request: Request) -> Response:
     token, ticket = request.header("F-Handoff"), None
     # Looked at first without the write lock, so that a flood does not hold up members.
     with planet.database.read() as tx:
@@ -48,5 +44,5 @@ def accept_handoff(planet: Planet, request: Request, notify: Notify) -> Response
             ticket = handoffs.accept(change, token, agent=agent, shift=request.shift, replaces=request.codes)
     if ticket is None:
         return as_text(403, "This link was used, or is over a minute old. Run favidid open again.")
-    notify("signed_in", ticket.member)
+    request.notify("signed_in", ticket.member)
     return Response(204, (cookie(request, ticket.code, ticket.member.expires),))

@@ -7,7 +7,7 @@ import io
 import ipaddress
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, quote
@@ -17,7 +17,7 @@ from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, MAX_BODY, PREFIX
 
-from ..accounts.sessions import shift_of
+from ..accounts.sessions import SignedIn, shift_of
 from ..settings import Settings
 from .addresses import as_url, from_hex, local_path
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
 _MAX_COOKIES = 4
+_ASSET_VERSION = re.compile(rf"^{PREFIX}static/[0-9a-f]{{10}}/")
 
 
 class BadForm(Exception):
@@ -39,9 +40,14 @@ class BadForm(Exception):
 
 
 class Request:
-    def __init__(self, environ: WSGIEnvironment, settings: Settings) -> None:
-        self.environ = environ
-        self.settings = settings
+    """One WSGI request. `notify(event, member, **more)` sends one of the app's signals."""
+
+    member: SignedIn  # only on a route for members or owners, once the guard has let them through
+
+    def __init__(
+        self, environ: WSGIEnvironment, settings: Settings, notify: Callable[..., None] = lambda *_, **__: None
+    ) -> None:
+        self.environ, self.settings, self.notify = environ, settings, notify
         self.now = time.time()
         self.method: str = environ.get("REQUEST_METHOD", "GET")
         self.app_path: str = environ.get("PATH_INFO", "")
@@ -50,6 +56,7 @@ class Request:
         # Apache renames a variable on each internal redirect.
         self.credentials: str = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
         self.refused: str | None = None  # the address that a gate refused, if this is its error document
+        self.has_bearer_token = False  # set by a feature that found its own token in Authorization
         self._parsed: Form | None = None
         self._chunked = b""
 
@@ -77,6 +84,21 @@ class Request:
     def is_from_office(self) -> bool:
         """Word and Excel fetch a link themselves, with no cookie, before they let the browser open it."""
         return bool(re.search("ms-office|MSOffice|Microsoft Office", self.header("User-Agent")))
+
+    def is_page_load(self, method: str = "") -> bool:
+        """Return whether a person is opening this address, and can be sent to the sign-in page."""
+        return (method or self.method) in ("GET", "HEAD") and (self.wants_page or self.is_from_office)
+
+    @property
+    def route_path(self) -> str:
+        """The path under /Favicond_/ that is asked for, wherever the app is mounted. "" if it is the app's own."""
+        for path in (self.full_path, self.app_path):
+            if path.startswith(PREFIX):
+                return _ASSET_VERSION.sub(PREFIX + "static/", path)
+        for feature in self.settings.features:
+            if self.full_path in feature.aliases:
+                return feature.aliases[self.full_path]
+        return ""
 
     @property
     def target(self) -> str:
@@ -129,11 +151,6 @@ class Request:
     def header_code(self) -> str | None:
         scheme, rest = self.authorization
         return rest if scheme == CODE.lower() else None
-
-    @property
-    def has_header_token(self) -> bool:
-        """Whether an access token of DID Auth is in Authorization. It then stands alone, like a code there."""
-        return "did-auth" in self.settings.methods and self.authorization[0] == "didauth"
 
     @property
     def codes(self) -> list[str]:

@@ -13,7 +13,6 @@ from favidid_core.errors import Reason
 from favidid_core.origin import Origin
 from favidid_core.wire import CODE, DEFAULT_RETRY
 
-from ..accounts.planet import Planet
 from .addresses import local_path, with_query
 from .request import Request
 
@@ -65,15 +64,6 @@ def as_text(status: int, message: str, *headers: Header, cause: str = "") -> Res
 
 def redirect(location: str, *headers: Header, status: int = 303) -> Response:
     return Response(status, (("Content-Type", "text/plain"), ("Location", location), *headers))
-
-
-def as_error_page(planet: Planet, request: Request, response: Response) -> Response:
-    """Turn a refusal into a page in the reader's language, if it goes to a browser."""
-    if not (response.cause and request.wants_page):
-        return response
-    from .pages.rendering import refusal  # here, since the guard has no other use for templates
-
-    return refusal(planet, request, response)
 
 
 def cookie(request: Request, code: str, expires: float, *, brief: bool = False) -> Header:

@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from enum import Enum
 from typing import NamedTuple
 
 from favidid_core.wire import MAX_BODY
 
 from ..accounts.planet import Planet
-from .auth import Notify
 from .request import Request
 from .response import Response
 
 READ = ("GET", "HEAD")
 POST = ("POST",)
 
+View = Callable[[Planet, Request], Response]
+
+
+class Who(Enum):
+    """Who may use a route. `routes.py` checks this before it calls the view, and for a POST the CSRF token too."""
+
+    ANYONE = "anyone"
+    MEMBERS = "members"
+    OWNERS = "owners"
+
 
 class Route(NamedTuple):
     methods: tuple[str, ...]
-    view: Callable[[Planet, Request, Notify], Response]
+    who: Who
+    view: View
     max_body: int = MAX_BODY
     plain_http: bool = False  # for the styles of the page that says to use HTTPS

@@ -44,7 +44,7 @@ def protect(
 
     def protected(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         request = Request(environ, planet.settings)
-        if routes.own_path(request):
+        if request.route_path:
             return routes.answer(planet, request)(environ, start_response)
         groups = rules.groups_for(request.app_path, request.full_path)
         member = (

@@ -136,7 +136,7 @@ def test_signature_with_an_unreduced_scalar_is_refused():
 
 @pytest.mark.parametrize("did", ["", "did:dfos:" + "2" * 30, "did:dfos:" + "b" * 31, "did:dfos:" + "2" * 31 + "\n"])
 def test_did_of_another_form_is_refused(did):
-    with pytest.raises(Invalid, match="not a whole did:dfos"):
+    with pytest.raises(Invalid, match="not a valid did:dfos"):
         verify_chain(Someone().log, did=did)
 
 

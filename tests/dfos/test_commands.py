@@ -110,7 +110,7 @@ def test_invite_does_not_follow_a_redirect(other, method):
 def test_mistakes_are_named(other):
     assert "favidid dfos create" in fails("dfos", "rotate")
     assert "no relay to ask" in fails("dfos", "resolve", Someone().did)
-    assert "not a whole did:dfos" in fails("dfos", "resolve", "did:dfos:x")
+    assert "not a valid did:dfos" in fails("dfos", "resolve", "did:dfos:x")
     run("dfos", "create")
     assert "on no relay yet" in fails("dfos", "publish")
     assert "not deleted" in fails("dfos", "restore")
@@ -176,16 +176,16 @@ def test_verify_names_the_fault(cause, make):
     [
         ("methods", "dfos", "Write: favidid, dfos"),
         ("methods", "favidid, dfso", "Did you mean dfos"),
-        ("dfos_relays", "my relay.example", "no blank"),
+        ("dfos_relays", "my relay.example", "cannot contain spaces"),
         ("dfos_relays", "ftp://relay.example", "only https"),
         ("dfos_authorize_url", "https://dfos.com/authorize?a=b", "has a ?"),
-        ("dfos_authorize_url", "yes", "whole address"),
+        ("dfos_authorize_url", "yes", "full address"),
         ("dfos_local_signer", "80", "from 1024"),
         ("dfos_publish", "member", "Did you mean members"),
         ("dfos_legacy", "maybe", "Choose from"),
         ("dfos_scope", "read:x", "content id"),
         ("dfos_scope", "deposit", "dfos_client_did"),
-        ("dfos_client_did", "did:key:z6Mk", "whole did:dfos"),
+        ("dfos_client_did", "did:key:z6Mk", "valid did:dfos"),
     ],
 )
 def test_bad_setting_is_named(planet, name, value, cause):
@@ -212,7 +212,7 @@ def test_planet_without_the_method_imports_none_of_it(planet):
         client = Client(create_app(sys.argv[1]))
         for path in ("login", "account", "dfos/.well-known/dfos-relay"):
             print(client.get("/Favicond_/favidid/" + path, "https://example.com").status_code)
-        print(any(name.startswith(("favidid_dfos", "libipld", "favidid_planet.methods")) for name in sys.modules))
+        print(any(name.startswith(("favidid_dfos", "libipld")) for name in sys.modules))
     """
     planet.configure(methods="favidid")
     said = subprocess.check_output([sys.executable, "-c", script, planet.home], text=True, timeout=120)

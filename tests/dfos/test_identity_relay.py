@@ -5,7 +5,7 @@ import time
 import pytest
 
 from favidid_dfos import verify_chain
-from favidid_planet.methods.dfos import publishing
+from favidid_planet.features.dfos import publishing
 from tests.rig.dfos import DFOS, ROLES, START, Someone, cid, cid_in, knock, publish, refused, sign_in, unb64
 from tests.rig.planet import flask_site
 

@@ -8,7 +8,7 @@ import nacl.bindings
 import pytest
 
 from favidid_planet import joined, signed_in
-from favidid_planet.methods.dfos import chains
+from favidid_planet.features.dfos import chains
 from tests.rig.dfos import DFOS, DfosKey, Someone, StandInRelay, Trip, knock, publish, refused, sign_in, stamp
 from tests.rig.pages import BASE, HTML, Tab, text_of
 from tests.rig.planet import code_in, flask_site
@@ -385,7 +385,7 @@ def test_identity_is_a_key_like_any_other_while_the_method_is_off(planet, member
     planet.run("members", "export", "list.csv")
     planet.run("members", "remove-key", ada.did)
     assert (is_in(planet, code), planet.sql("SELECT did FROM dfos_heads")) == (False, [])
-    assert "not a whole did:dfos" in planet.fails("members", "add", ada.did[:-1])
+    assert "not a valid did:dfos" in planet.fails("members", "add", ada.did[:-1])
     fresh = type(planet)(tmp_path / "fresh").init()
     fresh.run("members", "import", "list.csv")
     assert json.loads(fresh.run("members", "list", "--json"))[0]["keys"] == [ada.did]

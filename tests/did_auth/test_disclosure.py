@@ -231,7 +231,7 @@ def test_doctor_names_a_missing_rule_and_a_way_round_the_conditions(planet):
     ("setting", "value", "advice"),
     [
         ("did_auth_credentials", "Email", "Email from did:ethr"),
-        ("did_auth_credentials", f"Email from {ISSUER.did[:-1]}", "whole DID"),
+        ("did_auth_credentials", f"Email from {ISSUER.did[:-1]}", "full DID"),
         ("did_auth_credentials", f"Email from {ISSUER.did} ; Phone from {ISSUER.did}", "a list or a comment"),
         ("did_auth_credentials", f",\n Email from {ISSUER.did} ; Phone  From {ISSUER.did}", "a list or a comment"),
         ("did_auth_required", "Email ; Phone # both", "a list or a comment"),

@@ -11,7 +11,7 @@ from favidid_core.ethr import Key, is_signed_by, keccak256, message_digest, mess
 from favidid_core.origin import Origin
 from favidid_edge import did_auth
 from favidid_edge.did_auth.disclosure import Holdings
-from favidid_planet.methods.did_auth.tokens import verify_access
+from favidid_planet.features.wallet.tokens import verify_access
 
 
 @pytest.fixture

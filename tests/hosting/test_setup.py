@@ -118,7 +118,7 @@ def test_old_code_is_replaced(new, written):
     ("fields", "said"),
     [
         ({"domains": "exampel.com, example.com"}, "The first domain must be example.com"),
-        ({"domains": "my club"}, "no blank"),
+        ({"domains": "my club"}, "cannot contain spaces"),
         ({"domains": ""}, "Name the site's domain"),
         ({"realm": "x" * 201}, "at most 200"),
     ],

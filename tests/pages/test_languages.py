@@ -36,7 +36,7 @@ def test_catalogue_is_whole_and_compiled(sentences, language):
 
 
 def test_templates_hold_no_text_outside_the_catalogues():
-    for template in (PAGES / "templates").iterdir():
+    for template in ROOT.glob("favidid_planet/**/templates/*.html"):
         rest = re.sub(
             r"(?s)\{% block width %\}\w+|\{\{.*?\}\}|\{%.*?%\}|\{#.*?#\}", "", template.read_text(encoding="utf-8")
         )
@@ -45,8 +45,10 @@ def test_templates_hold_no_text_outside_the_catalogues():
 
 
 def test_scripts_say_only_what_the_page_has_words_for():
-    known = set(re.findall(r'"([\w-]+)": _\(', (PAGES / "templates/words.html").read_text(encoding="utf-8")))
-    scripts = "".join(path.read_text(encoding="utf-8") for path in (PAGES / "static").glob("*.js"))
+    def read(pattern):
+        return "".join(path.read_text(encoding="utf-8") for path in ROOT.glob(f"favidid_planet/**/{pattern}"))
+
+    known, scripts = set(re.findall(r'"([\w-]+)": _\(', read("*words.html"))), read("static/*.js")
     used = set(re.findall(r'(?:Problem|say|words)\("([\w-]+)"', scripts))
     assert len(used) > 20
     assert used - known == {"text"}

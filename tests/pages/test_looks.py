@@ -56,7 +56,7 @@ def test_template_in_the_home_can_extend_ours(either):
 def test_broken_template_is_logged_and_passed_over(planet, broken):
     override(planet, "layout.html", broken)
     assert 'id="consent"' in planet.get(BASE + "login").text
-    assert "were passed over" in planet.errors.getvalue()
+    assert "were skipped" in planet.errors.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -195,7 +195,7 @@ def test_mistakes_are_named(planet):
         (("content", "show", "2" * 31), "is not at"),
         (("content", "update", name, "-", "--credential", "-"), "not one whole credential"),
         (("content", "download", name, "--at", "x"), "--at names no"),
-        (("content", "grant", name, "Bo"), "not a whole did:dfos"),
+        (("content", "grant", name, "Bo"), "not a valid did:dfos"),
         (("content", "grant", name, ada.did, "--expires", "7"), "like 30m"),
         (("content", "verify", "-"), "Give a content id"),
         (("witness", name), "not the CID"),

@@ -8,7 +8,8 @@ import pytest
 from werkzeug.test import Client
 
 from favidid_planet.accounts.planet import Planet
-from favidid_planet.web.relay import create_app
+from favidid_planet.features.relay.app import create_app
+from favidid_planet.features.relay.settings import RelaySettings
 from tests.rig.content import Door, Work, artifact, grant, refusal
 from tests.rig.dfos import DFOS, Someone, StandInRelay, cid_in, knock, refused, sign_in
 from tests.rig.planet import LocalPlanet, error_line, flask_site
@@ -292,11 +293,11 @@ def test_doctor_checks_the_file_and_each_peer(planet, other):
 def test_peers_are_read_as_people_write_them(planet):
     planet.configure(relay_peers=f"Relay.example/ NO-SYNC,\n  'https://b.example{DFOS}' no-gossip no-read-through")
     peers = [("https://relay.example", True, True, False), (f"https://b.example{DFOS}", False, False, True)]
-    assert list(Planet(planet.home).settings.relay_peers) == peers
+    assert list(Planet(planet.home).settings.of(RelaySettings).relay_peers) == peers
     assert Door.of(planet).known["peers"] == [{"endpoint": peer[0]} for peer in peers]
     for name, value, cause in (
         ("PEERS", "a.example b.example", "comma between two peers"),
-        ("PEERS", "a.example, no-sync", "whole address"),
+        ("PEERS", "a.example, no-sync", "full address"),
         ("QUOTA", "0", "from 1 up"),
         ("ROOM", "1 GB", "number of MiB"),
     ):

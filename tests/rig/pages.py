@@ -4,13 +4,19 @@ import hashlib
 import html
 import re
 
+from favidid_planet.features.dfos import account as dfos_account
+from favidid_planet.features.wallet import account as wallet_account
 from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
 from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
 
 BASE = "/Favicond_/favidid/"
 HTML = {"Accept": "text/html"}
 
-METHODS = {path.removeprefix(BASE): route.methods[0] for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES}.items()}
+_FEATURE_FORMS = {BASE + "account/add-dfos": dfos_account.ROUTE, BASE + "account/add-wallet": wallet_account.ROUTE}
+ROUTES = {
+    path.removeprefix(BASE): route for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES, **_FEATURE_FORMS}.items()
+}
+METHODS = {page: route.methods[0] for page, route in ROUTES.items()}
 ADMIN = [page for page in METHODS if page.startswith("admin")]
 # These two use no cookie: they need a proof or a link's token, in a header that no other site can set.
 COOKIELESS = {"auth", "handoff/accept"}

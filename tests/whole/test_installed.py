@@ -46,7 +46,7 @@ def test_installed_commands_protect_a_site(tmp_path, zips, source):
         assert "Welcome" in run(scripts / "favidid", "get", f"http://localhost:{port}/")
         pages = f"http://localhost:{port}/Favicond_/"
         assert "Inloggen" in requests.get(pages + "favidid/login", headers={"Accept-Language": "nl"}, timeout=60).text
-        for file in (ROOT / "favidid_planet/web/pages/static").iterdir():
+        for file in ROOT.glob("favidid_planet/**/static/*"):
             assert requests.get(f"{pages}static/{file.name}", timeout=60).content == file.read_bytes()
     run(scripts / "favidid-planet", "bundle", "--wheels", WHEELS)
     assert (tmp_path / "favidid.zip").read_bytes() == zips().read_bytes()

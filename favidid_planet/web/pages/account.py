@@ -8,7 +8,7 @@ from favidid_core.wire import LOGIN_PATH
 from ...accounts import members, self_service
 from ...errors import InputError
 from ...phrase import Phrase
-from ...store import disclosures, invites, sessions
+from ...store import invites, sessions
 from ...store.members import keys_of
 from ..addresses import local_path, with_query
 from ..auth import proof_in_form
@@ -20,7 +20,7 @@ from .visit import Visit
 def show(visit: Visit) -> Response:
     with visit.planet.database.read() as tx:
         keys = keys_of(tx, visit.member.id)
-        disclosed = disclosures.of_keys(tx, keys)
+        disclosed = members.claims_by_key(tx, keys)
         live = visit.listing(lambda window: sessions.newest(tx, visit.request.now, window, visit.member.id))
         current = sessions.by_id(tx, visit.member.session_id)
     added = next((key for key in keys if key.invite_id == visit.value("added")), None)
@@ -54,23 +54,6 @@ def add_key(visit: Visit) -> Response:
         problem = Phrase("The new key could not be checked (%(cause)s). Try again.", cause=refusal.reason.value)
         raise InputError(problem) from refusal
     return Response(204)
-
-
-def add_dfos(visit: Visit) -> Response:
-    """Only the start. The callback adds it, for this same session."""
-    if not visit.planet.settings.dfos_signers:
-        raise InputError(Phrase("This site does not offer that way of signing in."))
-    from ..dfos_sign_in import begin
-
-    return begin(visit.planet, visit.request, visit.value("signer"), "", session_id=visit.member.session_id)
-
-
-def add_wallet(visit: Visit) -> Response:
-    if "did-auth" not in visit.planet.settings.methods:
-        raise InputError(Phrase("This site does not offer that way of signing in."))
-    from .account_wallet import add
-
-    return add(visit)
 
 
 def rename_key(visit: Visit) -> Response:
@@ -116,5 +99,5 @@ def end_other_sessions(visit: Visit) -> Response:
 def leave(visit: Visit) -> Response:
     with visit.change() as change:
         self_service.leave(change, visit.planet.settings, visit.own_record(change.tx))
-    visit.notify("left", visit.member)
+    visit.request.notify("left", visit.member)
     return redirect(with_query(visit.request.mount + LOGIN_PATH, done="left"), cookie(visit.request, "", 0))

@@ -11,11 +11,10 @@ from ...accounts import invites, members, sessions
 from ...accounts.planet import Change
 from ...accounts.self_service import keeping_an_owner
 from ...errors import InputError
-from ...store import disclosures
 from ...store.members import Member, count_pending, keys_of, search
 from ..response import Response
 from . import qr
-from .access import View
+from .access import PageView
 from .visit import Visit
 
 
@@ -34,7 +33,7 @@ def show_one(visit: Visit) -> Response:
         with visit.planet.database.read() as tx:
             member = visit.chosen_member(tx)
             keys = keys_of(tx, member.id)
-            disclosed = disclosures.of_keys(tx, keys)
+            disclosed = members.claims_by_key(tx, keys)
     except InputError as error:
         visit.problem = error
         return show_all(visit)
@@ -46,7 +45,7 @@ def groups_in(visit: Visit) -> list[str]:
     return [group for group in visit.value("groups").split(",") if group.strip()]
 
 
-def _form(notice: str, act: Callable[[Visit, Change, Member], object]) -> View:
+def _form(notice: str, act: Callable[[Visit, Change, Member], object]) -> PageView:
     def view(visit: Visit) -> Response:
         settings = visit.planet.settings
         with visit.change() as change, keeping_an_owner(change, settings, member := visit.chosen_member(change.tx)):

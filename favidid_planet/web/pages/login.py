@@ -7,13 +7,12 @@ from favidid_core.wire import LOGIN_PATH
 from ...accounts.planet import Planet
 from .. import guard
 from ..addresses import local_path, with_query
-from ..auth import Notify
 from ..request import Request
 from ..response import Response, redirect
 from .rendering import render
 
 
-def show(planet: Planet, request: Request, notify: Notify) -> Response:
+def show(planet: Planet, request: Request) -> Response:
     query, (first, *others) = request.query, request.domains
     wanted = query.get("next", "")
     # A browser keeps keys for one origin, so www. would look like a lost key. If the web server sends the visitor

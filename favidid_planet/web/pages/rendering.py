@@ -15,13 +15,15 @@ from favidid_core.wire import PREFIX
 
 from ... import assets
 from ...accounts import devices
+from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
+from ...features import hooks
 from ...home import is_bundled
 from ...phrase import translated
 from ..addresses import with_query
 from ..request import Request
 from ..response import Header, Response
-from . import language, looks
+from . import language, theme
 from .template_depth import BoundedEnvironment
 
 BASE = PREFIX + "favidid/"
@@ -46,20 +48,21 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
     values.update(
         language=code,
         realm=planet.settings.realm,
-        logo=looks.logo_address(home, request),
-        themed=looks.has_theme(home),
-        dfos_signers=planet.settings.dfos_signers,
-        did_auth=planet.settings if "did-auth" in planet.settings.methods else None,
+        logo=theme.logo_address(home, request),
+        themed=theme.has_theme(home),
+        features=[feature.name for feature in reversed(planet.settings.features)],
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
-    theirs = home.file(looks.TEMPLATES)
+    for feature in hooks("pages", planet.settings.features):
+        values.update(feature.variables(planet.settings))
+    theirs = home.file(theme.TEMPLATES)
     folder = theirs if os.path.isdir(theirs) else None  # homes with no templates of their own share the compiled ones
     try:
         text = _environment(folder, code, request.mount).get_template(template).render(values)
-    except Exception as error:  # a slip in the owner's template must not lock anyone out
+    except Exception as error:  # a mistake in the owner's template must not lock anyone out
         text = _environment(None, code, request.mount).get_template(template).render(values)
         where = f"{error.filename}, line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else template
-        request.report(f"The templates in {theirs} were passed over. {where}: {error!r}")
+        request.report(f"The templates in {theirs} were skipped. {where}: {error!r}")
     return Response(status, _HEADERS, text.encode(errors="replace"))
 
 
@@ -70,7 +73,8 @@ def render_bare(request: Request, template: str, status: int, /, **values: Any) 
     return Response(status, _HEADERS, text.encode(errors="replace"))
 
 
-def refusal(planet: Planet, request: Request, plain: Response) -> Response:
+def error_page(planet: Planet, request: Request, plain: Response) -> Response:
+    """Return a plain-text refusal as a page, with its status and its headers."""
     kept: list[Header] = [header for header in plain.headers if header[0] != "Content-Type"]
     back = request.target if request.method != "POST" else ""
     page = render(planet, request, "refusal.html", plain.status, cause=plain.cause, back=back)
@@ -79,7 +83,7 @@ def refusal(planet: Planet, request: Request, plain: Response) -> Response:
 
 @functools.lru_cache(maxsize=32)
 def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environment:
-    ours = jinja2.FileSystemLoader(os.path.join(os.path.dirname(__file__), "templates"))
+    ours = jinja2.FileSystemLoader(assets.folders("templates"))
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
     environment: Any = (BoundedEnvironment if folder else jinja2.Environment)(
         loader=jinja2.ChoiceLoader([jinja2.PrefixLoader({"favidid": ours}), *theirs, ours]),
@@ -96,9 +100,16 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
         said=lambda phrase: translated(phrase, catalogue.gettext),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
         device=devices.describe,
+        feature_label=lambda name, kind: translated(_feature_label(name, kind), catalogue.gettext),
+        key_label=lambda did: (each := feature_of_key(did)) and each.hook("keys").label(did),
         utc=lambda seconds, form: time.strftime(form, time.gmtime(seconds)),
     )
     return environment  # type: ignore[no-any-return]
+
+
+def _feature_label(name: str | None, kind: str) -> object:
+    """Return a feature's text for a notice, a log event or a doctor's check, or "" if none has one."""
+    return next(filter(None, (each.LABELS.get((kind, name)) for each in hooks("pages"))), "") if name else ""
 
 
 def _url(mount: str, page: str, /, **values: object) -> str:

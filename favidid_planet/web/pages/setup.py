@@ -25,11 +25,9 @@ from ...settings import read_value
 from ...store.engines import DRIVERS
 from ...store.members import active_in
 from ..addresses import with_query
-from ..auth import Notify
 from ..request import BadForm, Request
 from ..response import Response, as_text, https_required, redirect, to_https
-from ..routes import own_path
-from . import looks
+from . import theme
 from .rendering import BASE, render, render_bare
 
 _LINK_LIFETIME = 3600
@@ -38,9 +36,9 @@ _NO_DATABASE = {"db_name": "", "db_user": "", "db_host": "localhost"}
 
 def before_setup(home: str, docroot: str, request: Request) -> Response:
     """Answer any request to a Planet that does not exist yet."""
-    path = own_path(request) or ""
+    path = request.route_path
     if static := {f"{PREFIX}static/{file.name}": file for file in assets.files()}.get(path):
-        return looks.send(static, request)
+        return theme.send(static, request)
     if path != SETUP_PATH:
         if request.method == "GET" and request.wants_page:
             return redirect(request.mount + SETUP_PATH, status=302)
@@ -69,7 +67,7 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         if (address := request.environ.get("SERVER_ADDR")) and (moving := _to_usual_name(here, address)):
             return moving
     except BadForm:
-        return as_text(400, "The form did not arrive whole. Send it again.")
+        return as_text(400, "The form was cut off on its way. Send it again.")
     except InputError as error:
         problem = error
     setup.offer_code(home, request.now)
@@ -130,7 +128,7 @@ def _mysql_url(typed: dict[str, str], password: str) -> str:
     return f"mysql://{user}:{password}@{host}/{name}"
 
 
-def again(planet: Planet, request: Request, notify: Notify) -> Response:
+def again(planet: Planet, request: Request) -> Response:
     home = planet.home.path
 
     def show(step: str, status: int = 200, **values: object) -> Response:

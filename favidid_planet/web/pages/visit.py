@@ -1,4 +1,4 @@
-"""One member's request for a page or a change, after `access.py` has let it through."""
+"""One member's request for a page or a change, after the guard has let it through."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ from ...store.members import Member, by_id
 from ...store.sessions import signed_in_by_id
 from .. import csrf
 from ..addresses import local_path, with_query
-from ..auth import Notify
 from ..request import Request
 from ..response import Response, cookie, redirect
+from ..route import Who
 from .rendering import BASE, render
 
 PAGE_SIZE = 50
@@ -45,11 +45,11 @@ class Listing(NamedTuple):
 
 
 class Visit:
-    def __init__(
-        self, planet: Planet, request: Request, notify: Notify, member: SignedIn, *, page: str, as_owner: bool
-    ) -> None:
-        self.planet, self.request, self.notify, self.member = planet, request, notify, member
-        self._path, self._as_owner = request.mount + BASE + page, as_owner
+    """What a page's view works with: the member, the form's values, and ways to change something and to answer."""
+
+    def __init__(self, planet: Planet, request: Request, page: str, who: Who) -> None:
+        self.planet, self.request, self.member = planet, request, request.member
+        self._path, self._as_owner = request.mount + BASE + page, who is Who.OWNERS
         self._query = request.query
         self.problem: InputError | None = None
 

@@ -1,0 +1,129 @@
+"""Taking in operations: who may publish, and how much."""
+
+from __future__ import annotations
+
+import hmac
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property, partial
+
+from favidid_dfos import Chain, Holder, Invalid
+from favidid_dfos.formats.generations import CURRENT, Generation
+from favidid_dfos.identity.chain import CONFLICT
+from favidid_dfos.identity.operations import Operation
+from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.relay_api.relay_wire import Result
+
+from ...accounts import invites, sessions, throttle
+from ...accounts.planet import Change, Planet
+from ...store.members import Member, by_key
+from . import queries
+from .chains import Held, RunQuery, remembered, retire_keys, within
+from .settings import DfosSettings
+
+ROOM_FOR_STRANGERS = 64 * 2**20  # bytes of tokens, in all the chains that are no member's key
+RESERVE = 2**15  # what each of those counts for from the start, so that others cannot take its room to rotate
+
+
+class _Rules:
+    def __init__(self, query: RunQuery, policy: str, vouchers: Collection[str | None]) -> None:
+        self._query, self._policy, self._vouchers = query, policy, vouchers
+        self._remembered = cache(partial(remembered, query))
+        self._taken = 0
+
+    @cached_property
+    def _room(self) -> int:
+        return int(ROOM_FOR_STRANGERS - self._query(queries.size_of_strangers, RESERVE))
+
+    def permit(self, operation: Operation, chain: Chain | None) -> None:
+        member = self._query(by_key, operation.did)
+        # A chain that is here can always be extended, or a stolen key could not be rotated out.
+        if not operation.parent:
+            self._require_leave(operation.did, member)
+        if member:
+            require_same_line(operation, chain, self._remembered(operation.did))
+            return
+        before = chain.size if chain else 0
+        more = max(before + len(operation.envelope.token), RESERVE) - (max(before, RESERVE) if chain else 0)
+        if more and self._taken + more > self._room:
+            raise Invalid("This site has no room left for identities that are not members. Tell its owner.")
+        self._taken += more
+
+    def _require_leave(self, did: str, member: Member | None) -> None:
+        if self._policy == "nobody":
+            raise Invalid("This site takes no new identities.")
+        # Or whoever has one of their old keys could publish the chain as it was before the rotation.
+        if member and member.id not in self._vouchers and (self._policy == "members" or self._remembered(did)):
+            raise Invalid(
+                "Only its member may publish this identity here. Publish to a link for that member: "
+                "one from Add a device on the account page, or from an owner."
+            )
+        if self._policy == "members" and not self._vouchers:
+            raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
+
+
+def require_same_line(operation: Operation, chain: Chain | None, known: Chain | None) -> None:
+    """A fork would shut the member out, and any key that they once had could make one."""
+    place = len(chain.cids) if chain else 0
+    is_branch = chain and chain.head != operation.parent and operation.parent in chain.cids
+    is_next = operation.parent == (chain.head if chain else "")
+    if is_branch or (is_next and known and known.cids[place : place + 1] not in ([], [operation.cid])):
+        raise Invalid(CONFLICT)
+
+
+def vouchers_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
+    """An entry for the sender's session and one for their invite: a member's id, or None for anyone."""
+    session, link = sessions.member_for_token(planet, code, now), invites.still_open(planet, invite, now)
+    return [*([session.id] if session else []), *([link.member_id] if link else [])]
+
+
+def publish(
+    planet: Planet,
+    tokens: Sequence[str],
+    rules: Generation,
+    *,
+    vouchers: Collection[str | None],
+    address: str,
+    now: float,
+) -> list[Result]:
+    policy = planet.settings.of(DfosSettings).dfos_publish
+
+    def judged(query: RunQuery, tokens: Sequence[str]) -> identity_relay.Ingestion:
+        return identity_relay.ingest(Held(query), tokens, rules, now, _Rules(query, policy, vouchers).permit)
+
+    # First with no lock at all, so that a flood of bad tokens does not hold up members.
+    results = judged(planet.database.query, tokens).results
+    if places := [place for place, result in enumerate(results) if result["status"] == "new"]:
+        with planet.change(now, address) as change:
+            settled, grown = judged(within(change.tx), [tokens[place] for place in places])
+            for growth in grown:
+                if len(growth.added) == len(growth.chain.cids) and not by_key(change.tx, growth.chain.did):
+                    throttle.count(change, "publish", planet.settings.join_limit)
+                _store(change, growth)
+        for place, result in zip(places, settled):
+            results[place] = result
+    return results
+
+
+def _store(change: Change, growth: identity_relay.Growth) -> None:
+    chain, tx = growth.chain, change.tx
+    if not (start := len(chain.cids) - len(growth.added)):
+        queries.begin(tx, chain.did, change.now)
+    added = [(place, each.cid, each.envelope.token) for place, each in enumerate(growth.added, start)]
+    queries.grow(tx, chain.did, added, operations=len(chain.cids), size=chain.size, state=chain.dump())
+    # The head is not remembered here, but only once every relay has been asked.
+    if known := remembered(within(tx), chain.did):
+        retire_keys(change, chain, since=max(start, len(known.cids)))
+
+
+def own_seed(planet: Planet) -> bytes:
+    """It comes from the secret, so all nodes have the same one, and no backup holds it."""
+    return hmac.digest(planet.home.secret(), b"dfos relay", "sha256")
+
+
+def own_identity(planet: Planet, now: float) -> Holder:
+    own = relay_wire.own_identity(own_seed(planet))
+    if not planet.database.query(queries.held_state, own.did):
+        with planet.change(now, "") as change:
+            for growth in identity_relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
+                _store(change, growth)
+    return own

@@ -1,0 +1,28 @@
+"""What a restore must not undo."""
+
+from __future__ import annotations
+
+from favidid_core.json_reader import read_json
+
+from ...store.database import Tx
+from ...store.members import key_is_known
+from . import queries
+
+
+def keep_later_changes(stage: Tx, current: Tx) -> None:
+    """Copy the current chains into the backup, so that none goes back to before a rotation, or to another branch."""
+    for did, operations in queries.head_sizes(current):
+        state = queries.remembered(current, did) or ""
+        if key_is_known(stage, did) and not _includes(queries.remembered(stage, did), state):
+            queries.remember(stage, did, operations, state)
+    for chain in queries.held(current):
+        if not _includes(queries.held_state(stage, chain.did), state := queries.held_state(current, chain.did) or ""):
+            queries.drop(stage, chain.did)
+            queries.begin(stage, chain.did, chain.created)
+            log = queries.entries(current, chain.did, None, chain.operations) or []
+            added = [(place, *entry) for place, entry in enumerate(log)]
+            queries.grow(stage, chain.did, added, operations=chain.operations, size=chain.size, state=state)
+
+
+def _includes(state: str | None, other: str) -> bool:
+    return state is not None and set(read_json(state)["cids"]) >= set(read_json(other)["cids"])

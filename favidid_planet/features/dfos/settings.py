@@ -1,0 +1,82 @@
+"""The settings whose names start with dfos_."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+from favidid_core.did import DFOS, is_dfos
+from favidid_core.origin import web_address
+from favidid_core.wire import SIGNER_PORT
+
+from ...setting_types import ADDRESS, NO, YES, Setting, boolean, choice, lacks_comma, split_list
+
+_AUTHORIZE, _FORMER_AUTHORIZE = "https://app.dfos.com/authorize", "https://dfos.com/authorize"
+
+
+class DfosSettings(NamedTuple):
+    dfos_relays: tuple[str, ...] = ()
+    dfos_authorize_url: str = ""
+    dfos_local_signer: int = 0  # its port
+    dfos_publish: str = "members"
+    dfos_legacy: bool = False
+    dfos_scope: str = "identity"
+    dfos_client_did: str = ""
+
+    @property
+    def signers(self) -> dict[str, str]:
+        """The URL of each signer that the sign-in page has a button for, by the button's name."""
+        local = f"http://127.0.0.1:{self.dfos_local_signer}/authorize" if self.dfos_local_signer else ""
+        return {name: url for name, url in (("hosted", self.dfos_authorize_url), ("local", local)) if url}
+
+
+def build(**values: Any) -> DfosSettings:
+    settings = DfosSettings(**values)
+    if settings.dfos_scope != "identity" and not settings.dfos_client_did:
+        raise ValueError("that dfos_scope gives a credential. Name who gets it in dfos_client_did.")
+    return settings
+
+
+def _relays(value: str) -> tuple[str, ...]:
+    if lacks_comma(value):
+        raise ValueError("An address cannot contain spaces. Put a comma between two relays")
+    return tuple(dict.fromkeys(web_address(item).rstrip("/") for item in split_list(value) if item.lower() != "none"))
+
+
+def _authorize_url(value: str) -> str:
+    if value.lower() in ("none", *NO):
+        return ""
+    if not re.search(r"//.+/.", url := web_address(value)):
+        raise ValueError(f"Give the full address of the platform's page, like {_AUTHORIZE}")
+    return _AUTHORIZE if url.rstrip("/") == _FORMER_AUTHORIZE else url
+
+
+def _signer_port(value: str) -> int:
+    if value.lower() in YES + NO:
+        return SIGNER_PORT * boolean(value)
+    if not re.fullmatch(r"[0-9]{4,5}", value) or not 1024 <= int(value) <= 65535:
+        raise ValueError(f"Give yes for the usual port {SIGNER_PORT}, another port from 1024 up, or no")
+    return int(value)
+
+
+def _scope(value: str) -> str:
+    if not (value.startswith("read:") and is_dfos(DFOS + value[5:])) and value not in ("identity", "deposit"):
+        raise ValueError("Give identity, deposit, or read: and a content id")
+    return value
+
+
+def _dfos_did(value: str) -> str:
+    if not is_dfos(value):
+        raise ValueError("Give a valid did:dfos, as printed by: favidid dfos id")
+    return value
+
+
+SETTINGS = {
+    "dfos_relays": Setting(_relays, ADDRESS),
+    "dfos_authorize_url": Setting(_authorize_url),
+    "dfos_local_signer": Setting(_signer_port),
+    "dfos_publish": Setting(choice("members", "anyone", "nobody")),
+    "dfos_legacy": Setting(boolean),
+    "dfos_scope": Setting(_scope),
+    "dfos_client_did": Setting(_dfos_did),
+}

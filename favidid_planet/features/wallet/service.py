@@ -1,0 +1,31 @@
+"""Who the service is: its key, its DID and its URLs."""
+
+from __future__ import annotations
+
+import functools
+import hmac
+from collections.abc import Sequence
+
+from favidid_core.did import ETHR
+from favidid_core.ethr import Key
+from favidid_core.origin import Origin
+from favidid_core.wire import DID_AUTH_PATH
+
+from ...accounts.planet import Planet
+from .settings import WalletSettings
+
+
+class Service:
+    """For one request. `origins` are the configured domains that it may have come to, the likeliest first."""
+
+    def __init__(self, planet: Planet, origins: Sequence[Origin]) -> None:
+        self.planet, self.settings, self.origins = planet, planet.settings.of(WalletSettings), origins
+        self.secret = planet.home.secret()
+        self.key = _key(self.secret)
+        self.did = f"{ETHR}rsk:{self.key.address}"  # rLogin can resolve no other network
+        self.urls = [f"{origin}{DID_AUTH_PATH}" for origin in origins]
+
+
+@functools.lru_cache(maxsize=8)
+def _key(secret: bytes) -> Key:
+    return Key(hmac.digest(secret, b"did-auth service key", "sha256"))

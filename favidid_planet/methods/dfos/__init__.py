@@ -1,1 +1,0 @@
-"""did:dfos identities as keys: signing in with them, and holding their chains."""
