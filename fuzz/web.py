@@ -114,7 +114,7 @@ def form(data: bytes, scratch: Path) -> bool:
 def server_time(data: bytes, scratch: Path) -> bool:
     """Whatever FAVIDID_NOW says, a code's stamp is in some real time zone."""
     now = time.mktime((2027, 1, 15, 8, 0, 0, 0, 0, -1))
-    shift = sessions.shift_of(data.decode("latin-1"), now)
+    shift = sessions.zone_offset_of(data.decode("latin-1"), now)
     assert abs(shift) <= 26 * 3600
     assert shift % 900 == 0
     return shift != 0

@@ -27,7 +27,7 @@ class Applicant(NamedTuple):
     may_join: bool = True  # False for someone who means to be a member already
     brief: bool = False
     replaces: Sequence[str] = ()  # the codes in their cookies
-    shift: int = 0  # of the web server's time zone
+    zone_offset: int = 0  # of the web server's time zone
     hashes: sessions.Hashes | None = None
     # Of a method's own, under the same lock. It is told whether the applicant has just joined.
     last_check: Callable[[Change, bool], None] | None = None
@@ -65,7 +65,7 @@ def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
             applicant.did,
             days=days,
             agent=applicant.agent,
-            shift=applicant.shift,
+            zone_offset=applicant.zone_offset,
             hashes=applicant.hashes,
         )
         return Admission(member, joined, ticket)

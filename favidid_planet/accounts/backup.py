@@ -28,7 +28,7 @@ from .planet import Change, Planet
 
 _KIND = "favidid-backup"
 _FORMAT = 1
-_LONGEST_LINE = 2**24  # bytes; a small file can unpack to more than there is memory
+_MAX_LINE = 2**24  # bytes; a small file can unpack to more than there is memory
 
 
 class Restored(NamedTuple):
@@ -100,7 +100,7 @@ def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> R
 
 
 def _note_restored(planet: Planet, change: Change) -> None:
-    change.touched.update(planet.markers.everyone(change.tx, change.now))
+    change.touched.update(planet.markers.member_ids(change.tx, change.now))
     change.log("restored", None)
 
 
@@ -117,7 +117,7 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
     with ExitStack() as stack:
         try:
             with gzip.open(path) as file:
-                lines = map(read_json, iter(lambda: file.readline(_LONGEST_LINE), b""))
+                lines = map(read_json, iter(lambda: file.readline(_MAX_LINE), b""))
                 header = next(lines, None)
                 if not isinstance(header, dict) or header.get("format") != _KIND:
                     raise ValueError("it is another kind of file")

@@ -31,10 +31,12 @@ def offered(tx: Tx, token: str, now: float) -> SignedIn | None:
     return signed_in_by_id(tx, session_id, now) if session_id else None
 
 
-def accept(change: Change, token: str, *, agent: str, shift: int, replaces: Iterable[str]) -> sessions.Ticket | None:
+def accept(
+    change: Change, token: str, *, agent: str, zone_offset: int, replaces: Iterable[str]
+) -> sessions.Ticket | None:
     parent = offered(change.tx, token, change.now)
     if parent is None:
         return None
     handoffs.delete_for(change.tx, parent.session_id)
     sessions.end_replaced(change, replaces, spare=parent.session_id)
-    return sessions.start_child_session(change, parent, agent=agent, shift=shift)
+    return sessions.start_child_session(change, parent, agent=agent, zone_offset=zone_offset)

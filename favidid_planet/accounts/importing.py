@@ -45,7 +45,7 @@ def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list
             changed = {*before} ^ {*everyone(change.tx)}
             if all(concerned.isdisjoint((each.id, _named(each.name), *each.keys)) for each in changed):
                 deferred.store(change.tx)
-                change.touched.update(planned.touched & planet.markers.everyone(change.tx, change.now))
+                change.touched.update(planned.touched & planet.markers.member_ids(change.tx, change.now))
                 return outcomes
     raise InputError(Phrase("members in the list were changed during the import. Try again."))
 

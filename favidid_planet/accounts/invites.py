@@ -16,7 +16,7 @@ from ..store.database import Tx
 from ..store.members import Member, by_id
 from .members import clean_groups, clean_name, label
 from .planet import Change, Planet
-from .tokens import is_whole, new_id, new_token, token_hash
+from .tokens import is_well_formed, new_id, new_token, token_hash
 
 LIFETIME = 7 * 86400
 MAX_USES = 1_000_000
@@ -71,7 +71,7 @@ def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
     """Tell a link's holder what it would do, or why it does not work. Nothing is spent."""
     invite = invites.ever_by_token(tx, token_hash(token))
     if invite is None:
-        return {"state": "unknown" if is_whole(token) else "cut"}
+        return {"state": "unknown" if is_well_formed(token) else "cut"}
     if not invites.by_token(tx, token_hash(token), now):
         return {"state": "used" if invite.uses_left <= 0 else "expired"}
     member = by_id(tx, invite.member_id) if invite.member_id else None

@@ -96,12 +96,12 @@ class Markers:
         except OSError as error:
             raise self._failure(error) from error
 
-    def everyone(self, tx: Tx, now: float) -> set[str]:
+    def member_ids(self, tx: Tx, now: float) -> set[str]:
         """Return the ids that have a marker, or may be due one."""
         areas = self.areas()
         with self._failing_closed():
             marked = {name for area in areas for name in _names(os.path.join(self.folder, area))}
-        return marked | sessions.holders(tx, now) if areas else set()
+        return marked | sessions.signed_in_ids(tx, now) if areas else set()
 
     def has(self, area: str, code: str) -> bool:
         return os.path.isfile(os.path.join(self.folder, area, code.split(".")[1], _name(area, code)))
@@ -131,10 +131,10 @@ class Markers:
                     count += 1
         return count
 
-    def follow(self, tx: Tx, now: float) -> int:
+    def sync(self, tx: Tx, now: float) -> int:
         """Give every live session its markers, take away all others, and count both."""
-        everyone = self.everyone(tx, now)
-        return self.prune(tx, everyone, now) + self.fill(tx, everyone, now)
+        ids = self.member_ids(tx, now)
+        return self.prune(tx, ids, now) + self.fill(tx, ids, now)
 
     def open_area(self, area: str) -> None:
         with self._failing_closed():

@@ -35,7 +35,7 @@ _TO_MARK = re.compile(f"{_FORMULA}|.*?{_DID.pattern}", re.IGNORECASE)
 MAX_BYTES, MAX_ROWS = 16 * 2**20, 100_000
 _ENTRIES_PER_ROW = 4  # DIDs and groups, on average over the longest list
 _MAX_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
-_LONGEST_LINE = 2**17  # the csv module's limit for one cell
+_MAX_LINE = 2**17  # the csv module's limit for one cell
 _MAX_NOTES = 100
 
 
@@ -142,8 +142,8 @@ def _lines(text: str) -> list[str]:
     lines = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n", _MAX_LINES)
     if len(lines) > _MAX_LINES:
         raise InputError(f"it has {_MAX_LINES} lines or more. Delete the empty ones, or split the file.")
-    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
-        problem = f"it is longer than {_LONGEST_LINE} characters. Give each member a line of their own."
+    if len(longest := max(lines, key=len)) > _MAX_LINE:
+        problem = f"it is longer than {_MAX_LINE} characters. Give each member a line of their own."
         raise BadRow(lines.index(longest) + 1, problem)
     return lines
 

@@ -24,7 +24,7 @@ from .tokens import new_id
 
 OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
-SPARE_KINDS = ("passkey", "recovery")  # the keys that outlive a device
+BACKUP_KINDS = ("passkey", "recovery")  # the keys that outlive a device
 UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not yet said they saved
 
 
@@ -129,7 +129,7 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
         return member
     if holder := members.by_key(change.tx, did):
         raise InputError(f"{did} already belongs to {label(holder)}. Change that member, or use another key.")
-    claimed = origin.kind if origin.kind in (*SPARE_KINDS, UNSAVED) else ""
+    claimed = origin.kind if origin.kind in (*BACKUP_KINDS, UNSAVED) else ""
     kind = feature.name if (feature := feature_of_key(did)) else claimed
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
@@ -137,7 +137,7 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
     return member._replace(keys=tuple(sorted((*member.keys, did))))
 
 
-def vouch_for_key(change: Change, member: Member, did: str) -> Member:
+def assign_key(change: Change, member: Member, did: str) -> Member:
     """Add a key that an owner has chosen for this member, even one that was once removed."""
     members.forget_removal(change.tx, clean_key(did))
     return add_key(change, member, did)
@@ -147,7 +147,7 @@ def can_sign_in(settings: Settings, key: members.Key) -> bool:
     """Return whether the member can be relied on to sign in with this key, under these settings."""
     if feature := feature_of_key(key.did):
         return feature in settings.features and feature.hook("keys").can_sign_in(settings, key.did)
-    return key.kind in ("", *SPARE_KINDS)
+    return key.kind in ("", *BACKUP_KINDS)
 
 
 def claims_by_key(tx: Tx, keys: Iterable[members.Key]) -> dict[str, list[Any]]:

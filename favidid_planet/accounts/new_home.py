@@ -88,7 +88,7 @@ def building_home(home: str, text: str, stage: Tx) -> Iterator[Planet]:
         planet.database.create(stage)
         undo.callback(planet.database.destroy)
         with planet.database.write() as tx:  # an earlier Planet's markers would still open its gates
-            planet.markers.prune(tx, planet.markers.everyone(tx, 0), 0)
+            planet.markers.prune(tx, planet.markers.member_ids(tx, 0), 0)
         yield planet
         undo.pop_all()
     planet.database.close()

@@ -22,7 +22,7 @@ MAX_KEYS = 50
 
 
 @contextmanager
-def keeping_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
+def requiring_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
     """Undo the change to this member if it leaves no owner who can sign in. The command line may do that."""
     yield
     if members.OWNER in member.groups and not members.an_owner_can_sign_in(change.tx, settings):
@@ -94,7 +94,7 @@ def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
 
 def leave(change: Change, settings: Settings, member: Member) -> None:
     """Unlike an owner's removal, this also takes the member's name, keys and addresses out of the log."""
-    with keeping_an_owner(change, settings, member):
+    with requiring_an_owner(change, settings, member):
         members.remove(change, member)
     log.forget(change.tx, member.id, member.keys)
     change._replace(source="").log("left", member.id)

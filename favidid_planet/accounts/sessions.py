@@ -22,7 +22,7 @@ from .tokens import marker_name, new_session_id, token_hash
 _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
 
 STAMP = "%Y%m%d%H%M%S"
-WIDEST_SHIFT = 26 * 3600  # between any two time zones
+MAX_ZONE_OFFSET = 26 * 3600  # between any two time zones
 FRESH = 600  # seconds for which a proof allows the changes that a stolen cookie must not make
 BRIEF_DAYS = 4 / 24  # for a computer that others use too
 
@@ -42,7 +42,14 @@ class Hashes(NamedTuple):
 
 
 def start(
-    change: Change, member: Member, did: str, *, days: float, agent: str, shift: int = 0, hashes: Hashes | None = None
+    change: Change,
+    member: Member,
+    did: str,
+    *,
+    days: float,
+    agent: str,
+    zone_offset: int = 0,
+    hashes: Hashes | None = None,
 ) -> Ticket:
     """Only admission calls this."""
     members.touch_key(change.tx, did, change.now)
@@ -52,25 +59,29 @@ def start(
         member.id, member.name, did, member.groups, expires, new_session_id(change.now), int(change.now)
     )
     if hashes is None:
-        return _open(change, signed_in, agent, shift)
+        return _open(change, signed_in, agent, zone_offset)
     sessions.insert(change.tx, _row(change, signed_in, agent), hashes.token, marker=None, refresh=hashes.refresh)
     return Ticket("", signed_in)
 
 
-def start_child_session(change: Change, parent: SignedIn, *, agent: str, shift: int) -> Ticket:
+def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_offset: int) -> Ticket:
     """Only a handoff calls this."""
     change.log("handed-on", parent.id, f"session {parent.session_id}")
     return _open(
-        change, parent._replace(session_id=new_session_id(change.now), proved=None), agent, shift, parent.session_id
+        change,
+        parent._replace(session_id=new_session_id(change.now), proved=None),
+        agent,
+        zone_offset,
+        parent.session_id,
     )
 
 
-def new_code(member_id: str, expires: float, shift: int = 0) -> str:
-    """The stamp is in the web server's local time, `shift` ahead of ours: a gate can read no other clock."""
-    return f"{time.strftime(STAMP, time.localtime(expires + shift))}.{member_id}.{os.urandom(32).hex()}"
+def new_code(member_id: str, expires: float, zone_offset: int = 0) -> str:
+    """The stamp is in the web server's local time, `zone_offset` ahead of ours: a gate can read no other clock."""
+    return f"{time.strftime(STAMP, time.localtime(expires + zone_offset))}.{member_id}.{os.urandom(32).hex()}"
 
 
-def shift_of(stamp: str, moment: float) -> int:
+def zone_offset_of(stamp: str, moment: float) -> int:
     """Return by how many seconds the time zone that wrote this moment as `stamp` is ahead of ours. 0 if in doubt."""
     if not (fields := re.fullmatch(r"(20[0-9]{2})" + r"([0-9]{2})" * 5, stamp)):
         return 0
@@ -79,12 +90,12 @@ def shift_of(stamp: str, moment: float) -> int:
         theirs = time.mktime((year, month, day, hour, minute, second, 0, 0, time.localtime(moment).tm_isdst))
     except OverflowError:
         return 0
-    shift = round((theirs - moment) / 900) * 900  # zones differ by quarters of an hour
-    return shift if abs(shift) <= WIDEST_SHIFT else 0
+    zone_offset = round((theirs - moment) / 900) * 900  # zones differ by quarters of an hour
+    return zone_offset if abs(zone_offset) <= MAX_ZONE_OFFSET else 0
 
 
-def _open(change: Change, member: SignedIn, agent: str, shift: int, parent_id: str | None = None) -> Ticket:
-    code = new_code(member.id, member.expires, shift)
+def _open(change: Change, member: SignedIn, agent: str, zone_offset: int, parent_id: str | None = None) -> Ticket:
+    code = new_code(member.id, member.expires, zone_offset)
     row = _row(change, member, agent, parent_id)
     sessions.insert(change.tx, row, token_hash(code), marker=marker_name(code), refresh=None)
     change.codes.append(code)
@@ -110,10 +121,10 @@ def is_brief(member: SignedIn) -> bool:
 def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
     """End the sessions whose cookie is about to be overwritten. Their browser could never sign out of them."""
     for code in filter(_CODE.fullmatch, codes):
-        end_replaced_one(change, token_hash(code), spare)
+        end_replaced_by_hash(change, token_hash(code), spare)
 
 
-def end_replaced_one(change: Change, hashed: str, spare: str = "") -> None:
+def end_replaced_by_hash(change: Change, hashed: str, spare: str = "") -> None:
     old = sessions.signed_in(change.tx, hashed, change.now)
     if old and old.session_id != spare:
         _delete(change, old.session_id, old.id, "session-replaced")
@@ -127,7 +138,7 @@ def member_for_token(planet: Planet, code: str, now: float) -> SignedIn | None:
     return member if member and now < member.expires else None
 
 
-def resume(planet: Planet, code: str, now: float) -> Ticket | None:
+def ticket_for_code(planet: Planet, code: str, now: float) -> Ticket | None:
     member = member_for_token(planet, code, now)
     return member and Ticket(code, member)
 
@@ -138,7 +149,7 @@ def code_at_gate(cookies: str) -> str:
     return found[1] if found else ""
 
 
-def mend_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: float) -> bool:
+def repair_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: float) -> bool:
     """Write the markers that a session is due. Tell whether that opened these areas, which is true only once."""
     if not (missing := [area for area in areas if not planet.markers.has(area, ticket.code)]):
         return False

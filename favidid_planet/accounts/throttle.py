@@ -14,14 +14,14 @@ from .planet import Change, Planet
 _WINDOWS = {"failure": 600, "join": 3600, "publish": 3600}
 
 
-def require_room(planet: Planet, address: str, now: float) -> None:
+def require_under_limit(planet: Planet, address: str, now: float) -> None:
     """Raise LimitReached if this address has failed too often. It takes no write lock."""
     planet.database.query(_window, "failure", planet.settings.failure_limit, address, now)
 
 
 def count_failure(planet: Planet, reason: str, detail: str, *, address: str, now: float) -> None:
     """Count and log a refused proof, or raise LimitReached and write nothing."""
-    require_room(planet, address, now)  # first, so that a flood does not hold up members
+    require_under_limit(planet, address, now)  # first, so that a flood does not hold up members
     with planet.change(now, address) as change:
         count(change, "failure", planet.settings.failure_limit)
         change.log("refused", None, f"{reason} {detail}")

@@ -20,7 +20,7 @@ def new_token() -> str:
     return encode_base58(os.urandom(32))
 
 
-def is_whole(token: str) -> bool:
+def is_well_formed(token: str) -> bool:
     return len(decode_base58(token)) == 32
 
 

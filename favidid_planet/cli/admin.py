@@ -111,7 +111,7 @@ def revoke_sessions(target: str | None, member: str | None, everyone: bool) -> N
         raise InputError("Give one of: a session's id, a member, or --all. See: favidid-planet sessions list")
     with changing(planet := open_planet()) as change:
         if everyone:  # also the markers of sessions that this database has never seen
-            change.touched.update(planet.markers.everyone(change.tx, change.now))
+            change.touched.update(planet.markers.member_ids(change.tx, change.now))
         if session := session_by_id(change.tx, members.clean_name(target or "")):
             sessions.end(change, session.id, session.member_id)
             ended = 1

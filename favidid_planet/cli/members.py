@@ -52,7 +52,7 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
         raise InputError("With --member only a key is added. Leave out --name and --group.")
     with changing(planet := open_planet()) as change:
         holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
-        holder = members.vouch_for_key(change, holder, did.strip())
+        holder = members.assign_key(change, holder, did.strip())
     if feature := members.feature_of_key(key := members.clean_key(did.strip())):
         advise(feature.hook("keys").advice_when_added(planet.settings, key, holder.id))
     if as_json:

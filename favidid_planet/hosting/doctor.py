@@ -13,7 +13,7 @@ from ..errors import InputError, StoreError
 from ..features import hooks
 from ..phrase import Phrase
 from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
-from .findings import Finding, failure, fine, warning
+from .findings import Finding, failure, ok, warning
 from .gates import Gate, Gates
 from .probes import Question
 from .site_client import NoAnswer
@@ -26,11 +26,11 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
     found = [doctor_files.python(), *doctor_files.database(planet), *doctor_files.modes(planet)]
     if any(each.check == "database" and each.failed for each in found):
         return found
-    shift = None
+    zone_offset = None
     try:
         visit = doctor_sign_in.Visit(planet, changing)
         found += visit.findings(site_is_up)
-        shift = visit.shift
+        zone_offset = visit.zone_offset
         found += doctor_files.exposure(planet, can_ask=True)
         can_ask = True
     except NoAnswer as error:
@@ -42,13 +42,13 @@ def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> 
         found += feature.findings(planet)
     if planet.home.docroot():
         try:
-            found += _gates(Gates(planet, changing), shift, can_ask)
+            found += _gates(Gates(planet, changing), zone_offset, can_ask)
         except (InputError, StoreError, NoAnswer) as error:
             found.append(failure("gate", Phrase("The gates could not be checked."), error))
     return found
 
 
-def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
+def _gates(gates: Gates, zone_offset: int | None, can_ask: bool) -> list[Finding]:
     with gates.changing() as change:
         protecting.set_aside(gates, change)
         listed = gates.listed()
@@ -56,10 +56,10 @@ def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
     found, problems = [], {each.gate: each for each in watching.problems(gates)}
     if can_ask and (fault := site_rules.sign_in_fault(gates.planet.settings.domains[0], gates.docroot)):
         found.append(failure("sign-in", fault.cause, fault.cure))
-    found += [each for gate in listed for each in _gate(gates, gate, problems.get(gate), shift, can_ask)]
+    found += [each for gate in listed for each in _gate(gates, gate, problems.get(gate), zone_offset, can_ask)]
     if mended:
         found.append(
-            fine("gate", Phrase("Markers that were brought in line with the database: %(count)s.", count=mended))
+            ok("gate", Phrase("Markers that were brought in line with the database: %(count)s.", count=mended))
         )
     if not listed:
         found.append(
@@ -69,7 +69,7 @@ def _gates(gates: Gates, shift: int | None, can_ask: bool) -> list[Finding]:
 
 
 def _gate(
-    gates: Gates, gate: Gate, problem: watching.Problem | None, shift: int | None, can_ask: bool
+    gates: Gates, gate: Gate, problem: watching.Problem | None, zone_offset: int | None, can_ask: bool
 ) -> Iterator[Finding]:
     again = Phrase("Protect %(path)s again.", path=gate.path, hint="To keep its group, run: favidid-planet repair")
     if problem and not gates.docroot.is_real(gate.path):
@@ -79,22 +79,22 @@ def _gate(
         yield (failure if problem.is_urgent else warning)("gate", problem.message, again)
     if gate.is_proven and gates.is_in_place(gate):
         if can_ask:
-            yield from _tried(gates, gate, shift)
+            yield from _tried(gates, gate, zone_offset)
         else:
             yield warning("gate", Phrase("The gate on %(path)s could not be tried from here.", path=gate.path), again)
     yield from (warning("gate", each.cause, each.cure) for each in weaknesses.warnings(gates, gate, can_ask=can_ask))
 
 
-def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
+def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Finding]:
     token, borrower, origin = os.urandom(8).hex(), new_id(), gates.planet.settings.domains[0]
     page = probes.url_of(probes.page_of(gate.path, token))
     try:
         with gates.changing() as change:
             asked = probes.questions(gates, change, gate, token, borrower, thorough=True)
             timed = [
-                Question(expects, page, probes.lend(gates, borrower, time.time() + lead, shift))
+                Question(expects, page, probes.lend(gates, borrower, time.time() + lead, zone_offset))
                 for expects, lead in ((probes.PASSED, _SLACK), (probes.ENDED, -_SLACK))
-                if shift is not None
+                if zone_offset is not None
             ]
         found = [answers.answer(origin, question) for question in asked]
         if fault := answers.judge(gates, asked, found):
@@ -109,7 +109,7 @@ def _tried(gates: Gates, gate: Gate, shift: int | None) -> Iterator[Finding]:
                 Phrase("Extract the zip again, which puts back the line that passes on the web server's time."),
             )
         else:
-            yield fine("gate", Phrase("%(path)s refuses a stranger and serves a member.", path=gate.path))
+            yield ok("gate", Phrase("%(path)s refuses a stranger and serves a member.", path=gate.path))
             if any(each.is_probe and (each.is_shared or not each.is_private) for each in found):
                 yield warning(
                     "gate",

@@ -19,7 +19,7 @@ from ..home import SETTINGS_FILE
 from ..phrase import Phrase
 from ..store import expiring, log
 from ..store.database import Window
-from .findings import Finding, failure, fine, warning
+from .findings import Finding, failure, ok, warning
 from .folders import covers
 from .gates import secret_files
 from .probes import url_of
@@ -29,7 +29,7 @@ from .site_client import request_site
 def python() -> Finding:
     version, folder = platform.python_version(), os.path.dirname(__file__)
     if os.access(folder, os.W_OK) or os.path.isdir(os.path.join(folder, "__pycache__")):
-        return fine("python", Phrase("Python %(version)s runs FaviDiD.", version=version))
+        return ok("python", Phrase("Python %(version)s runs FaviDiD.", version=version))
     return warning(
         "python",
         Phrase("Python %(version)s cannot keep its compiled files, so each start is slow.", version=version),
@@ -47,7 +47,7 @@ def database(planet: Planet) -> Iterator[Finding]:
     except StoreError as error:
         yield failure("database", Phrase("Nobody can sign in."), error)
         return
-    yield fine("database", Phrase("The database is sound."))
+    yield ok("database", Phrase("The database is sound."))
     if newest and newest[0].time > time.time() + 300:
         cure = Phrase("Ask the host to set the server's clock.")
         yield failure("clock", Phrase("The clock has gone back: the log's last line lies in the future."), cure)
@@ -78,7 +78,7 @@ def modes(planet: Planet) -> list[Finding]:
         )
         for path, barred, needed, good in rules
         if (mode := stat.S_IMODE(os.stat(path).st_mode)) & barred or mode & needed != needed
-    ] or [fine("modes", Phrase("The files have safe modes."))]
+    ] or [ok("modes", Phrase("The files have safe modes."))]
 
 
 def exposure(planet: Planet, *, can_ask: bool) -> Iterator[Finding]:
@@ -95,7 +95,7 @@ def exposure(planet: Planet, *, can_ask: bool) -> Iterator[Finding]:
     if inside:
         yield warning("home", Phrase("The home is inside the site's folder. Only a rule keeps it private."), cure)
     elif can_ask:
-        yield fine("home", Phrase("The home cannot be reached from the web."))
+        yield ok("home", Phrase("The home cannot be reached from the web."))
 
 
 def _published(docroot: str | None) -> Iterator[tuple[str, str]]:

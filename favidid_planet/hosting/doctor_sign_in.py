@@ -23,7 +23,7 @@ from ..accounts import members, sessions
 from ..accounts.planet import Changing, Planet
 from ..phrase import Phrase
 from ..store import log
-from .findings import Finding, failure, fine, warning
+from .findings import Finding, failure, ok, warning
 from .site_client import NoAnswer, request_site
 
 _FIREWALL = (403, 406)
@@ -47,7 +47,7 @@ class Visit:
         self._planet, self._changing, self._origin = planet, changing, planet.settings.domains[0]
         self._key = SigningKey.generate()
         self._did = Did(bytes(self._key.verify_key))
-        self.shift: int | None = None  # of the time zone in which the Planet stamps its codes
+        self.zone_offset: int | None = None  # of the time zone in which the Planet stamps its codes
 
     def findings(self, site_is_up: bool) -> Iterator[Finding]:
         challenge = self._post(AUTH_PATH)
@@ -60,7 +60,7 @@ class Visit:
                 Phrase("Change Cloudflare's SSL mode from Flexible to Full, or name the proxy in trusted_proxies."),
             )
             return
-        yield fine("https", Phrase("%(site)s answers.", site=self._origin))
+        yield ok("https", Phrase("%(site)s answers.", site=self._origin))
         yield _clock(challenge)
         offers = [each for each in parse_challenges(challenge.headers.get("WWW-Authenticate", "")) if each.supported]
         if not offers:
@@ -84,21 +84,21 @@ class Visit:
             )
             return
         if reply.status in (200, 401):
-            yield fine("authorization", Phrase("The Authorization header arrives."))
+            yield ok("authorization", Phrase("The Authorization header arrives."))
         if not (code := re.search(rf"{CODE}=([\w.]+)", " ".join(reply.headers.get_all("Set-Cookie", [])))):
             yield _broken(AUTH_PATH, reply)
             return
         me = request_site(self._origin, ME_PATH, {"Cookie": code[0]})
         with suppress(ValueError, KeyError, TypeError):
-            self.shift = sessions.shift_of(code[1][:14], read_json(me.body)["expires"])
-        if self.shift is None:
+            self.zone_offset = sessions.zone_offset_of(code[1][:14], read_json(me.body)["expires"])
+        if self.zone_offset is None:
             yield _broken(ME_PATH, me)
         elif (out := self._post(LOGOUT_PATH, Authorization=f"{CODE} {code[1]}")).status != 204:
             yield _broken(LOGOUT_PATH, out)
         elif (after := request_site(self._origin, ME_PATH, {"Cookie": code[0]})).status != 401:
             yield _broken(ME_PATH, after)
         else:
-            yield fine("sign-in", Phrase("A member can sign in and out."))
+            yield ok("sign-in", Phrase("A member can sign in and out."))
 
     def _post(self, path: str, **headers: str) -> Reply:
         return request_site(
@@ -125,7 +125,7 @@ def _clock(reply: Reply) -> Finding:
                 Phrase("This machine and the web server differ by %(seconds)s seconds.", seconds=round(drift)),
                 Phrase("Ask the host to set the server's clock."),
             )
-    return fine("clock", Phrase("The time here is %(time)s.", time=time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
+    return ok("clock", Phrase("The time here is %(time)s.", time=time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
 
 
 def _broken(path: str, reply: Reply) -> Finding:

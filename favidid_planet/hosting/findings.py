@@ -18,7 +18,7 @@ class Finding(NamedTuple):
         return self.status == "failed"
 
 
-def fine(check: str, message: Phrase) -> Finding:
+def ok(check: str, message: Phrase) -> Finding:
     return Finding(check, "ok", message)
 
 

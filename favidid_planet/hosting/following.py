@@ -30,7 +30,7 @@ def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
         if not (is_stale or markers.is_retry_due(0)):
             return  # another process was first
         # First, since it needs no space and ends what was revoked.
-        count = markers.follow(change.tx, change.now) if is_stale else 0
+        count = markers.sync(change.tx, change.now) if is_stale else 0
         if has_switched:
             markers.note_server(is_litespeed=bool(is_litespeed))
         if not markers.stamp():
@@ -55,7 +55,7 @@ def _follow_areas(gates: Gates, change: Change, *, has_switched: bool) -> int:
         markers.keep_only(gates.areas_of(listed))
     has_new = not gates.areas_of(listed).issubset(markers.areas())  # the others have been followed already
     gates.make_areas(listed)
-    return markers.follow(change.tx, change.now) if has_new else 0
+    return markers.sync(change.tx, change.now) if has_new else 0
 
 
 def _add_litespeed_halves(gates: Gates, failures: list[InputError], *, has_switched: bool) -> int:

@@ -186,7 +186,7 @@ class Gates:
     def open_areas(self, change: Change, gates: Iterable[Gate]) -> int:
         """Give every live session its markers, take away all others, and count both."""
         self.make_areas(gates)
-        return self.planet.markers.follow(change.tx, change.now)
+        return self.planet.markers.sync(change.tx, change.now)
 
     def make_areas(self, gates: Iterable[Gate]) -> None:
         home, markers = self.planet.home, self.planet.markers

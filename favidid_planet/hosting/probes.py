@@ -14,7 +14,7 @@ from urllib.parse import quote
 from favidid_core.wire import PREFIX
 
 from ..accounts.planet import Change
-from ..accounts.sessions import WIDEST_SHIFT, new_code
+from ..accounts.sessions import MAX_ZONE_OFFSET, new_code
 from ..errors import InputError
 from ..home import chown_to_parent
 from . import blocks, rules
@@ -82,9 +82,9 @@ def remove(gates: Gates, top: str, token: str) -> None:
                         os.unlink(gates.docroot.file(below(path, name)))
 
 
-def lend(gates: Gates, borrower: str, expires: float, shift: int = 0, but: Gate | None = None) -> str:
+def lend(gates: Gates, borrower: str, expires: float, zone_offset: int = 0, but: Gate | None = None) -> str:
     """Return a code that passes every gate, but for one."""
-    markers, code = gates.planet.markers, new_code(borrower, expires, shift)
+    markers, code = gates.planet.markers, new_code(borrower, expires, zone_offset)
     markers.add_probe_marker(code, set(markers.areas()) - gates.areas_of([but] if but else []))
     return code
 
@@ -92,7 +92,7 @@ def lend(gates: Gates, borrower: str, expires: float, shift: int = 0, but: Gate 
 def questions(gates: Gates, change: Change, gate: Gate, token: str, borrower: str, *, thorough: bool) -> list[Question]:
     """Put files in the gate's folder, and return the requests for them. In a scratch folder the first few will do."""
     put(gates, page := page_of(gate.path, token), CONTENT)
-    far = WIDEST_SHIFT + 7200  # right in any time zone that Apache may be in
+    far = MAX_ZONE_OFFSET + 7200  # right in any time zone that Apache may be in
     member = lend(gates, borrower, change.now + far)
     # This one passes the other gates. So a gate above cannot refuse it on behalf of one that is ignored.
     outsider = lend(gates, borrower, change.now + far, but=gate)

@@ -66,7 +66,7 @@ def markers_of(tx: Tx, member_id: str, now: float) -> set[str]:
     return {row[0] for row in tx.execute(query, (member_id, int(now)))}
 
 
-def holders(tx: Tx, now: float) -> set[str]:
+def signed_in_ids(tx: Tx, now: float) -> set[str]:
     """Return the ids of the members who have a live session."""
     return {row[0] for row in tx.execute("SELECT DISTINCT member_id FROM sessions WHERE expires > ?", (int(now),))}
 

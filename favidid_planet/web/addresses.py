@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from urllib.parse import quote, urlencode
 
-_LONGEST = 4000
+_MAX_LENGTH = 4000
 # A firewall reads "&" and a word as a shell command. firewall.js has the same pattern.
 _PLAIN = re.compile(r"(?a)([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)?")
 
 
 def packed(address: str) -> str:
     """Return an address as the value of `next`. In hex, unless it is too plain for a firewall to take for an attack."""
-    if _PLAIN.fullmatch(address) or len(address) > _LONGEST // 2:
+    if _PLAIN.fullmatch(address) or len(address) > _MAX_LENGTH // 2:
         return address
     return "x" + address.encode(errors="replace").hex()
 
@@ -30,7 +30,7 @@ def local_path(text: str) -> str | None:
         return None
     # Not errors="replace", whose ? would start a query.
     address = quote(re.sub("[\ud800-\udfff]", "\ufffd", text), safe="!#$%&'()*+,/:;=?@[]~")
-    return address if len(address) <= _LONGEST else None
+    return address if len(address) <= _MAX_LENGTH else None
 
 
 def with_query(address: str, **values: object) -> str:

@@ -40,7 +40,7 @@ def authenticate(planet: Planet, request: Request) -> Response:
             return as_json(429, FAILURE, ("Retry-After", str(limit.retry_after)))
     if did is None:
         return as_json(401, FAILURE, challenge(planet, request, None), ("F-Reason", Reason.BAD_DID.value))
-    ticket = sessions.resume(planet, request.header_code or "", request.now)
+    ticket = sessions.ticket_for_code(planet, request.header_code or "", request.now)
     if ticket and sessions.has_key(planet, ticket.member.id, str(did)):
         return _success(request, ticket, None)
     return as_json(401, FAILURE, challenge(planet, request, did))
@@ -78,7 +78,7 @@ def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> 
         may_join=request.may_join,
         brief=request.brief,
         replaces=request.codes,
-        shift=request.shift,
+        zone_offset=request.zone_offset,
     )
 
 
@@ -96,12 +96,12 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str) 
     except Refusal as refusal:
         throttle.count_failure(planet, refusal.reason.value, proved, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)
-    if (ticket := announce(request, admitted, proved)) is None:
+    if (ticket := send_signals(request, admitted, proved)) is None:
         return _failure(planet, request, did, Reason.PENDING)
     return _success(request, ticket, proof.nonce)
 
 
-def announce(request: Request, admitted: admission.Admission, did: str) -> sessions.Ticket | None:
+def send_signals(request: Request, admitted: admission.Admission, did: str) -> sessions.Ticket | None:
     """Send the signals for an admission. Return its session, or None for a newcomer who must wait for approval."""
     member, joined, ticket = admitted
     if ticket is None:

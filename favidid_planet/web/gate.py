@@ -49,12 +49,12 @@ def _explain(planet: Planet, request: Request) -> Response:
             if route.who is Who.ANYONE:
                 return route.view(planet, request)
     code = "" if request.header("F-Probe") else sessions.code_at_gate(request.header("Cookie"))
-    if (ticket := sessions.resume(planet, code, request.now)) is None:
+    if (ticket := sessions.ticket_for_code(planet, code, request.now)) is None:
         return refusals.signed_out(planet, request, to_page)
     areas = [value for name, value in parse_qsl(query) if name == "area"]
     if not areas_for(ticket.member.groups).issuperset(areas):
         return refusals.NOT_IN_GROUP
-    if sessions.mend_markers(planet, ticket, areas, request.now):
+    if sessions.repair_markers(planet, ticket, areas, request.now):
         return redirect(request.target, status=307)
     # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.
     if (was_behind or is_redirect) and not request.cookie(_SENT_BACK):

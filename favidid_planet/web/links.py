@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from ..accounts import handoffs, invites
 from ..accounts.planet import Planet
-from ..accounts.tokens import is_whole
+from ..accounts.tokens import is_well_formed
 from ..store.sessions import signed_in_by_id
 from .request import Request
 from .response import Response, as_json, as_text, cookie
@@ -20,7 +20,7 @@ def describe(planet: Planet, request: Request) -> Response:
             return as_json(200, invites.describe(tx, request.header("F-Invite"), request.now))
         member = handoffs.offered(tx, token, request.now)
     if member is None:
-        return as_json(200, {"state": "unknown" if is_whole(token) else "cut"})
+        return as_json(200, {"state": "unknown" if is_well_formed(token) else "cut"})
     return as_json(200, {"state": "open", "member": member.id, "name": member.name})
 
 
@@ -41,7 +41,9 @@ def accept_handoff(planet: Planet, request: Request) -> Response:
     if offered:
         with planet.change(request.now, request.address) as change:
             agent = request.header("User-Agent")
-            ticket = handoffs.accept(change, token, agent=agent, shift=request.shift, replaces=request.codes)
+            ticket = handoffs.accept(
+                change, token, agent=agent, zone_offset=request.zone_offset, replaces=request.codes
+            )
     if ticket is None:
         return as_text(403, "This link was used, or is over a minute old. Run favidid open again.")
     request.notify("signed_in", ticket.member)

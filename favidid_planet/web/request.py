@@ -17,7 +17,7 @@ from favidid_core.origin import Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, MAX_BODY, PREFIX
 
-from ..accounts.sessions import SignedIn, shift_of
+from ..accounts.sessions import SignedIn, zone_offset_of
 from ..settings import Settings
 from .addresses import as_url, from_hex, local_path
 
@@ -136,10 +136,10 @@ class Request:
         return self.header("F-Join") != "no"
 
     @property
-    def shift(self) -> int:
+    def zone_offset(self) -> int:
         """The seconds by which the web server's time zone is ahead of this process's. `.htaccess` passes its time."""
         stamp = self.variable("SSL_FAVIDID_NOW") or self.variable("FAVIDID_NOW")
-        return shift_of(stamp, self.now) if stamp else 0
+        return zone_offset_of(stamp, self.now) if stamp else 0
 
     @property
     def authorization(self) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from ...web.response import Response, as_json
 from . import queries
 from .settings import DfosSettings
 
-_LONGEST_CHAIN = 100  # operations; the platform must find a longer one on a relay
+_MAX_CHAIN = 100  # operations; the platform must find a longer one on a relay
 
 
 def describe(planet: Planet, request: Request) -> Response:
@@ -19,7 +19,7 @@ def describe(planet: Planet, request: Request) -> Response:
     document: dict[str, object] = {"name": planet.settings.realm, "redirect_uris": callbacks}
     if did := planet.settings.of(DfosSettings).dfos_client_did:
         document["client_did"] = did
-        entries = planet.database.query(queries.entries, did, None, _LONGEST_CHAIN + 1)
-        if entries and len(entries) <= _LONGEST_CHAIN:
+        entries = planet.database.query(queries.entries, did, None, _MAX_CHAIN + 1)
+        if entries and len(entries) <= _MAX_CHAIN:
             document["identity_chain"] = [token for _, token in entries]
     return as_json(200, document, ("Access-Control-Allow-Origin", "*"))

@@ -12,7 +12,7 @@ from favidid_dfos import RelayError
 
 from ...accounts.planet import Planet
 from ...errors import StoreError
-from ...hosting.findings import Finding, failure, fine, warning
+from ...hosting.findings import Finding, failure, ok, warning
 from ...hosting.site_client import NoAnswer, request_site
 from ...phrase import Phrase
 from .library import require_current
@@ -70,4 +70,4 @@ def relay_error(url: str, setting: str) -> RelayError | None:
 
 
 def relay_answers(url: str) -> Finding:
-    return fine("dfos", Phrase("The relay %(url)s answers.", url=url))
+    return ok("dfos", Phrase("The relay %(url)s answers.", url=url))

@@ -16,7 +16,7 @@ from . import publishing
 from .chains import Held
 from .settings import DfosSettings
 
-LARGEST_BODY = 2**20
+MAX_BATCH_BYTES = 2**20
 
 _CHAINS = ("/operations", "/identities/")
 
@@ -33,7 +33,7 @@ def find(path: str) -> Route:
             return _publish(planet, request, rules)
         return _answer(*identity_relay.read(Held(planet.database.query), rules, rest, request.query))
 
-    return Route(POST, Who.ANYONE, view, LARGEST_BODY) if rest == "/operations" else Route(READ, Who.ANYONE, view)
+    return Route(POST, Who.ANYONE, view, MAX_BATCH_BYTES) if rest == "/operations" else Route(READ, Who.ANYONE, view)
 
 
 def _answer(status: int, body: object, *headers: Header) -> Response:

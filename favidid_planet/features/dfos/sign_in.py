@@ -51,7 +51,7 @@ def verify(
     proof = Proof.read(jws, claimed_did=did, domain=attempt.domain, nonce=attempt.nonce_id, now=now)
     is_member = planet.database.query(key_is_known, proof.did)
     if not (is_member or attempt.session_id or invites.still_open(planet, attempt.invite, now)):
-        throttle.require_room(planet, address, now)  # or anyone could keep this Planet asking its relays
+        throttle.require_under_limit(planet, address, now)  # or anyone could keep this Planet asking its relays
     resolver = Resolver(planet)
     chain = resolver.resolve(proof.did)
     # Even if the proof then fails: once a rotation has been seen, no relay can hide it again.

@@ -23,7 +23,7 @@ from ...errors import InputError, LimitReached
 from ...phrase import Phrase
 from ...web import guard
 from ...web.addresses import local_path, with_query
-from ...web.auth import BAD_NAME, announce, applicant_in, name_in
+from ...web.auth import BAD_NAME, applicant_in, name_in, send_signals
 from ...web.request import Request
 from ...web.response import Response, as_json, as_text, cookie, redirect, set_cookie
 from ...web.route import POST, Route, Who
@@ -32,8 +32,8 @@ from .settings import DfosSettings
 from .sign_in import Attempt
 
 _ACCOUNT = PREFIX + "favidid/account"
-_LONGEST_NEXT = 1500  # a browser drops a cookie of more than 4 KB
-_LONGEST_INVITE = 200
+_MAX_NEXT = 1500  # a browser drops a cookie of more than 4 KB
+_MAX_INVITE = 200
 
 
 def start(planet: Planet, request: Request) -> Response:
@@ -46,8 +46,8 @@ def start(planet: Planet, request: Request) -> Response:
             planet,
             request,
             request.header("F-Signer"),
-            wanted if len(wanted) <= _LONGEST_NEXT else "/",
-            invite=request.header("F-Invite")[:_LONGEST_INVITE],
+            wanted if len(wanted) <= _MAX_NEXT else "/",
+            invite=request.header("F-Invite")[:_MAX_INVITE],
             name=name,
         )
     except InputError as error:
@@ -152,7 +152,7 @@ def _finish(planet: Planet, request: Request, attempt: Attempt, sent: dict[str, 
         if reason == "bad-chain":
             request.report(error)
         return _refusal(planet, request, attempt, 403, reason, detail)
-    if (ticket := announce(request, admitted, chain.did)) is None:
+    if (ticket := send_signals(request, admitted, chain.did)) is None:
         return _refusal(planet, request, attempt, 403, Reason.PENDING.value)
     if credential:
         request.notify("credential_received", ticket.member, credential=credential)

@@ -9,7 +9,7 @@ from contextlib import closing
 from favidid_core import FaviDiDError
 
 from ...accounts.planet import Planet
-from ...hosting.findings import Finding, failure, fine, warning
+from ...hosting.findings import Finding, failure, ok, warning
 from ...phrase import Phrase
 from ..dfos.doctor import relay_answers, relay_error
 from ..dfos.library import require_current
@@ -26,7 +26,7 @@ def findings(planet: Planet) -> Iterator[Finding]:
         if os.path.exists(planet.home.file(RELAY_FILE)):  # otherwise its first request creates it
             with closing(open_relay(planet, Sender(), is_mounted=False)) as relay:
                 relay.database.check()
-            yield fine("dfos", Phrase("The file of the relay for signed content is sound."))
+            yield ok("dfos", Phrase("The file of the relay for signed content is sound."))
     except FaviDiDError as fault:
         yield failure("dfos", Phrase("The relay for signed content cannot be used."), fault)
     for url in peers:

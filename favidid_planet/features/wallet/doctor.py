@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from favidid_core import FaviDiDError
 
 from ...accounts.planet import Planet
-from ...hosting.findings import Finding, failure, fine, warning
+from ...hosting.findings import Finding, failure, ok, warning
 from ...phrase import Phrase
 from .settings import WalletSettings
 
@@ -23,7 +23,7 @@ def findings(planet: Planet) -> Iterator[Finding]:
     except FaviDiDError as error:
         yield failure("did-auth", Phrase("Nobody can sign up with a wallet."), error)
         return
-    yield fine("did-auth", Phrase("The service's DID is %(did)s", did=did))
+    yield ok("did-auth", Phrase("The service's DID is %(did)s", did=did))
     if (settings.did_auth_musts or settings.did_auth_rule) and planet.home.enrolment() == "open":
         cure = Phrase("To keep them out, set enrolment to approval or invite.")
         yield warning("did-auth", Phrase("People can join without a wallet, and then disclose nothing."), cure)

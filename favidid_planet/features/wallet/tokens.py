@@ -131,4 +131,4 @@ def renew(service: Service, text: object, *, did: str | None, address: str, now:
 def end_replaced(change: Change, text: str) -> None:
     """End the session whose cookies are about to be overwritten."""
     if old := RefreshToken.read(text):
-        sessions.end_replaced_one(change, old.hashes.token)
+        sessions.end_replaced_by_hash(change, old.hashes.token)

@@ -19,7 +19,7 @@ from .service import Service
 from .settings import WalletSettings
 
 _SCHEME, _CSRF_COOKIE = "didauth", "_csrf"
-_LONGEST_COOKIE = 400 * 86400  # that a browser keeps
+_MAX_COOKIE = 400 * 86400  # that a browser keeps
 _PATHS = {ACCESS_COOKIE: "/", REFRESH_COOKIE: DID_AUTH_PATH}  # no app has a use for the refresh token
 
 
@@ -88,7 +88,7 @@ def csrf_headers(request: Request) -> list[Header]:
     if seed := request.cookie(_CSRF_COOKIE):
         return [(CSRF_HEADER, token_hash(seed))]
     seed = os.urandom(32).hex()
-    return [(CSRF_HEADER, token_hash(seed)), set_cookie(request, _CSRF_COOKIE, seed, _LONGEST_COOKIE, site="Strict")]
+    return [(CSRF_HEADER, token_hash(seed)), set_cookie(request, _CSRF_COOKIE, seed, _MAX_COOKIE, site="Strict")]
 
 
 def with_csrf(request: Request, response: Response) -> Response:

@@ -12,7 +12,7 @@ from favidid_core.wire import DID_AUTH_PATH
 from ...accounts import throttle
 from ...accounts.planet import Planet
 from ...errors import LimitReached, StoreError
-from ...web.auth import announce, applicant_in, name_in, sign_out
+from ...web.auth import applicant_in, name_in, send_signals, sign_out
 from ...web.request import Request
 from ...web.response import Header, Response, as_json, cookie, unavailable
 from ...web.route import Route, Who
@@ -106,7 +106,7 @@ def _sign_in(service: Service, request: Request, *, purpose: str) -> Response:
     except Denied as denied:
         throttle.count_failure(service.planet, str(denied), proved, address=request.address, now=now)
         raise
-    if (ticket := announce(request, admitted, proved)) is None:
+    if (ticket := send_signals(request, admitted, proved)) is None:
         raise unauthorized(Reason.PENDING.value)
     if is_page:
         return as_json(200, {"did": ticket.member.did}, cookie(request, ticket.code, ticket.member.expires))

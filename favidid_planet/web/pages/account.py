@@ -32,7 +32,7 @@ def welcome(visit: Visit) -> Response:
     with visit.planet.database.read() as tx:
         kinds = {key.kind for key in keys_of(tx, visit.member.id)}
     wanted = local_path(visit.value("next")) or visit.request.mount + "/"
-    if kinds & set(members.SPARE_KINDS) and not visit.value("done"):
+    if kinds & set(members.BACKUP_KINDS) and not visit.value("done"):
         return redirect(wanted)
     return visit.show("welcome.html", kinds=kinds, next=wanted)
 

@@ -9,7 +9,7 @@ from favidid_core import FaviDiDError
 
 from ...accounts import invites, members, sessions
 from ...accounts.planet import Change
-from ...accounts.self_service import keeping_an_owner
+from ...accounts.self_service import requiring_an_owner
 from ...errors import InputError
 from ...store.members import Member, count_pending, keys_of, search
 from ..response import Response
@@ -48,7 +48,7 @@ def groups_in(visit: Visit) -> list[str]:
 def _form(notice: str, act: Callable[[Visit, Change, Member], object]) -> PageView:
     def view(visit: Visit) -> Response:
         settings = visit.planet.settings
-        with visit.change() as change, keeping_an_owner(change, settings, member := visit.chosen_member(change.tx)):
+        with visit.change() as change, requiring_an_owner(change, settings, member := visit.chosen_member(change.tx)):
             act(visit, change, member)
         return visit.done(notice, member=member.id)
 
