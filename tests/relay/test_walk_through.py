@@ -1,4 +1,4 @@
-"""docs/content.md, run as it is written."""
+"""docs/developer/content.md, run as it is written."""
 
 import os
 import re
@@ -7,7 +7,7 @@ import sys
 
 from tests.rig.servers import ROOT
 
-PAGE = (ROOT / "docs/content.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/developer/content.md").read_text(encoding="utf-8")
 SETTING, SCRIPT, PROGRAM = (re.search(f"```{kind}\n(.*?)```", PAGE, re.DOTALL)[1] for kind in ("ini", "sh", "python"))
 
 
