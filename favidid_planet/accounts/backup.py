@@ -49,7 +49,7 @@ def write_to(planet: Planet, file: IO[bytes], now: float) -> None:
         header = {"format": _KIND, "version": _FORMAT, "schema": len(MIGRATIONS), "made": int(now)}
         out.write(json.dumps({**header, "settings": settings}).encode() + b"\n")
         for row in dump.rows(copy):
-            out.write(json.dumps(row).encode() + b"\n")
+            out.write(json.dumps(row, default=lambda blob: {"hex": blob.hex()}).encode() + b"\n")
 
 
 def restore(home: str, path: str, *, now: float, source: str) -> Restored:

@@ -15,9 +15,12 @@ from .schema import MIGRATIONS, migrate, table_names
 
 Row = tuple[str, dict[str, Any]]
 
-# Parents come before their children. Spent nonces and handoffs are left out, so that a restore revives neither.
-_BACKED_UP = [table for table in table_names() if table not in ("spent_nonces", "attempts", "handoffs")]
 _BATCH = 500
+
+
+def _backed_up() -> list[str]:
+    """Return the tables of a backup, parents first. A restore must revive no spent nonce and no handoff."""
+    return [table for table in table_names() if table not in ("spent_nonces", "attempts", "handoffs")]
 
 
 def tables(stage: Tx) -> list[str]:
@@ -34,8 +37,8 @@ def select_all(table: str, names: list[str]) -> str:
     return f"SELECT {', '.join(names)} FROM {table}{order}"
 
 
-def rows(stage: Tx, chosen: Iterable[str] = _BACKED_UP) -> Iterator[Row]:
-    for table in chosen:
+def rows(stage: Tx, chosen: Iterable[str] = ()) -> Iterator[Row]:
+    for table in chosen or _backed_up():
         # Each engine numbers the log's lines itself, in the order in which they come.
         names = [name for name in columns(stage, table) if (table, name) != ("log", "id")]
         for values in stage.execute(select_all(table, names)):
@@ -55,10 +58,11 @@ def copy_all(stage: Tx, tx: Tx) -> None:
 
 def checked(lines: Iterable[Any]) -> Iterator[Row]:
     """For rows from a file, whose names go into SQL."""
+    known = _backed_up()
     for table, row in lines:
-        if table not in _BACKED_UP or not isinstance(row, dict) or not all(map(str.isidentifier, row)):
+        if table not in known or not isinstance(row, dict) or not all(map(str.isidentifier, row)):
             raise ValueError("it names an unknown table or column")
-        yield table, row
+        yield table, {name: bytes.fromhex(each["hex"]) if type(each) is dict else each for name, each in row.items()}
 
 
 @contextmanager
@@ -112,6 +116,6 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
 
 
 def replace_all(tx: Tx, stage: Tx) -> None:
-    for table in reversed(_BACKED_UP):
+    for table in reversed(_backed_up()):
         tx.execute(f"DELETE FROM {table}")
     insert(tx, rows(stage))

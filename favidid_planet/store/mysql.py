@@ -18,14 +18,16 @@ from ..errors import StoreError
 from . import dump, mysql_login, server_schema
 from .database import LOCK_WAIT, Tx
 from .schema import table_names
-from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, NO_ANSWER, PREFIX, SILENCE, Server, ServerTx
+from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, NO_ANSWER, PREFIX, SILENCE, Dialect, Server, ServerTx
 
-_DIALECT = (
+_REWRITES = (
     (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON DUPLICATE KEY UPDATE id = id"),
-    (r"group_concat\(([\w.]+), ' '\)", r"group_concat(\1 SEPARATOR ' ')"),
+    (r"group_concat\(([\w.]+), ('\d+')\)", r"group_concat(\1 SEPARATOR \2)"),
 )
+_DIALECT = Dialect(_REWRITES, backslash="\\\\")
 # Bytes, since no collation that every version has tells both "a" from "A" and "a" from "a ".
-_TYPES = server_schema.Types("BIGINT AUTO_INCREMENT", "VARBINARY(300)", "VARBINARY(1800)", "MEDIUMBLOB")
+_KEY = "VARBINARY(300)"
+_TYPES = server_schema.Types("BIGINT AUTO_INCREMENT", _KEY, "VARBINARY(1800)", "MEDIUMBLOB", "LONGBLOB", _KEY)
 # Hosts choose their own defaults, and some of those would cut a value short or skip a cascade in silence.
 _SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreign_key_checks = 1, unique_checks = 1,
     sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,

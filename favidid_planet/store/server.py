@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..database_url import ServerUrl
 from ..errors import InputError, StoreError
@@ -25,39 +26,50 @@ FIRST_WAIT = LOCK_WAIT + 2  # for the answer to a transaction's first statement,
 NO_ANSWER = ("it does not answer in time", "Check that the server runs, and is not frozen or overloaded")
 CHECK_SERVER = "Check that the server runs and has room, and the name, the user and the password"
 
-Dialect = tuple[tuple[str, str], ...]  # patterns, and what replaces each
+_LITERAL = r"'(?:[^']|'')*'"
+_BLOB = b"\xff"  # no UTF-8 starts with this byte. It marks a BLOB, since MySQL returns our text as bytes too
+
+
+class Dialect(NamedTuple):
+    rewrites: tuple[tuple[str, str], ...]  # patterns, and what replaces each. They see a string literal as a number
+    backslash: str = "\\"  # as it is written in a string literal
 
 
 @functools.lru_cache(maxsize=256)
-def _translated(query: str, dialect: Dialect, prefix: str) -> str:
-    # Values never pass through here: they travel apart from the query.
-    for pattern, replacement in (*dialect, (rf"\b({'|'.join(table_names())})\b", prefix + r"\1"), (r"\?", "%s")):
-        query = re.sub(pattern, replacement, query)
-    return query
+def _translate(query: str, dialect: Dialect, prefix: str, has_values: bool) -> str:
+    """Return SQLite's SQL in a server's dialect, with its string literals as they were. Values travel apart from it."""
+    query = query.replace("%", "%%") if has_values else query  # the drivers then read it as a format string
+    literals, numbers = re.findall(_LITERAL, query), itertools.count()
+    query = re.sub(_LITERAL, lambda _: f"'{next(numbers)}'", query)
+    for pattern, new in (*dialect.rewrites, (rf"\b({'|'.join(table_names())})\b", prefix + r"\1"), (r"\?", "%s")):
+        query = re.sub(pattern, new, query)
+    return re.sub(r"'(\d+)'", lambda number: literals[int(number[1])].replace("\\", dialect.backslash), query)
 
 
 class ServerTx:
+    """A connection to a server that takes SQLite's SQL, and gives and takes text and BLOBs as SQLite does."""
+
     def __init__(self, connection: Any, dialect: Dialect, prefix: str = PREFIX) -> None:
         self.connection, self.dialect, self.prefix = connection, dialect, prefix
         self.total_changes = 0
 
-    def translated(self, query: str) -> str:
-        return _translated(query, self.dialect, self.prefix)
+    def translate(self, query: str, *, has_values: bool = False) -> str:
+        return _translate(query, self.dialect, self.prefix, has_values)
 
     def execute(self, query: str, values: Sequence[Any] = (), /) -> Result:
         with self.connection.cursor() as cursor:
-            cursor.execute(self.translated(query), tuple(values) or None)
+            cursor.execute(self.translate(query, has_values=bool(values)), _to_server(values) or None)
             if cursor.description:
-                return Result(map(as_text, cursor.fetchall()))
+                return Result(map(_from_server, cursor.fetchall()))
             result = Result()
             result.rowcount = max(0, cursor.rowcount)
         self.total_changes += result.rowcount
         return result
 
     def executemany(self, query: str, rows: Iterable[Sequence[Any]], /) -> None:
-        if rows := list(map(tuple, rows)):
+        if rows := list(map(_to_server, rows)):
             with self.connection.cursor() as cursor:
-                cursor.executemany(self.translated(query), rows)
+                cursor.executemany(self.translate(query, has_values=True), rows)
                 self.total_changes += cursor.rowcount
 
     def close(self) -> None:
@@ -65,8 +77,15 @@ class ServerTx:
             self.connection.close()
 
 
-def as_text(row: Sequence[Any]) -> tuple[Any, ...]:
-    return tuple(value.decode(errors="replace") if isinstance(value, bytes) else value for value in row)
+def _to_server(row: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(_BLOB + value if isinstance(value, bytes) else value for value in row)
+
+
+def _from_server(row: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(
+        (value[1:] if value[:1] == _BLOB else value.decode(errors="replace")) if isinstance(value, bytes) else value
+        for value in row
+    )
 
 
 def _roll_back(tx: ServerTx) -> None:
@@ -192,9 +211,9 @@ class Server(Database):
             with dump.staged((), version, version) as empty:
                 tables = {table: dump.columns(empty, table) for table in dump.tables(empty)}
             rows = (
-                (table, dict(zip(names, as_text(values))))
+                (table, dict(zip(names, _from_server(values))))
                 for table, names in tables.items()
-                for values in self._stream(tx, tx.translated(dump.select_all(table, names)))
+                for values in self._stream(tx, tx.translate(dump.select_all(table, names)))
             )
             return stack.enter_context(dump.staged(rows, version))
         except ValueError as error:

@@ -6,7 +6,8 @@ from hashlib import sha256
 import pytest
 
 from favidid_planet.accounts.planet import Planet
-from favidid_planet.store import schema
+from favidid_planet.errors import StoreError
+from favidid_planet.store import schema, server
 from tests.rig.signer import Key
 
 pytestmark = pytest.mark.engines
@@ -83,3 +84,57 @@ def test_database_of_format_1_opens_whole(planet):
     for page in ("account", "admin/log"):
         assert "Ada" in planet.get("/Favicond_/favidid/" + page, code).text
     assert planet.sign_in(key)
+
+
+LATER_TABLE = """CREATE TABLE files (
+    id BLOB NOT NULL PRIMARY KEY,
+    data BLOB,
+    size REAL,
+    kind TEXT NOT NULL DEFAULT 'log' CHECK (kind IN ('log', 'why?', ':-)', 'it''s 100%') AND (length(kind) > 2)),
+    note TEXT DEFAULT 'CHECK (1 = 0)')"""
+
+
+@pytest.fixture
+def later(planet, next_migration):
+    """A database with a table of the kind that a later feature may add."""
+    next_migration.append(LATER_TABLE)
+    server._translate.cache_clear()
+    yield Planet(planet.home).database
+    server._translate.cache_clear()
+
+
+@pytest.mark.parametrize("text", ["log", "why?", "100%", "%s", "it's members", "a\\", "'7'", "group_concat(a, ' ')"])
+def test_string_literal_reaches_every_engine_as_written(planet, text):
+    literal, database = "'" + text.replace("'", "''") + "'", Planet(planet.home).database
+    with database.read() as tx:
+        assert tx.execute(f"SELECT {literal} FROM meta WHERE name = 'schema'").fetchall() == [(text,)]
+        assert tx.execute(f"SELECT {literal}, 7 % 4 FROM meta WHERE name = ?", ("schema",)).fetchall() == [(text, 3)]
+
+
+def test_blobs_survive_every_engine_a_migration_and_a_backup(planet, later):
+    rows = [(b"\xff\0", bytes(range(256)), 0.5), (b"text", b"", None), (b"", None, 2.0)]
+    with later.write() as tx:
+        tx.executemany("INSERT INTO files (id, data, size) VALUES (?,?,?)", rows)
+    planet.run("backup", "with-blobs")
+    with later.write() as tx:
+        tx.execute("DELETE FROM files WHERE id = ?", (b"text",))
+        assert len(tx.execute("SELECT id FROM files").fetchall()) == 2
+    planet.run("restore", "with-blobs")
+    schema.MIGRATIONS.append(["ALTER TABLE files ADD COLUMN more TEXT"])
+    try:
+        with Planet(planet.home).database.read() as tx:
+            assert set(tx.execute("SELECT id, data, size FROM files")) == set(rows)
+            assert set(tx.execute("SELECT kind, note FROM files")) == {("log", "CHECK (1 = 0)")}
+    finally:
+        schema.MIGRATIONS.pop()
+
+
+def test_check_constraints_hold_on_every_engine(planet, later):
+    planet.member()
+    with later.write() as tx:
+        tx.executemany(
+            "INSERT INTO files (id, kind) VALUES (?,?)", [(b"1", "why?"), (b"2", ":-)"), (b"3", "it's 100%")]
+        )
+    for statement in ("UPDATE files SET kind = 'other'", "UPDATE members SET status = 'gone'"):
+        with pytest.raises(StoreError, match=r"(?i)constraint"), later.write() as tx:
+            tx.execute(statement)
