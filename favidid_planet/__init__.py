@@ -8,19 +8,6 @@ from typing import TYPE_CHECKING
 
 from favidid_core import FaviDiDError
 
-_MODULES = {
-    "protect": ".web.wsgi",
-    "create_app": ".web.wsgi",
-    "FaviDiD": ".web.extension",
-    "current_member": ".web.extension",
-    "login_required": ".web.extension",
-    "credential_received": ".web.extension",
-    "joined": ".web.extension",
-    "left": ".web.extension",
-    "signed_in": ".web.extension",
-    "signed_out": ".web.extension",
-}
-
 if TYPE_CHECKING:
     from .web.extension import (
         FaviDiD,
@@ -36,9 +23,10 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in _MODULES:
+        if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_MODULES[name], __name__), name)
+        module = ".web.wsgi" if name in ("create_app", "protect") else ".web.extension"
+        return getattr(import_module(module, __name__), name)
 
 
 __all__ = [

@@ -27,7 +27,7 @@ def files() -> list[Path]:
 
 @functools.cache
 def version() -> str:
-    """It is a folder of the address and not a query, so that the modules which a script imports carry it too."""
+    """Return a hash of the static files. It is a folder in their URLs, so that imported modules carry it too."""
     try:
         return (FOLDER / VERSION_FILE).read_text(encoding="ascii").strip()
     except FileNotFoundError:

@@ -25,7 +25,7 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 
 def looks_western(text: str) -> bool:
-    """Tell whether text read as Windows-1252 makes sense. Czech, Russian or Japanese read that way rarely does."""
+    """Return whether text read as Windows-1252 makes sense. Czech, Russian or Japanese rarely does."""
     for word in re.split(_BETWEEN_WORDS, text):
         word = word.strip(_AROUND_WORDS)
         accents = {letter for letter in word.lower() if not letter.isascii()}

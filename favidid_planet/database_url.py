@@ -47,7 +47,7 @@ class ServerUrl(NamedTuple):
         return cls(engine, _decoded(user), _decoded(password), host, port, _decoded(parts[4]), tuple(options.items()))
 
     def __repr__(self) -> str:
-        """For messages, so without the password."""
+        """Return the URL without its password, for messages."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mysql' if self.engine == 'mysql' else 'postgresql'}://{self.user}@{host}:{self.port}/{self.name}"
 

@@ -12,7 +12,7 @@ class StoreError(FaviDiDError):
 
 
 class StoreDamaged(StoreError):
-    """The database file is missing, or holds no sound database."""
+    """The database is missing or corrupt."""
 
 
 class InputError(FaviDiDError):
@@ -20,7 +20,7 @@ class InputError(FaviDiDError):
 
 
 class LimitReached(FaviDiDError):
-    """An address has failed, joined or published too often."""
+    """An IP address has reached a rate limit."""
 
     def __init__(self, retry_after: int) -> None:
         super().__init__(f"Too many attempts from this address. Try again in {retry_after} seconds.")

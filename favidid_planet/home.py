@@ -21,6 +21,7 @@ _SECRET = re.compile(rb"[0-9a-f]{64}")
 
 
 def locate(home: str | os.PathLike[str] | None) -> str:
+    """Return the home's absolute path: the one given, or $FAVIDID_HOME, the zip's own, or ./planet."""
     if not (home := home or os.environ.get("FAVIDID_HOME")):
         beside_lib = os.path.abspath(os.path.join(__file__, "../../../home"))
         home = beside_lib if is_bundled(beside_lib) else "planet"
@@ -28,12 +29,13 @@ def locate(home: str | os.PathLike[str] | None) -> str:
 
 
 def is_bundled(home: str) -> bool:
+    """Return whether this is the home of an extracted zip."""
     folder, name = os.path.split(home)
     return name == "home" and os.path.isfile(os.path.join(folder, BUNDLE_FILE))
 
 
 def awaits_setup(home: str) -> bool:
-    """Only the zip's own home may be missing. Anywhere else that is a wrong path, and stops start-up."""
+    """Return whether this is the zip's home before setup. Any other missing home is an error at start-up."""
     return is_bundled(home) and not any(os.path.lexists(f"{home}/{name}") for name in (SETTINGS_FILE, SECRET_FILE))
 
 
@@ -54,7 +56,7 @@ def bundled_docroot(home: str) -> str:
 
 
 def chown_to_parent(path: str) -> None:
-    """What root makes goes to the owner of its folder, or the Planet could not change it afterwards."""
+    """When run as root, give a new file to its folder's owner, or the Planet could not change it later."""
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         folder = os.stat(os.path.dirname(os.path.abspath(path)))
         if folder.st_uid != 0 and not folder.st_mode & stat.S_ISVTX:
@@ -75,18 +77,18 @@ class Home:
         except (FileNotFoundError, NotADirectoryError):
             if os.path.exists(self.file(SECRET_FILE)):
                 raise SettingsError(
-                    f"{self.file(SETTINGS_FILE)} is missing. Put it back, or make it anew with a line like this, "
+                    f"{self.file(SETTINGS_FILE)} is missing. Put it back, or create it again with a line like this, "
                     "which loses no member: domains = example.com"
                 ) from None
             raise SettingsError(
                 f"There is no Planet in {self.path}: it has no {SETTINGS_FILE}. "
-                "Name the right home, or make one with: favidid-planet init --domain example.com"
+                "Give the right home, or create one with: favidid-planet init --domain example.com"
             ) from None
         except OSError as error:
             raise SettingsError(f"Cannot read {error.filename}: {error.strerror}. Check its permissions.") from None
 
     def enrolment(self) -> str:
-        """Read at each use, so that every process obeys the admin page at once. If in doubt, nobody may join."""
+        """Read the enrolment policy from the file, so that a change needs no restart. On an error, "invite"."""
         try:
             return parse_settings(self.settings_data(), SETTINGS_FILE, os.environ).enrolment
         except SettingsError:
@@ -96,12 +98,12 @@ class Home:
         return os.path.join(self.path, name)
 
     def docroot(self) -> str | None:
-        """The folder that the web server publishes, if it is known."""
+        """Return the folder that the web server publishes, or None if it is not known."""
         folder = self.settings.docroot or bundled_docroot(self.path)
         return os.path.realpath(self.file(os.path.expanduser(folder))) if folder else None
 
     def secret(self) -> bytes:
-        """Read at each use, so that every process sees a new one at once. No member or session rests on it."""
+        """Read the secret from its file, so that every process sees a new one at once. Sessions do not need it."""
         try:
             descriptor = os.open(self._secret_file, os.O_RDONLY)  # open() would ask the system twice as often
             try:
@@ -137,6 +139,7 @@ class Home:
 
 
 def how_to_add(home: Home, extra: str) -> str:
+    """Return the sentence that says how to install an extra for this home."""
     if is_bundled(home.path):
         return f"Extract a zip that was built with: bundle --with {extra}"
     return f'Install FaviDiD with its extra, as in: pip install ".[{extra}]"'

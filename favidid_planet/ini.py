@@ -1,4 +1,4 @@
-"""The lines of favidid.ini, as people write and editors save them."""
+"""Reading the lines of favidid.ini, as people write them and editors save them."""
 
 from __future__ import annotations
 
@@ -33,9 +33,9 @@ def read_entries(data: bytes, file: str, find: Callable[[str], Setting | None]) 
             _reject_ambiguous(setting, entry[2], where)
             entries.append([name, _bare_value(name, entry[2], setting), where])
         elif setting.list_item and not re.fullmatch(r"\[[^:]*\]", line):
-            # A list goes on only after a comma or an empty start: a stray word must not become a domain.
+            # A list continues only after a comma or an empty start: a stray word must not become a domain.
             if entries[-1][1][-1:] not in ("", ","):
-                raise SettingsError(f"{where}: cannot read {_quoted(line)}. To go on with a list, end the line above "
+                raise SettingsError(f"{where}: cannot read {_quoted(line)}. To continue a list, end the line above "
                                     "with a comma; otherwise write: name = value")  # fmt: skip
             _reject_ambiguous(setting, line, where)
             entries[-1][1] += "," + _bare_value("", line, setting)
@@ -50,12 +50,13 @@ def read_entries(data: bytes, file: str, find: Callable[[str], Setting | None]) 
 
 
 def _reject_ambiguous(setting: Setting, value: str, where: str) -> None:
+    """Raise if a ; could either separate the items of a list or start a comment."""
     if setting.list_item and re.match(rf"[^#]*\s;\s*{setting.list_item}(\s*[,;]|\s+#|$)", value):
         raise SettingsError(f"{where}: is that ; a list or a comment? Use , for a list and # for a comment.")
 
 
 def commented_out(text: str, name: str) -> str:
-    """Return a settings file in which this setting is not set."""
+    """Return the text of a settings file with this setting commented out."""
 
     def changed(line: re.Match[str]) -> str:
         entry = _entry(_bare_line(line[0]))
@@ -73,7 +74,7 @@ def _entry(line: str) -> re.Match[str] | None:
 
 
 def _quoted(line: str) -> str:
-    """Without what may be a database's login."""
+    """Return a line for an error message, without what may be a database password."""
     login, _, place = line.rpartition("@")
     return repr((f"{login.partition(':')[0]}:...@{place}" if ":" in login else line)[:50])
 

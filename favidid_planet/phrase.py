@@ -1,4 +1,4 @@
-"""A sentence that a command prints in English, and a page in the reader's language."""
+"""Messages that a command prints in English, and a page in the reader's language."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 
 class Phrase:
-    """`template` is the message's id in the catalogues. `hint` is added only on the command line."""
+    """A translatable message. `template` is its id in the catalogues, and `hint` is added on the command line."""
 
     def __init__(self, template: str, /, hint: str = "", **values: object) -> None:
         self._template, self._hint, self._values = template, hint, values

@@ -14,7 +14,7 @@ from .home import chown_to_parent
 
 @contextmanager
 def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
-    """Write a file that only its owner can read. It appears whole or not at all, and replaces any old one."""
+    """Write a file that only its owner can read. It replaces any old one atomically, or not at all."""
     descriptor, draft = tempfile.mkstemp(dir=os.path.dirname(os.path.abspath(path)), prefix=draft_name)
     try:
         with open(descriptor, "wb") as file:
@@ -30,6 +30,7 @@ def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
 
 
 def new_private_file(path: str) -> AbstractContextManager[IO[bytes]]:
+    """Like `private_file`, but raise InputError if the file exists."""
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and is never overwritten. Choose another name.")
     return private_file(path)

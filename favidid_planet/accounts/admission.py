@@ -1,4 +1,4 @@
-"""The one door: from a key that has been proved to a session."""
+"""Admission: the one place where a verified key gets a session, however its holder signed in."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from .tokens import token_hash
 
 
 class Applicant(NamedTuple):
+    """Someone who has proved that they hold a key, with what their request asks for."""
+
     did: str  # the caller has verified that the applicant holds this key
     nonce: Nonce
     address: str
@@ -29,7 +31,7 @@ class Applicant(NamedTuple):
     replaces: Sequence[str] = ()  # the codes in their cookies
     zone_offset: int = 0  # of the web server's time zone
     hashes: sessions.Hashes | None = None
-    # Of a method's own, under the same lock. It is told whether the applicant has just joined.
+    # A feature's own check, run under the same lock. It is told whether the applicant has just joined.
     last_check: Callable[[Change, bool], None] | None = None
 
     def origin(self, invite: invites.Invite | None = None) -> members.KeyOrigin:
@@ -44,7 +46,7 @@ class Admission(NamedTuple):
 
 def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     """Spend the nonce and the invite, and start the session, in one transaction. A refusal undoes all of it."""
-    # If a power cut undoes a member's plain sign-in, they sign in again. Whatever ends or spends more must last.
+    # If a power cut undoes a member's plain sign-in, they sign in again. Anything more must be durable.
     durable = bool(applicant.invite or applicant.replaces) or not planet.database.query(key_is_known, applicant.did)
     with planet.change(now, applicant.address, durable=durable) as change:
         member, joined = _member_for(change, planet, applicant)
@@ -72,6 +74,7 @@ def admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
 
 
 def _member_for(change: Change, planet: Planet, applicant: Applicant) -> tuple[Member, bool]:
+    """Find or create the applicant's member. Return it, and whether it has just joined."""
     member = by_key(change.tx, applicant.did)
     invite = invites.by_token(change.tx, token_hash(applicant.invite), change.now) if applicant.invite else None
     if member and member.status == "blocked":
@@ -96,8 +99,9 @@ def _member_for(change: Change, planet: Planet, applicant: Applicant) -> tuple[M
 def _accept_invite(
     change: Change, applicant: Applicant, member: Member | None, invite: invites.Invite
 ) -> tuple[Member, bool]:
+    """Make or approve a member with an invite, and give them its groups."""
     if member and member.status == "active" and set(invite.groups) <= set(member.groups):
-        return member, False  # it has nothing to give them, so it is left for someone else
+        return member, False  # the invite gives them nothing, so it is left for someone else
     joined = member is None
     if member is None:
         member = members.create(change, invite.name or applicant.name)
@@ -111,10 +115,11 @@ def _accept_invite(
 def _add_key(
     change: Change, applicant: Applicant, holder: Member | None, invite: invites.Invite, member_id: str
 ) -> tuple[Member, bool]:
+    """Add the applicant's key to the member whom the invite is for. `holder` has that key now, if anyone."""
     if holder and holder.id == member_id:
         return holder, False
     member = by_id(change.tx, member_id)
-    # Two members are never merged. But a new device often knocks before its link arrives, and that request gives way.
+    # Two members are never merged. But a new device often asks to join before its link comes; drop that request.
     if member is None or (holder and (holder.status != "pending" or holder.groups or len(holder.keys) > 1)):
         raise Refusal(Reason.BAD_INVITE)
     if holder:

@@ -44,6 +44,7 @@ def write(planet: Planet, path: str, now: float) -> None:
 
 
 def write_to(planet: Planet, file: IO[bytes], now: float) -> None:
+    """Write a backup of one moment, without database passwords, to an open file."""
     with planet.database.snapshot() as copy, gzip.GzipFile("", "wb", 6, file) as out:
         settings = without_passwords(codepage.decode(planet.home.settings_data())[0])
         header = {"format": _KIND, "version": _FORMAT, "schema": len(MIGRATIONS), "made": int(now)}
@@ -53,12 +54,12 @@ def write_to(planet: Planet, file: IO[bytes], now: float) -> None:
 
 
 def restore(home: str, path: str, *, now: float, source: str) -> Restored:
-    """Check the whole backup, keep what the home holds now, and only then replace it."""
+    """Replace the home's database by a backup. The backup is checked first, and the present contents are kept."""
     with _opened(path) as (settings, stage):
         if not os.path.exists(os.path.join(home, SETTINGS_FILE)):
             # The old database may still be in use, so the new home gets its own.
             with building_home(home, commented_out(settings, "database"), stage) as planet:
-                return _announce(planet, stage, None, now, source)
+                return _finish_new_database(planet, stage, None, now, source)
         planet = Planet(home)
         stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"
         try:
@@ -69,16 +70,16 @@ def restore(home: str, path: str, *, now: float, source: str) -> Restored:
             aside = planet.database.set_aside(stamp)
             write_secret(home)  # the record of spent nonces is lost, so every nonce must become void
             planet.database.create(stage)
-            return _announce(planet, stage, aside, now, source)._replace(is_secret_new=True)
+            return _finish_new_database(planet, stage, aside, now, source)._replace(is_secret_new=True)
         if os.path.exists(planet.home.file(SECRET_FILE)):
             return restored
         write_secret(home)
         return restored._replace(is_secret_new=True)
 
 
-def _announce(planet: Planet, stage: Tx, kept: str | None, now: float, source: str) -> Restored:
+def _finish_new_database(planet: Planet, stage: Tx, kept: str | None, now: float, source: str) -> Restored:
     with planet.change(now, source) as change:
-        _note_restored(planet, change)
+        _log_restore(planet, change)
     return Restored(len(members.everyone(stage)), kept, None)
 
 
@@ -95,16 +96,17 @@ def _replace(planet: Planet, stage: Tx, kept: str, now: float, source: str) -> R
             current = {member.id: member for member in members.everyone(change.tx)}
             regained = [member for member in everyone if _gains(member, current.get(member.id))]
         dump.replace_all(change.tx, stage)
-        _note_restored(planet, change)
+        _log_restore(planet, change)
     return Restored(len(everyone), kept, regained, is_behind)
 
 
-def _note_restored(planet: Planet, change: Change) -> None:
+def _log_restore(planet: Planet, change: Change) -> None:
     change.touched.update(planet.markers.member_ids(change.tx, change.now))
     change.log("restored", None)
 
 
 def _gains(restored: members.Member, current: members.Member | None) -> bool:
+    """Return whether the restore gives this member access, a group or a key that they do not have now."""
     if restored.status != "active":
         return False
     if current is None or current.status != "active":
@@ -114,6 +116,7 @@ def _gains(restored: members.Member, current: members.Member | None) -> bool:
 
 @contextmanager
 def _opened(path: str) -> Iterator[tuple[str, Tx]]:
+    """Yield a backup's settings and its rows, in a migrated scratch database, or raise InputError."""
     with ExitStack() as stack:
         try:
             with gzip.open(path) as file:
@@ -131,7 +134,7 @@ def _opened(path: str) -> Iterator[tuple[str, Tx]]:
                 stage = stack.enter_context(dump.staged(dump.checked(lines), header["schema"]))
         except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError) as error:
             raise InputError(
-                f"{path} is not a whole FaviDiD backup ({error}). Nothing was changed. "
+                f"{path} is not a valid FaviDiD backup ({error}). Nothing was changed. "
                 "Use a file made by: favidid-planet backup"
             ) from error
         yield settings, stage

@@ -1,4 +1,4 @@
-"""A short name for the program behind a User-Agent, by which people know their keys and sessions."""
+"""Short names for browsers, by which people recognise their keys and sessions."""
 
 from __future__ import annotations
 

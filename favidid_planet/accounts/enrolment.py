@@ -1,5 +1,4 @@
-"""Changing who may join. The choice is written to favidid.ini, so that the file never says one thing and the site
-does another."""
+"""Changing who may join. It is written to favidid.ini, so that the file and the site always agree."""
 
 from __future__ import annotations
 
@@ -19,11 +18,12 @@ _LINE = re.compile(rb"(?i)((?:^(?:\xef\xbb\xbf)?|[\r\n])[ \t]*enrolment[ \t]*[=:
 
 
 def is_fixed() -> bool:
+    """Return whether an environment variable overrides the file."""
     return bool(os.environ.get("FAVIDID_ENROLMENT", "").strip())
 
 
 def choose(change: Change, home: Home, policy: str) -> None:
-    """The change's write lock keeps two owners from writing the file at once."""
+    """Write the policy to favidid.ini. The change's write lock keeps two owners from doing that at once."""
     if policy not in ENROLMENTS:
         raise InputError(Phrase("Choose one of the options."))
     if is_fixed():
@@ -49,7 +49,7 @@ def choose(change: Change, home: Home, policy: str) -> None:
 
 
 def _with_policy(data: bytes, policy: bytes) -> bytes:
-    """Keep every other byte. Only UTF-16 and UTF-32 become UTF-8."""
+    """Return the file with this policy, and every other byte as it was. UTF-16 and UTF-32 become UTF-8."""
     if b"\0" in data.rstrip(b"\0"):
         data = codepage.decode(data)[0].encode()
     data, found = _LINE.subn(rb"\1 " + policy + rb"\2", data)

@@ -1,7 +1,7 @@
-"""Handing a sign-in on to a browser, for `favidid open`.
+"""Handoffs: links that pass a sign-in on to a browser, for `favidid open`.
 
-No key signs anything here. So the new session is never fresh, and it ends with the one that it came from: a stolen
-code gains nothing by being handed on.
+No key signs anything here. So the new session is never fresh, and it ends with its parent: a stolen code gains nothing
+from a handoff.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ LIFETIME = 60
 
 
 def create(change: Change, member: SignedIn) -> str:
-    """Return the token. A session has one at a time."""
+    """Return the token of a new handoff, which replaces the session's earlier one."""
     token = new_token()
     handoffs.delete_for(change.tx, member.session_id)
     handoffs.insert(change.tx, token_hash(token), member.session_id, int(change.now) + LIFETIME)
@@ -27,6 +27,7 @@ def create(change: Change, member: SignedIn) -> str:
 
 
 def offered(tx: Tx, token: str, now: float) -> SignedIn | None:
+    """Return the session that a handoff's token would pass on, or None."""
     session_id = handoffs.session_of(tx, token_hash(token), now, now + 2 * LIFETIME)  # later: the clock was ahead
     return signed_in_by_id(tx, session_id, now) if session_id else None
 
@@ -34,6 +35,7 @@ def offered(tx: Tx, token: str, now: float) -> SignedIn | None:
 def accept(
     change: Change, token: str, *, agent: str, zone_offset: int, replaces: Iterable[str]
 ) -> sessions.Ticket | None:
+    """Spend a handoff, and start the browser's session. Return None if the token does not work."""
     parent = offered(change.tx, token, change.now)
     if parent is None:
         return None

@@ -1,4 +1,4 @@
-"""Bringing a member list into the Planet. An import adds; it never takes access away or changes a status."""
+"""Importing a member list. An import only adds: it never takes access away or changes a status."""
 
 from __future__ import annotations
 
@@ -28,19 +28,19 @@ class Outcome(NamedTuple):
 
 
 def most_rows(planet: Planet) -> int:
-    """As many as the engine stores well within the time for which a sign-in waits for the write lock."""
+    """Return how many rows the engine can store well within the time that a sign-in waits for the write lock."""
     return MAX_ROWS if planet.database.files else _MAX_ROWS_ON_A_SERVER
 
 
 def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list[Outcome]:
-    """All or nothing. The work is done without the write lock, and again if a member in the list changed meanwhile."""
+    """Import all rows or none. The work is planned without the write lock, and again if a member changed."""
     with changing() as origin:
         pass  # for who makes the change, and when
     for _ in range(_TRIES):
         before, deferred = planet.database.query(everyone), DeferredTx(planet.database)
         planned = origin._replace(tx=deferred, touched=set())
         outcomes = _apply(planned, planet.settings, rows)
-        concerned = {each.member.id for each in outcomes}.union(*map(_marks, rows))
+        concerned = {each.member.id for each in outcomes}.union(*map(_identifiers, rows))
         with changing() as change:
             changed = {*before} ^ {*everyone(change.tx)}
             if all(concerned.isdisjoint((each.id, _named(each.name), *each.keys)) for each in changed):
@@ -54,8 +54,8 @@ def _named(name: str) -> str:
     return "named " + name.casefold()
 
 
-def _marks(row: Row) -> tuple[str, ...]:
-    """What a row finds its member by."""
+def _identifiers(row: Row) -> tuple[str, ...]:
+    """Return what identifies a row's member: its DIDs, or else its name."""
     return row.keys or (_named(row.name),)
 
 
@@ -73,16 +73,17 @@ def _apply(change: Change, settings: Settings, rows: Iterable[Row]) -> list[Outc
 
 
 def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows without exact repeats, or raise BadRow for two that may be the same member."""
     seen: dict[str, Row] = {}
     for row in rows:
-        marks = _marks(row)
+        marks = _identifiers(row)
         earlier = next((seen[mark] for mark in marks if mark in seen), None)
         if earlier is None:
             seen.update(dict.fromkeys(marks, row))
             yield row
         elif not row.keys:
             problem = Phrase(
-                "line %(line)s is also %(name)s with no DID. Make the names differ.",
+                "line %(line)s is also %(name)s with no DID. Give them different names.",
                 line=earlier.line,
                 name=repr(row.name),
             )
@@ -110,7 +111,7 @@ def _match_keys(tx: Tx, row: Row) -> Member | None:
 
 
 def _match_name(tx: Tx, row: Row) -> Member | None:
-    """Anyone can join under any name, so a name finds only a member whom a list made, or one with no key."""
+    """Find a row's member by name. Anyone can join under any name, so only an imported or keyless one counts."""
     if listed := by_listing(tx, row.name):
         # After a rename, the old name may have passed to someone else.
         if listed.name.casefold() == row.name.casefold() or set(row.groups) <= set(listed.groups):
@@ -123,7 +124,7 @@ def _match_name(tx: Tx, row: Row) -> Member | None:
             return next(iter(keyless), None)
         doubtful = namesakes[0]
     problem = Phrase(
-        "this may or may not be the member %(name)s. If so, put their DID in the row; if not, make the name differ.",
+        "this could be the member %(name)s. If it is, put their DID in the row. If not, use a different name.",
         name=members.label(doubtful),
     )
     raise BadRow(row.line, problem)

@@ -24,7 +24,7 @@ MAX_DAYS = 3650
 
 
 class Link(NamedTuple):
-    """The only place where an invite's token is ever seen."""
+    """A new invite with its token, which is not stored and cannot be shown again."""
 
     url: str
     token: str
@@ -42,6 +42,7 @@ def create(
     uses: int = 1,
     lifetime: int = LIFETIME,
 ) -> Link:
+    """Make an invite. With `member` it adds a key to that member, and otherwise it makes a new member."""
     if member and member.status == "pending":
         raise InputError(
             Phrase("%(name)s is pending, so a link would not work. Approve them first.", name=label(member))
@@ -64,11 +65,12 @@ def create(
 
 
 def still_open(planet: Planet, token: str, now: float) -> invites.Invite | None:
+    """Return the invite of this token, if it can still be used."""
     return planet.database.query(invites.by_token, token_hash(token), now) if token else None
 
 
 def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
-    """Tell a link's holder what it would do, or why it does not work. Nothing is spent."""
+    """Return what a link would do, or why it does not work. Nothing is spent."""
     invite = invites.ever_by_token(tx, token_hash(token))
     if invite is None:
         return {"state": "unknown" if is_well_formed(token) else "cut"}
@@ -79,7 +81,7 @@ def describe(tx: Tx, token: str, now: float) -> dict[str, object]:
 
 
 def revoke(change: Change, reference: str) -> str:
-    """Revoke an invite given by its id, its token or its link. Returns the id."""
+    """Revoke an invite given by its id, its token or its link, and return its id."""
     tx, token = change.tx, reference.rpartition("#invite=")[2]
     # Not by_token, which hides a link that was made while the clock was ahead, and will work when it gets there.
     linked = invites.ever_by_token(tx, token_hash(token))

@@ -62,7 +62,7 @@ def write(members: Iterable[Member]) -> bytes:
 
 
 def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
-    """Each row starts with a name."""
+    """Return a CSV for a spreadsheet. The first cell of each row is a name, which is kept from running as a formula."""
     out = io.StringIO()
     out.write(header + "\r\n")
     # All quoted, name first: a spreadsheet that splits on semicolons must not find a formula inside a name.
@@ -73,14 +73,14 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
 
 
 def read(data: bytes, encoding: str | None = None, most_rows: int = MAX_ROWS) -> tuple[list[Row], list[Phrase]]:
-    """Return the rows, and a note on each thing that was passed over or assumed."""
+    """Parse a member list. Return its rows, and a note on each thing that was skipped or assumed."""
     if len(data) > MAX_BYTES:
         raise InputError(Phrase("it is larger than %(size)s MiB. Split the file.", size=MAX_BYTES // 2**20))
     text, guessed = _decode(data, encoding)
     lines, notes = _lines(text), list[Phrase]()
     for index, line in enumerate(lines):
         if line.lstrip().startswith("#"):
-            _note(notes, Phrase("line %(line)s starts with #, and was passed over.", line=index + 1))
+            _note(notes, Phrase("line %(line)s starts with #, and was skipped.", line=index + 1))
             lines[index] = ""
         elif "=" in line and re.fullmatch(r'(?i)"?sep=.?"?[,;\s]*', line):
             lines[index] = ""
@@ -98,7 +98,7 @@ def read(data: bytes, encoding: str | None = None, most_rows: int = MAX_ROWS) ->
         for row in rows:
             if not codepage.looks_western(" ".join((row.name, *row.groups))):
                 problem = Phrase(
-                    "cannot tell which code page %(name)s is in. Save the file as CSV UTF-8, or name its encoding.",
+                    "cannot tell which code page %(name)s is in. Save the file as CSV UTF-8, or choose its encoding.",
                     "Add --encoding with cp1252 (Western), cp1250 (Central European), cp1251 (Cyrillic), "
                     "cp932 (Japanese) or another.",
                     name=repr(row.name),
@@ -131,7 +131,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     except (LookupError, UnicodeError) as error:
         hint = f"That is --encoding. ({error})"
         raise InputError(
-            Phrase("it cannot be read as %(name)s. Name another encoding.", hint, name=encoding)
+            Phrase("it cannot be read as %(name)s. Choose another encoding.", hint, name=encoding)
         ) from error
     if "\0" in text.rstrip("\0"):
         raise InputError(Phrase("it is not text, or is cut short. Save it again as CSV UTF-8."))
@@ -204,14 +204,14 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
                     meant=meant,
                 )
                 raise BadRow(start + 1, problem)
-            _note(notes, Phrase("the column %(name)s was passed over.", name=repr(heading)))
+            _note(notes, Phrase("the column %(name)s was skipped.", name=repr(heading)))
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for number, cells in records:
         if [_heading(cell) for cell in cells] == headings:
             continue
         if extra := one_line(" ".join(cells[width:])):
             problem = Phrase(
-                "%(text)s is under no heading. Put quotes round a cell that has %(mark)s.",
+                "%(text)s is under no heading. Put quotes around a cell that has %(mark)s.",
                 text=repr(extra[:50]),
                 mark=repr(delimiter),
             )
@@ -227,7 +227,7 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
 
 
 def _title(number: int) -> Phrase:
-    return Phrase("line %(line)s was taken for a title.", line=number)
+    return Phrase("line %(line)s looks like a title, and was skipped.", line=number)
 
 
 def _plain_list(lines: list[str], notes: list[Phrase]) -> Iterator[Row]:
@@ -261,7 +261,7 @@ def _row(number: int, values: dict[str, str]) -> Row:
         # Spreadsheets capitalise the first letter of a cell.
         dids = _DID.sub(lambda prefix: prefix[0].lower(), one_line(values.get("did", "")))
         keys = tuple(sorted({_key(did) for did in re.split(r"[ ,;|]+", dids) if did}))
-        # Not at blanks: "former owner" must not make an owner.
+        # Not at spaces: "former owner" must not make an owner.
         groups = clean_groups(filter(None, map(one_line, re.split(r"[,;|\n]", values.get("groups", "")))))
     except FaviDiDError as error:
         raise BadRow(number, error) from error

@@ -29,7 +29,7 @@ UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not ye
 
 
 class KeyOrigin(NamedTuple):
-    """Where a new key comes from. Its kind is the holder's own word, so it grants nothing."""
+    """Where a new key comes from. Its kind is only what its holder says, so it grants nothing."""
 
     kind: str = ""
     agent: str = ""
@@ -60,7 +60,7 @@ def required_name(name: str) -> str:
 
 
 def clean_group(group: str) -> str:
-    """Group names go into headers and file names, so they hold no blank, comma, dot or slash."""
+    """Return a group's name in lower case. It goes into headers and file names: no space, comma, dot or slash."""
     if not isinstance(group, str):
         raise InputError(f"{group!r} is not a group name. Give one group's name, as text.")
     folded = unicodedata.normalize("NFC", group.strip().lower())
@@ -96,7 +96,7 @@ def label(member: Member) -> str:
 
 
 def find(tx: Tx, text: str) -> Member:
-    """Find a member by DID, id or name. Names come last: people choose their own, and may copy another's id."""
+    """Return the member with this DID, id or name. Names come last, since a name may copy another's id."""
     text = clean_name(text)
     if text.startswith("did:"):
         member = members.by_key(tx, clean_key(text))
@@ -171,6 +171,7 @@ def rename_key(change: Change, member: Member, did: str, name: str) -> None:
 
 
 def remove_key(change: Change, member: Member, did: str) -> None:
+    """Remove a key, and end its sessions and the links that its holder may have."""
     members.delete_key(change.tx, did, change.now)
     invites.end_bound_to(change.tx, member.id)  # whoever has the key may also have the link that added it
     invites.end_made_with(change.tx, [did])
@@ -215,7 +216,7 @@ def unblock(change: Change, member: Member) -> Member:
 
 
 def block(change: Change, member: Member) -> Member:
-    # Ended, not suspended: whatever a thief took must not work again after an unblock.
+    """Block a member, and end their sessions and links, so that nothing stolen works again after an unblock."""
     sessions.end_all(change, member.id)
     invites.end_bound_to(change.tx, member.id)
     invites.end_made_with(change.tx, member.keys)

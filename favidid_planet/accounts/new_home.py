@@ -22,11 +22,11 @@ _TEMPLATE = """\
 # The settings of a FaviDiD Planet. Restart the server after a change; the cPanel zip needs no restart.
 # An environment variable FAVIDID_<NAME> overrides each.
 [planet]
-# Where members reach the site. The first makes links.
+# Where members reach the site. Links use the first domain.
 domains = {domains}
 # The name that people are asked to sign in to.
 realm = {realm}
-# Who may join: invite, approval or open. This one counts at once, and the admin page changes it too.
+# Who may join: invite, approval or open. This needs no restart, and the admin page can change it too.
 enrolment = {enrolment}
 {database}
 {docroot}
@@ -47,6 +47,7 @@ def write_secret(home: str) -> None:
 
 
 def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: str, docroot: str = "") -> str:
+    """Return the text of a new favidid.ini, or raise SettingsError for a value that cannot be used."""
     origins = read_value("domains", ",".join(domains), "--domain")
     realm = read_value("realm", realm, "--realm")
     if database and isinstance(read_value("database", database, "--database"), ServerUrl):
@@ -66,7 +67,7 @@ def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: 
 
 @contextmanager
 def building_home(home: str, text: str, stage: Tx) -> Iterator[Planet]:
-    """Yield a Planet whose database is a copy of the stage. If anything fails, what was made is taken away again."""
+    """Create a home whose database is a copy of the stage, and yield its Planet. A failure undoes it all."""
     database = parse_settings(text.encode(), SETTINGS_FILE, os.environ).database
     paths = [os.path.join(home, name) for name in (SETTINGS_FILE, FORMAT_FILE, SECRET_FILE)]
     for path in [*paths, os.path.join(home, database)] if isinstance(database, str) else paths:
@@ -100,7 +101,7 @@ def _quietly(remove: Callable[[str], None], path: str) -> None:
 
 
 def create_home(home: str, text: str, *, now: float, source: str) -> invites.Link:
-    """Make a home, and return the link that makes its first owner."""
+    """Create a home with no members, and return the link that makes its first owner."""
     empty = dump.staged(dump.new_planet(), len(MIGRATIONS))
     with empty as stage, building_home(home, text, stage) as planet, planet.change(now, source) as change:
         return invites.create(change, planet.settings, groups=[OWNER])

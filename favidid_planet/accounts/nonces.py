@@ -1,4 +1,4 @@
-"""Nonces that carry their own proof of origin, so that a challenge writes nothing."""
+"""Nonces for challenges. Each carries a MAC, so that a challenge needs no write to the database."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Nonce(NamedTuple):
     expires: int
 
     def is_live(self, now: float) -> bool:
-        """One that was issued while the clock was far ahead is not."""
+        """Return whether it has not expired, and was not issued while the clock was far ahead."""
         return 0 < self.expires - now <= 2 * LIFETIME
 
 
@@ -28,11 +28,12 @@ def issue(secret: bytes, did: Did | None, now: float) -> str:
 
 
 def unsigned(now: float) -> Nonce:
-    """For a method that vouches for it in a way of its own."""
+    """Return a nonce with no MAC, for a feature that authenticates it in its own way."""
     return _nonce(_body(now))
 
 
 def verify(secret: bytes, text: str, did: Did, now: float) -> Nonce:
+    """Return the nonce if this Planet issued it for this DID and it is live, or raise Refusal."""
     data = decode_base58(text)
     body, mac = data[:21], data[21:]
     if not hmac.compare_digest(mac, _mac(secret, body, did)):

@@ -20,19 +20,19 @@ from .markers import Markers
 
 
 class Change(NamedTuple):
-    """One transaction, with its time and where it came from: a client's address, or the command line."""
+    """One write transaction, with its time and its source: a client's IP address, or the command line."""
 
     tx: Tx
     now: float
     source: str
-    touched: set[str]  # the members whose markers must follow
-    codes: list[str]  # those at hand, for the markers that are named by them
+    touched: set[str]  # the members whose markers must be updated
+    codes: list[str]  # the PlanetaryCodes that it knows, for markers that are named by a code
     actor_id: str | None = None  # the owner who makes it on the admin page
     key: str | None = None  # the key whose session makes it on a page
     mount: str = ""  # the path of the app that serves that page, for links
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
-        """Every change to a member or a session is logged. So noting the member here leaves no way round the gate."""
+        """Log an event, and note its member, whose markers are then updated. Every change must be logged."""
         if member_id:
             self.touched.add(member_id)
         log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))
@@ -42,7 +42,7 @@ Changing = Callable[[], AbstractContextManager[Change]]
 
 
 class Planet:
-    """Opening reads only the settings. The database is opened on first use, by each thread for itself."""
+    """A home with its settings, database and markers. Each thread opens the database on its first use."""
 
     def __init__(self, home: str | os.PathLike[str] | None = None) -> None:
         self.home = Home(home)
@@ -54,6 +54,7 @@ class Planet:
 
     @contextmanager
     def change(self, now: float, source: str, *, durable: bool = True) -> Iterator[Change]:
+        """Yield a write transaction, and keep the gates' markers in step with it. Every change goes through here."""
         # With a gate every write is durable, since a marker might outlast the power cut that took its session.
         with self.database.write(durable=durable or bool(self.markers.areas())) as tx:
             before, stamp = tx.total_changes, self.markers.stamp()
@@ -66,7 +67,7 @@ class Planet:
             if was_in_step and ((stamp and has_written and change.touched) or self.markers.stamp() != stamp):
                 self.markers.restamp(tx)
         if change.touched and self.markers.areas():
-            # Under the lock again, or a revocation could pass between the question and the file. The change stands
+            # Under the lock again, or a revocation could pass between the query and the file. The change stands
             # even if this fails: the gate's route makes up for a missing marker, or reports why it cannot.
             with suppress(StoreError), self.database.write() as tx:
                 self.markers.fill(tx, change.touched, now, change.codes)

@@ -23,14 +23,14 @@ MAX_KEYS = 50
 
 @contextmanager
 def requiring_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
-    """Undo the change to this member if it leaves no owner who can sign in. The command line may do that."""
+    """Undo the change to this member if it leaves no owner who can sign in. Commands do not use this."""
     yield
     if members.OWNER in member.groups and not members.an_owner_can_sign_in(change.tx, settings):
         raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
 
 
 def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: members.KeyOrigin) -> None:
-    """The caller has verified a proof by this key, so that nobody can claim another's DID."""
+    """Add a key to a member's own account. The caller has verified a proof by it, so nobody can claim another's."""
     _spend(change, nonce)
     if did in member.keys:
         if origin.kind == "recovery":
@@ -43,10 +43,10 @@ def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: memb
 
 
 def add_identity(change: Change, member: Member, names: Sequence[str], nonce: Nonce, *, if_taken: Phrase) -> None:
-    """Like `add_key`, for another method's DID. `names` has that first, and then any other DID of the same key.
+    """Like `add_key`, for a feature's DID. `names` has that DID first, and then any other for the same key.
 
-    One that was removed may come back, since it is not made anew. Its removal stays on record, or an old member list
-    would give this member the groups of its former holder.
+    A removed one may come back, since its holder cannot simply make another. Its removal stays on record, or an old
+    member list would give this member the groups of its former holder.
     """
     _spend(change, nonce)
     if any((holder := by_key(change.tx, did)) and holder.id != member.id for did in names):
@@ -62,6 +62,7 @@ def _spend(change: Change, nonce: Nonce) -> None:
 
 
 def device_link(change: Change, settings: Settings, member: Member) -> invites.Link:
+    """Return a short-lived link that adds another device to the member's account."""
     _require_room(member)
     return invites.create(change, settings, member=member, lifetime=DEVICE_LINK_LIFETIME)
 
@@ -85,7 +86,7 @@ def end_session(change: Change, member: Member, session_id: str) -> None:
 
 
 def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
-    """Spare this session, and the one that it was handed on from, without which it would end too."""
+    """End the member's sessions, but for this one and its parent, without which it would end too."""
     held = {session.id: session for session in live(change.tx, change.now, member.id)}
     for other in held.keys() - {session_id, held[session_id].parent_id}:
         sessions.end(change, other, member.id)
@@ -93,7 +94,7 @@ def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
 
 
 def leave(change: Change, settings: Settings, member: Member) -> None:
-    """Unlike an owner's removal, this also takes the member's name, keys and addresses out of the log."""
+    """Delete a member at their own request. Unlike a removal, this also erases them from the log."""
     with requiring_an_owner(change, settings, member):
         members.remove(change, member)
     log.forget(change.tx, member.id, member.keys)

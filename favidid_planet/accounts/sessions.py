@@ -24,18 +24,18 @@ _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
 STAMP = "%Y%m%d%H%M%S"
 MAX_ZONE_OFFSET = 26 * 3600  # between any two time zones
 FRESH = 600  # seconds for which a proof allows the changes that a stolen cookie must not make
-BRIEF_DAYS = 4 / 24  # for a computer that others use too
+BRIEF_DAYS = 4 / 24  # on a shared computer
 
 
 class Ticket(NamedTuple):
-    """A live session, with the code that opens it."""
+    """A live session, with its PlanetaryCode."""
 
     code: str
     member: SignedIn
 
 
 class Hashes(NamedTuple):
-    """For a session that has tokens of a method's own. It gets no code, and so passes no gate."""
+    """The hashes of a feature's own tokens for a session. Such a session gets no code, and so passes no gate."""
 
     token: str
     refresh: str
@@ -51,7 +51,7 @@ def start(
     zone_offset: int = 0,
     hashes: Hashes | None = None,
 ) -> Ticket:
-    """Only admission calls this."""
+    """Start a session. Only `admission.admit` may call this."""
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
     expires = round(change.now + days * 86400)
@@ -65,7 +65,7 @@ def start(
 
 
 def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_offset: int) -> Ticket:
-    """Only a handoff calls this."""
+    """Start a session that is never fresh, and ends with its parent. Only a handoff may call this."""
     change.log("handed-on", parent.id, f"session {parent.session_id}")
     return _open(
         change,
@@ -77,12 +77,12 @@ def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_of
 
 
 def new_code(member_id: str, expires: float, zone_offset: int = 0) -> str:
-    """The stamp is in the web server's local time, `zone_offset` ahead of ours: a gate can read no other clock."""
+    """Return a new PlanetaryCode. Its expiry is in the web server's local time, the only clock that a gate has."""
     return f"{time.strftime(STAMP, time.localtime(expires + zone_offset))}.{member_id}.{os.urandom(32).hex()}"
 
 
 def zone_offset_of(stamp: str, moment: float) -> int:
-    """Return by how many seconds the time zone that wrote this moment as `stamp` is ahead of ours. 0 if in doubt."""
+    """Return the seconds by which the time zone that wrote `moment` as `stamp` is ahead of ours, or 0."""
     if not (fields := re.fullmatch(r"(20[0-9]{2})" + r"([0-9]{2})" * 5, stamp)):
         return 0
     year, month, day, hour, minute, second = map(int, fields.groups())
@@ -115,11 +115,12 @@ def fresh_for(member: SignedIn, now: float) -> int:
 
 
 def is_brief(member: SignedIn) -> bool:
+    """Return whether this is a short session, as on a shared computer."""
     return member.proved is not None and member.expires - member.proved <= BRIEF_DAYS * 86400 + 1
 
 
 def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
-    """End the sessions whose cookie is about to be overwritten. Their browser could never sign out of them."""
+    """End the sessions whose cookie is about to be overwritten, since their browser could never sign out."""
     for code in filter(_CODE.fullmatch, codes):
         end_replaced_by_hash(change, token_hash(code), spare)
 
@@ -131,7 +132,7 @@ def end_replaced_by_hash(change: Change, hashed: str, spare: str = "") -> None:
 
 
 def member_for_token(planet: Planet, code: str, now: float) -> SignedIn | None:
-    """Ask the database every time, so that a revocation counts at once in every process."""
+    """Return the member whose live session has this code. It asks the database, so a revocation holds."""
     if not _CODE.fullmatch(code):
         return None
     member = planet.database.cached_query(sessions.signed_in, token_hash(code))
@@ -150,7 +151,7 @@ def code_at_gate(cookies: str) -> str:
 
 
 def repair_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: float) -> bool:
-    """Write the markers that a session is due. Tell whether that opened these areas, which is true only once."""
+    """Write a session's missing markers. Return whether that opened these areas, which happens only once."""
     if not (missing := [area for area in areas if not planet.markers.has(area, ticket.code)]):
         return False
     with planet.change(now, "") as change:

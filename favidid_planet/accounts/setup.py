@@ -1,4 +1,4 @@
-"""Setup in a browser. Whoever can read a file in the home controls the account, and so may become an owner."""
+"""The setup code. Whoever can read a file in the home controls the account, and so may become an owner."""
 
 from __future__ import annotations
 
@@ -22,12 +22,12 @@ _WRONG = Phrase("That is not the setup code. Open the file again, and copy all o
 
 
 def is_open(home: str) -> bool:
-    """Once there is a Planet, only the file opens it, and no visit makes that."""
+    """Return whether the setup page is open. After setup, only a code file that the owner creates opens it."""
     return awaits_setup(home) or os.path.isfile(os.path.join(home, CODE_FILE))
 
 
 def offer_code(home: str, now: float) -> None:
-    """See that the file holds a code of our making. What an owner types into it could be guessed."""
+    """Make sure that the file holds a random code. One that an owner typed in could be guessed."""
     if _current(home, now):
         return
     os.makedirs(home, mode=0o700, exist_ok=True)
@@ -43,7 +43,7 @@ def require_code(home: str, typed: str, now: float) -> None:
 
 @contextmanager
 def spending_code(home: str, typed: str, now: float) -> Iterator[None]:
-    """Of two requests with the code, only the one that takes the file away goes on. If it fails, the file is back."""
+    """Check and spend the code, so that only one request can use it. If the block fails, it works again."""
     require_code(home, typed, now)
     file = os.path.join(home, CODE_FILE)
     taken = os.path.join(home, f".spent-{os.urandom(8).hex()}")

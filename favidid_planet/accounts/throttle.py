@@ -1,4 +1,4 @@
-"""Limits on failures, joins and published identities, counted per client address."""
+"""Rate limits on failures, joins and published identities, for each client IP address."""
 
 from __future__ import annotations
 
@@ -28,12 +28,14 @@ def count_failure(planet: Planet, reason: str, detail: str, *, address: str, now
 
 
 def count(change: Change, kind: str, limit: int) -> None:
+    """Count one attempt of this kind by the change's address, or raise LimitReached. A limit of 0 is none."""
     if limit:
         tally, ends = _window(change.tx, kind, limit, change.source, change.now)
         expiring.set_attempts(change.tx, _key(kind, change.source), tally + 1, ends)
 
 
 def _window(tx: Tx, kind: str, limit: int, address: str, now: float) -> tuple[int, int]:
+    """Return the attempts in the current window and its end, or raise LimitReached."""
     new = (0, int(now) + _WINDOWS[kind])
     tally, ends = expiring.attempts(tx, _key(kind, address), now) or new
     # It began while the clock was ahead. Not by `now`, or a request that is sent slowly could reset the count.

@@ -12,7 +12,7 @@ def new_id() -> str:
 
 
 def new_session_id(now: float) -> str:
-    """The time leads, so that a sign-in writes to the end of the index, however large that is."""
+    """Return an id that starts with the time, so that a sign-in writes to the end of the index."""
     return f"x{int(now):09x}{os.urandom(6).hex()}"
 
 
@@ -25,10 +25,10 @@ def is_well_formed(token: str) -> bool:
 
 
 def token_hash(token: str) -> str:
-    """A token holds 256 random bits, so a fast hash with no salt is enough."""
+    """Return the hash under which a token is stored. It has 256 random bits, so SHA-256 with no salt will do."""
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
 def marker_name(code: str) -> str:
-    """SHA-1 is the best hash that Apache can work out. Only its resistance to preimages matters here."""
+    """Return a code's SHA-1, the best hash that Apache can compute. Only preimage resistance matters here."""
     return hashlib.sha1(code.encode(errors="replace"), usedforsecurity=False).hexdigest()

@@ -1,1 +1,1 @@
-"""All the SQL. Each query is a function that takes the open transaction as its first argument."""
+"""The database engines and the login's SQL. Each query is a function whose first argument is the transaction."""

@@ -1,4 +1,4 @@
-"""What the rest of the Planet knows of a database, whichever engine holds it."""
+"""The interface of a database, whichever engine holds it."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def open_scratch() -> sqlite3.Connection:
 
 
 class Window(NamedTuple):
-    """The part of a long list that a query returns."""
+    """The LIMIT and the OFFSET of a query."""
 
     limit: int
     offset: int = 0
@@ -63,8 +63,8 @@ class Window(NamedTuple):
 _inherited: list[object] = []
 
 
-class Link:
-    """One thread's connection, with the process that it was opened for."""
+class ThreadConnection:
+    """One thread's connection, and the process that opened it."""
 
     def __init__(self, connection: Any) -> None:
         self.connection, self.pid = connection, os.getpid()
@@ -78,7 +78,7 @@ class Link:
 
 
 class Database(ABC):
-    """Safe to share between threads and across a fork. Every failure is a StoreError, and the next use starts anew."""
+    """A database that threads and forked processes can share. Each failure is a StoreError; the next use retries."""
 
     files: Sequence[str] = ()  # those of this machine that may hold its data
     _if_damaged: str
@@ -89,30 +89,30 @@ class Database(ABC):
 
     @abstractmethod
     def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:
-        """Run a query of one statement, which needs no transaction round it."""
+        """Run a query function of one statement, which needs no transaction."""
 
     def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
-        """Like `query`. An engine that can tell that nothing has changed since may give its last answer again."""
+        """Like `query`, but an engine that knows that nothing has changed may reuse its last answer."""
         return self.query(query, key)
 
     @abstractmethod
     def read(self) -> AbstractContextManager[Tx]:
-        """See the database as of one moment."""
+        """Open a transaction that sees the database as of one moment."""
 
     @abstractmethod
     def write(self, *, durable: bool = True) -> AbstractContextManager[Tx]:
-        """Hold the one write lock from the start, so that what is read inside stays true until the commit.
+        """Open a transaction that holds the one write lock from its start, so what it reads stays true.
 
         A write that is not `durable` survives a crash of the process, but a power cut may undo it.
         """
 
     @abstractmethod
     def snapshot(self) -> AbstractContextManager[Tx]:
-        """Yield a private SQLite copy of one moment, which can be read at leisure without holding up sign-ins."""
+        """Yield a private SQLite copy, which can be read slowly without holding up sign-ins."""
 
     @abstractmethod
     def create(self, stage: Tx) -> None:
-        """Make the database, whole or not at all. Nothing else ever does: a lost database is not an empty one."""
+        """Create the database from a stage, atomically. Nothing else does: a lost database is not an empty one."""
 
     @abstractmethod
     def destroy(self) -> None:
@@ -120,10 +120,10 @@ class Database(ABC):
 
     @abstractmethod
     def set_aside(self, stamp: str) -> str | None:
-        """Make way for `create` and lose nothing. Return where the remains went, if there were any."""
+        """Move a damaged database out of the way of `create`. Return where it went, if there was one."""
 
     def check(self) -> None:
-        """Read all of it, and raise StoreDamaged if any part is unsound."""
+        """Read all of the database, and raise StoreDamaged if any part is corrupt."""
         with self.snapshot() as copy:
             if copy.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
                 raise self._damaged("it fails SQLite's integrity check")
@@ -140,6 +140,7 @@ class Database(ABC):
         )
 
     def _known_version(self, tx: Tx) -> int:
+        """Return the schema version, or raise if it is missing or newer than this FaviDiD."""
         try:
             version = int(tx.execute("SELECT value FROM meta WHERE name = 'schema'").fetchall()[0][0])
         except (IndexError, ValueError):

@@ -1,4 +1,4 @@
-"""Working out a long change without the write lock, and then storing it in a few bulk statements."""
+"""Planning a long change without the write lock, and then storing it in a few bulk statements."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .database import Database, Result, Tx
 
 
 class DeferredTx:
-    """Reads go to the database, and do not see the writes, which are only recorded."""
+    """A transaction that only records its writes. Its reads go to the database, and do not see them."""
 
     total_changes = 0
 
@@ -28,6 +28,6 @@ class DeferredTx:
         self._writes[query].extend(rows)
 
     def store(self, tx: Tx) -> None:
-        """Only the rows of one statement keep their order. New members go first, since the other tables name them."""
+        """Run the recorded writes, grouped by statement. New members go first, since other rows refer to them."""
         for query in sorted(self._writes, key=lambda query: not query.startswith("INSERT INTO members ")):
             tx.executemany(query, self._writes[query])

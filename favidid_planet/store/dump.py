@@ -1,8 +1,12 @@
-"""The whole database as plain rows, and back: what a backup is made of, and how rows move between engines."""
+"""The database as plain rows, and back, for backups and for moving between engines.
+
+A *stage* is a scratch SQLite database in which rows are checked and migrated before they are used.
+"""
 
 from __future__ import annotations
 
 import os
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -24,7 +28,7 @@ def _backed_up() -> list[str]:
 
 
 def tables(stage: Tx) -> list[str]:
-    """Parents come before their children."""
+    """Return the names of the stage's tables, parents before their children."""
     return [row[0] for row in stage.execute("SELECT name FROM sqlite_master WHERE type = 'table' ORDER BY rowid")]
 
 
@@ -57,17 +61,17 @@ def copy_all(stage: Tx, tx: Tx) -> None:
 
 
 def checked(lines: Iterable[Any]) -> Iterator[Row]:
-    """For rows from a file, whose names go into SQL."""
-    known = _backed_up()
+    """Yield the rows of a backup file, after checking the table and column names, which go into SQL."""
+    known, blobs = _backed_up(), re.findall(r"(\w+) BLOB\b", str(MIGRATIONS))
     for table, row in lines:
         if table not in known or not isinstance(row, dict) or not all(map(str.isidentifier, row)):
             raise ValueError("it names an unknown table or column")
-        yield table, {name: bytes.fromhex(each["hex"]) if type(each) is dict else each for name, each in row.items()}
+        yield table, row | {name: bytes.fromhex(row[name]["hex"]) for name in blobs if type(row.get(name)) is dict}
 
 
 @contextmanager
 def staged(dumped: Iterable[Row], version: int, want: int | None = None) -> Iterator[Tx]:
-    """Yield a scratch SQLite database that holds the rows, migrated. Raises ValueError if they do not fit together."""
+    """Yield a stage that holds the rows, migrated from `version`. Raise ValueError if they do not fit the schema."""
     with closing(open_scratch()) as stage:
         try:
             stage.execute("PRAGMA foreign_keys = ON")
@@ -93,12 +97,13 @@ def same_planet(one: Tx, other: Tx) -> bool:
 
 
 def is_later(one: Tx, other: Tx) -> bool:
+    """Return whether the first database's log goes on later than the other's."""
     query = "SELECT coalesce(max(created), 0) FROM log"
     return bool(one.execute(query).fetchone()[0] > other.execute(query).fetchone()[0])
 
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
-    """Keep only the sessions that the current database still has, and no refresh token or invite that it has spent."""
+    """Take out of the stage the sessions, refresh tokens and invite uses that have ended since the backup."""
     query = "SELECT id FROM sessions"
     stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
     latest = current.execute("SELECT refresh_hash, id FROM sessions WHERE refresh_hash IS NOT NULL")

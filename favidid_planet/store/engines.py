@@ -19,11 +19,11 @@ def open_database(home: Home) -> Database:
     try:
         import_module(DRIVERS[url.engine])
     except ImportError as error:
-        lacking, step = DRIVERS[url.engine], how_to_add(home, url.engine)
+        missing, step = DRIVERS[url.engine], how_to_add(home, url.engine)
         if "libpq" in str(error):
-            lacking, step = "PostgreSQL's library libpq", "Ask the host to install it."
+            missing, step = "PostgreSQL's library libpq", "Ask the host to install it."
         # Without the URL, since the zip shows this to anyone.
-        raise SettingsError(f"The setting database needs {lacking}, which does not load. {step}") from error
+        raise SettingsError(f"The setting database needs {missing}, which does not load. {step}") from error
     if url.engine == "mysql":
         from .mysql import MySQL
 

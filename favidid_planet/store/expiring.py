@@ -1,4 +1,4 @@
-"""Rows that matter only for a while: spent nonces and counts of attempts. And the sweep that clears old rows."""
+"""Rows that expire: spent nonces and counts of attempts, and the sweep that deletes old rows."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _STATE = "SELECT (SELECT value FROM meta WHERE name = 'clock'), (SELECT max(crea
 
 
 def spend_nonce(tx: Tx, nonce_id: str, expires: int) -> bool:
-    """Return whether this call was the first to spend it."""
+    """Record a nonce as spent, and return whether this call was the first to do so."""
     return tx.execute("INSERT OR IGNORE INTO spent_nonces VALUES (?,?)", (nonce_id, expires)).rowcount == 1
 
 
@@ -52,7 +52,7 @@ def set_attempts(tx: Tx, key: str, tally: int, expires: int) -> None:
 
 
 def sweep(tx: Tx, now: float) -> set[str]:
-    """Return the ids of the members whose old sessions were cleared."""
+    """Delete a few expired rows from each table. Return the ids of the members whose sessions were deleted."""
     readings, newest_session, *oldest_rows = tx.execute(_STATE).fetchone()
     # Not `now`, which is when the request began.
     if (newest_session or 0) > (future := int(time.time()) + CLOCK_SLACK):

@@ -1,4 +1,4 @@
-"""Links that hand a session on to a browser, found by the hash of their token."""
+"""Handoffs, found by the hash of their token."""
 
 from __future__ import annotations
 

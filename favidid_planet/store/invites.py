@@ -33,14 +33,14 @@ def insert(tx: Tx, invite: Invite, token_hash: str, now: float, made_with: str |
 
 
 def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
-    """One that was made while the clock was ahead, by more than its whole life, is not found."""
+    """Return the live invite of a token. Not one that was made while the clock was ahead by more than its life."""
     query = _SELECT_LIVE + "AND token_hash = ? AND created - ? <= expires - created"
     row = tx.execute(query, (int(now), token_hash, int(now))).fetchone()
     return _invite(row) if row else None
 
 
 def ever_by_token(tx: Tx, token_hash: str) -> Invite | None:
-    """Also find one that is used up or has just expired, to tell its holder why it does not work."""
+    """Return the invite of a token even if it is used up or expired, to tell its holder why."""
     row = tx.execute(f"SELECT {_COLUMNS} FROM invites WHERE token_hash = ?", (token_hash,)).fetchone()
     return _invite(row) if row else None
 
@@ -66,7 +66,7 @@ def use(tx: Tx, invite_id: str) -> None:
 
 
 def end(tx: Tx, invite_id: str) -> None:
-    """The row stays until it expires, so that a restore can tell an ended invite from one that it never knew."""
+    """End an invite. Its row stays until it expires, so that a restore can tell it from one that it never knew."""
     tx.execute("UPDATE invites SET uses_left = 0 WHERE id = ?", (invite_id,))
 
 

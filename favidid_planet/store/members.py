@@ -45,7 +45,7 @@ def everyone(tx: Tx) -> list[Member]:
 
 
 def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
-    """Find by a part of the name, or by the whole of an id, a group or a DID. An empty text or status is any.
+    """Find members by a part of the name, or by an id, a group or a DID. An empty text or status matches all.
 
     Only a DID is found without reading every name.
     """
@@ -70,7 +70,7 @@ def active_in(tx: Tx, group: str) -> list[Member]:
 
 
 def group_names(tx: Tx) -> list[str]:
-    """One step for each group, where DISTINCT would take one for each member."""
+    """Return all groups. It takes one query for each group, where DISTINCT would read every membership."""
     found = [""]
     while following := tx.execute("SELECT min(name) FROM member_groups WHERE name > ?", found[-1:]).fetchone()[0]:
         found.append(following)
@@ -124,7 +124,7 @@ def set_status(tx: Tx, member_id: str, status: str) -> None:
 
 
 def was_pending(tx: Tx, member_id: str) -> bool:
-    """Tell whether the status before this one was pending."""
+    """Return whether the member's previous status was pending."""
     return bool(
         tx.execute("SELECT 1 FROM members WHERE id = ? AND earlier_status = 'pending'", (member_id,)).fetchall()
     )
@@ -140,7 +140,7 @@ def set_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
 
 
 def delete(tx: Tx, member_id: str) -> None:
-    """Groups, keys and sessions go too."""
+    """Delete a member, with their groups, keys and sessions."""
     tx.execute("DELETE FROM members WHERE id = ?", (member_id,))
 
 
@@ -167,7 +167,7 @@ def touch_key(tx: Tx, did: str, now: float) -> None:
 
 
 def delete_key(tx: Tx, did: str, now: float) -> None:
-    """The key's sessions go too. Its DID is remembered, so that an old member list cannot bring it back."""
+    """Delete a key and its sessions. Its DID is remembered, so that an old member list cannot bring it back."""
     tx.execute("DELETE FROM member_keys WHERE did = ?", (did,))
     forget_removal(tx, did)
     tx.execute("INSERT INTO removed_keys VALUES (?,?)", (did, int(now)))

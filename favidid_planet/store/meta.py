@@ -1,4 +1,4 @@
-"""Single values that the Planet keeps about itself."""
+"""Single named values, such as the schema version."""
 
 from __future__ import annotations
 

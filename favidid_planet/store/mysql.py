@@ -18,7 +18,7 @@ from ..errors import StoreError
 from . import dump, mysql_login, server_schema
 from .database import LOCK_WAIT, Tx
 from .schema import table_names
-from .server import CHECK_SERVER, CONNECT_WAIT, LOCK_TABLE, NO_ANSWER, PREFIX, SILENCE, Dialect, Server, ServerTx
+from .server import CHECK_SERVER, CONNECT_WAIT, IDLE_TIMEOUT, LOCK_TABLE, NO_ANSWER, PREFIX, Dialect, Server, ServerTx
 
 _REWRITES = (
     (r"(?s)INSERT OR IGNORE (.*)", r"INSERT \1 ON DUPLICATE KEY UPDATE id = id"),
@@ -32,7 +32,7 @@ _TYPES = server_schema.Types("BIGINT AUTO_INCREMENT", _KEY, "VARBINARY(1800)", "
 _SESSION = f"""SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', foreign_key_checks = 1, unique_checks = 1,
     sql_safe_updates = 0, sql_select_limit = 18446744073709551615, group_concat_max_len = 16777216,
     completion_type = 0, lock_wait_timeout = {LOCK_WAIT}, innodb_lock_wait_timeout = {LOCK_WAIT},
-    wait_timeout = CAST(least(@@wait_timeout, {SILENCE}) AS UNSIGNED)"""
+    wait_timeout = CAST(least(@@wait_timeout, {IDLE_TIMEOUT}) AS UNSIGNED)"""
 _NEW, _OLD = PREFIX + "swap1_", PREFIX + "swap0_"  # such tables get dropped, so not names that an owner would choose
 
 
@@ -58,7 +58,7 @@ class MySQL(Server):
         return self._open({**options, "ssl_disabled": True})
 
     def _open_socket_or_port(self, path: str, options: dict[str, Any]) -> ServerTx:
-        """The user may exist only for 127.0.0.1, or on another server that has the port."""
+        """Connect by socket, or else by port: the user may exist only for 127.0.0.1, or elsewhere."""
         try:
             return self._open({**options, "unix_socket": path})
         except pymysql.OperationalError as error:
@@ -82,7 +82,7 @@ class MySQL(Server):
                 init_command=_SESSION,
                 connect_timeout=CONNECT_WAIT,
                 read_timeout=CONNECT_WAIT,  # the kernel accepts a connection for a server that has frozen
-                write_timeout=SILENCE,
+                write_timeout=IDLE_TIMEOUT,
                 **options,
             )
         except pymysql.MySQLError:
@@ -92,14 +92,14 @@ class MySQL(Server):
             raise pymysql.OperationalError(0, str(error)) from error
         tx = ServerTx(connection, _DIALECT)
         tx.execute("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-        self._set_timeout(tx, SILENCE)
+        self._set_timeout(tx, IDLE_TIMEOUT)
         return tx
 
     def _set_timeout(self, tx: ServerTx, seconds: float) -> None:
         tx.connection._read_timeout = seconds  # PyMySQL has no setter
 
     def _tls(self, files: dict[str, str]) -> ssl.SSLContext:
-        """Our own, since PyMySQL's checks no name against the system's authorities."""
+        """Return a TLS context that checks the host name, which PyMySQL's own does not for the system's authorities."""
         authority = files.get("ssl_ca", "system")
         try:
             context = ssl.create_default_context(cafile=None if authority == "system" else authority)
@@ -130,7 +130,7 @@ class MySQL(Server):
         if tx.execute(f"SELECT release_lock(name) FROM {LOCK_TABLE} WHERE id = 1") != [(1,)]:
             tx.close()
 
-    def _present(self, tx: ServerTx) -> set[str]:
+    def _all_tables(self, tx: ServerTx) -> set[str]:
         return {row[0] for row in tx.execute("SHOW TABLES")}
 
     def _stream(self, tx: ServerTx, query: str) -> Iterator[Sequence[Any]]:
@@ -139,9 +139,9 @@ class MySQL(Server):
         yield from iter(cursor.fetchone, None)
 
     def _rebuild(self, tx: ServerTx, stage: Tx, old: list[str]) -> None:
-        """MySQL cannot roll a table's making back. So the new ones are made aside, and one RENAME swaps them all."""
+        """Create the new tables under other names, and swap them in one RENAME: MySQL cannot roll back DDL."""
         leftovers = {prefix + table for prefix in (_NEW, _OLD) for table in table_names()}  # of a killed run
-        self._drop(tx, self._present(tx) & leftovers)
+        self._drop(tx, self._all_tables(tx) & leftovers)
         aside, tables = ServerTx(tx.connection, _DIALECT, _NEW), dump.tables(stage)
         for table in tables:
             indexes = "".join(f", KEY {name} ({on})" for name, on in server_schema.plain_indexes(stage, table).items())
@@ -161,7 +161,7 @@ class MySQL(Server):
             tx.execute(f"DROP TABLE IF EXISTS {names}")
             tx.execute("SET foreign_key_checks = 1")
 
-    def _explained(self, error: Exception) -> StoreError:
+    def _store_error(self, error: Exception) -> StoreError:
         code, cause = error.args if len(error.args) == 2 else (0, error)
         if code == ER.NO_SUCH_TABLE:
             return self._damaged(cause)

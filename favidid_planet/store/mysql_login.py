@@ -23,6 +23,7 @@ _SHA1_SIZE = 20
 
 
 def local_socket() -> str | None:
+    """Return the path of the local server's socket, or None."""
     chosen = os.environ.get("MYSQL_UNIX_PORT")
     for path in filter(None, (chosen, *USUAL_SOCKETS)):
         with suppress(OSError):
@@ -33,7 +34,7 @@ def local_socket() -> str | None:
 
 
 def _has_trusted_owner(path: str) -> bool:
-    """Any other account could put a server of its own in /tmp, and would get the password and control the Planet."""
+    """Return whether root, we or MySQL own a socket. Any other account could plant a server in /tmp."""
     import pwd  # here, since Windows has none
 
     owner = os.lstat(path).st_uid

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .database import Tx
+import sqlite3
 
 # Times are whole seconds since 1970. The SQL runs on SQLite 3.7.17, which old hosts still have, and only ever on
-# SQLite: a server's rows are migrated in a scratch copy, and its tables are then made after that copy's.
+# SQLite: a server's rows are migrated in a scratch copy, and its tables are then derived from that copy.
 MIGRATIONS: list[list[str]] = [
     [
         "CREATE TABLE meta (name TEXT NOT NULL PRIMARY KEY, value TEXT NOT NULL)",
@@ -127,7 +124,8 @@ MIGRATIONS: list[list[str]] = [
 ]
 
 
-def migrate(tx: Tx, have: int, want: int) -> None:
+def migrate(tx: sqlite3.Connection, have: int, want: int) -> None:
+    """Run the migrations from version `have` to version `want`."""
     for statements in MIGRATIONS[have:want]:
         for statement in statements:
             tx.execute(statement)
@@ -135,5 +133,5 @@ def migrate(tx: Tx, have: int, want: int) -> None:
 
 
 def table_names() -> list[str]:
-    """Of every version."""
+    """Return the names of the tables that any migration creates, in that order."""
     return [each.split()[2] for statements in MIGRATIONS for each in statements if each.startswith("CREATE TABLE")]

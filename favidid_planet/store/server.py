@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 from ..database_url import ServerUrl
 from ..errors import InputError, StoreError
 from . import dump
-from .database import LOCK_WAIT, Answer, Database, Link, Result, Tx
+from .database import LOCK_WAIT, Answer, Database, Result, ThreadConnection, Tx
 from .schema import MIGRATIONS, table_names
 
 PREFIX = "favidid_"  # hosts allow few databases, so ours may have WordPress's tables beside it
 LOCK_TABLE = PREFIX + "lock"
 CONNECT_WAIT = 5  # seconds
 # After this many seconds of silence the other side counts as gone, so a node that dies does not keep the write lock.
-SILENCE = 60
+IDLE_TIMEOUT = 60
 FIRST_WAIT = LOCK_WAIT + 2  # for the answer to a transaction's first statement, which may wait for the lock
 NO_ANSWER = ("it does not answer in time", "Check that the server runs, and is not frozen or overloaded")
 CHECK_SERVER = "Check that the server runs and has room, and the name, the user and the password"
@@ -111,7 +111,7 @@ class Server(Database):
 
     @abstractmethod
     def _set_timeout(self, tx: ServerTx, seconds: float) -> None:
-        """Give up the connection if the server takes longer than this to answer."""
+        """Drop the connection if the server takes longer than this to answer."""
 
     @abstractmethod
     def _is_open(self, tx: ServerTx) -> bool: ...
@@ -128,7 +128,7 @@ class Server(Database):
     def _make_lock(self, tx: ServerTx) -> None: ...
 
     @abstractmethod
-    def _present(self, tx: ServerTx) -> set[str]:
+    def _all_tables(self, tx: ServerTx) -> set[str]:
         """Return the names of all tables, as the server has them."""
 
     @abstractmethod
@@ -143,24 +143,24 @@ class Server(Database):
     def _drop(self, tx: ServerTx, tables: Iterable[str]) -> None: ...
 
     @abstractmethod
-    def _explained(self, error: Exception) -> StoreError: ...
+    def _store_error(self, error: Exception) -> StoreError: ...
 
     def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:
-        with self._failing_closed():
-            return self._first(lambda tx: query(tx, *arguments))[1]
+        with self._raising_store_errors():
+            return self._first_step(lambda tx: query(tx, *arguments))[1]
 
     @contextmanager
     def read(self) -> Iterator[ServerTx]:
-        with self._failing_closed():
-            tx = self._first(lambda tx: tx.execute(self._begin_reading))[0]
+        with self._raising_store_errors():
+            tx = self._first_step(lambda tx: tx.execute(self._begin_reading))[0]
             try:
                 yield tx
             finally:
-                self._tidy(tx, _roll_back)
+                self._clean_up(tx, _roll_back)
 
     @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Tx]:
-        with self._failing_closed(), self._committing(self._first(self._begin_writing)[0]) as tx:
+        with self._raising_store_errors(), self._committing(self._first_step(self._begin_writing)[0]) as tx:
             self._known_version(tx)  # a newer FaviDiD may have migrated it since it was opened
             yield tx
 
@@ -172,7 +172,7 @@ class Server(Database):
             yield stage
 
     def create(self, stage: Tx) -> None:
-        with self._unprepared() as tx:
+        with self._bare_connection() as tx:
             self._require_no_tables(tx)
             self._make_lock(tx)
             self._begin_writing(tx)
@@ -182,23 +182,23 @@ class Server(Database):
 
     def destroy(self) -> None:
         self.close()
-        with suppress(StoreError), self._unprepared() as tx:
-            self._drop(tx, [LOCK_TABLE, *self._ours(tx)])
+        with suppress(StoreError), self._bare_connection() as tx:
+            self._drop(tx, [LOCK_TABLE, *self._own_tables(tx)])
 
     def set_aside(self, stamp: str) -> None:
         self.close()
-        with self._unprepared() as tx:
-            if remains := self._ours(tx):
+        with self._bare_connection() as tx:
+            if remains := self._own_tables(tx):
                 raise InputError(
                     f"The database {self.name} is damaged, and still has {', '.join(remains)}. Nothing was changed. "
                     "Drop or rename those tables, or name an empty database, and restore again."
                 )
 
-    def _ours(self, tx: ServerTx) -> list[str]:
-        return sorted(self._present(tx) & {PREFIX + table for table in table_names()})
+    def _own_tables(self, tx: ServerTx) -> list[str]:
+        return sorted(self._all_tables(tx) & {PREFIX + table for table in table_names()})
 
     def _require_no_tables(self, tx: ServerTx) -> None:
-        if self._ours(tx):
+        if self._own_tables(tx):
             raise InputError(
                 f"The database {self.name} holds a Planet already, and is never overwritten. "
                 "To add a node to that Planet, copy its home; otherwise name another database."
@@ -220,36 +220,36 @@ class Server(Database):
             tx.close()  # it may be halfway through a table
             raise self._damaged(error) from error
 
-    def _first(self, step: Callable[[ServerTx], Answer]) -> tuple[ServerTx, Answer]:
-        """Take a transaction's first step. Servers drop idle connections, so on a kept one it gets a second try."""
-        link: Link | None = getattr(self._local, "link", None)
+    def _first_step(self, step: Callable[[ServerTx], Answer]) -> tuple[ServerTx, Answer]:
+        """Run a transaction's first step. Servers drop idle connections, so a reused one gets a second try."""
+        link: ThreadConnection | None = getattr(self._local, "link", None)
         if link and link.pid == os.getpid():
             try:
-                return link.connection, self._promptly(link.connection, step)
+                return link.connection, self._with_short_timeout(link.connection, step)
             except self._errors:
                 if self._is_open(link.connection):
                     raise
         link = self._local.link = None
-        link = Link(self._connect())
+        link = ThreadConnection(self._connect())
         tx: ServerTx = link.connection
         if self._known_version(tx) < len(MIGRATIONS):
             self._migrate(tx)
         self._local.link = link
-        return tx, self._promptly(tx, step)
+        return tx, self._with_short_timeout(tx, step)
 
-    def _promptly(self, tx: ServerTx, step: Callable[[ServerTx], Answer]) -> Answer:
-        """A request meets a frozen server here. Later statements, such as a restore's, may really be slow."""
+    def _with_short_timeout(self, tx: ServerTx, step: Callable[[ServerTx], Answer]) -> Answer:
+        """Run a step with a short timeout, to notice a frozen server. Later ones, as in a restore, may be slow."""
         self._set_timeout(tx, FIRST_WAIT)
         try:
             return step(tx)
         finally:
-            self._set_timeout(tx, SILENCE)
+            self._set_timeout(tx, IDLE_TIMEOUT)
 
     def _migrate(self, tx: ServerTx) -> None:
         self._begin_writing(tx)
         with self._committing(tx), ExitStack() as stack:
             if self._known_version(tx) < len(MIGRATIONS):  # another process may have migrated meanwhile
-                self._rebuild(tx, self._stage(stack, tx), self._ours(tx))
+                self._rebuild(tx, self._stage(stack, tx), self._own_tables(tx))
 
     @contextmanager
     def _committing(self, tx: ServerTx) -> Iterator[ServerTx]:
@@ -257,29 +257,29 @@ class Server(Database):
             yield tx
             tx.execute("COMMIT")
         except BaseException:
-            self._tidy(tx, _roll_back)
+            self._clean_up(tx, _roll_back)
             raise
         finally:
-            self._tidy(tx, self._end_writing)
+            self._clean_up(tx, self._end_writing)
 
-    def _tidy(self, tx: ServerTx, step: Callable[[ServerTx], object]) -> None:
-        """The outcome is settled by now, so a failure here only costs the connection, and that frees the lock."""
+    def _clean_up(self, tx: ServerTx, step: Callable[[ServerTx], object]) -> None:
+        """Run a clean-up step. The outcome is settled, so a failure only closes the connection, freeing the lock."""
         try:
             step(tx)
         except self._errors:
             tx.close()
 
     @contextmanager
-    def _unprepared(self) -> Iterator[ServerTx]:
-        """Yield a connection of its own, which does not expect the tables to be there."""
-        with self._failing_closed():
-            link = Link(self._connect())
+    def _bare_connection(self) -> Iterator[ServerTx]:
+        """Yield a separate connection that does not expect the tables to exist."""
+        with self._raising_store_errors():
+            link = ThreadConnection(self._connect())
             yield link.connection
 
     @contextmanager
-    def _failing_closed(self) -> Iterator[None]:
+    def _raising_store_errors(self) -> Iterator[None]:
         try:
             yield
         except self._errors as error:
             self.close()
-            raise self._explained(error) from error
+            raise self._store_error(error) from error

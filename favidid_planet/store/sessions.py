@@ -16,7 +16,7 @@ class Session(NamedTuple):
     agent: str
     created: int
     expires: int
-    parent_id: str | None = None  # the session that was handed on to make this one
+    parent_id: str | None = None  # the session that made the handoff for this one
 
 
 class SignedIn(NamedTuple):
@@ -28,7 +28,7 @@ class SignedIn(NamedTuple):
     groups: tuple[str, ...]
     expires: int
     session_id: str
-    proved: int | None = None  # when a key signed for this session; None if handed on, or seen by an access token
+    proved: int | None = None  # when a key signed for this session; None after a handoff, or seen by an access token
     status: str = "active"  # "pending" only in the signal for someone who joined and must wait
 
 
@@ -57,7 +57,7 @@ def set_refresh_hash(tx: Tx, session_id: str, refresh: str) -> None:
 
 
 def supply_marker(tx: Tx, token_hash: str, marker: str) -> None:
-    """For a session from schema 2, which has none."""
+    """Store the marker of a session from schema 2, which has none."""
     tx.execute("UPDATE sessions SET marker = ? WHERE token_hash = ? AND marker IS NULL", (marker, token_hash))
 
 
@@ -72,7 +72,7 @@ def signed_in_ids(tx: Tx, now: float) -> set[str]:
 
 
 def signed_in(tx: Tx, token_hash: str, now: float = 0) -> SignedIn | None:
-    """Without the time, it also finds a session that has expired."""
+    """Return the active member of the session with this token. Without `now`, even if it has expired."""
     return _signed_in(tx, _BY_TOKEN, token_hash, now)
 
 
@@ -104,5 +104,5 @@ def by_id(tx: Tx, session_id: str) -> Session | None:
 
 
 def delete(tx: Tx, session_id: str) -> None:
-    """The sessions that were handed on from it go too."""
+    """Delete a session, and those that were handed off from it."""
     tx.execute("DELETE FROM sessions WHERE id = ?", (session_id,))

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..errors import StoreError
-from .database import LOCK_WAIT, Answer, Database, Link, Tx, open_scratch
+from .database import LOCK_WAIT, Answer, Database, ThreadConnection, Tx, open_scratch
 from .schema import MIGRATIONS, migrate
 
 _MAX_ANSWERS = 500  # for each thread
@@ -19,7 +19,7 @@ _PAGE_BYTES = 2048
 _LOG_PAGES = 4000  # after which the write-ahead log is moved into the file, with a wait for the disk
 
 
-class _FileLink(Link):
+class _FileConnection(ThreadConnection):
     connection: sqlite3.Connection
 
     def __init__(self, connection: sqlite3.Connection, file: tuple[int, ...]) -> None:
@@ -42,7 +42,7 @@ class SQLite(Database):
         try:
             return query(self._link().connection, *arguments)
         except sqlite3.Error as error:
-            raise self._explained(error) from error
+            raise self._store_error(error) from error
 
     def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
         try:
@@ -59,7 +59,7 @@ class SQLite(Database):
                     link.answers[query, key] = answer
             return answer
         except sqlite3.Error as error:
-            raise self._explained(error) from error
+            raise self._store_error(error) from error
 
     def read(self) -> AbstractContextManager[sqlite3.Connection]:
         return self._transaction(writes=False)
@@ -76,7 +76,7 @@ class SQLite(Database):
                     tx.backup(copy)
                 yield copy
         except sqlite3.Error as error:
-            raise self._explained(error) from error
+            raise self._store_error(error) from error
 
     def create(self, stage: Tx) -> None:
         from .dump import copy_all  # here, since signing in has no use for it
@@ -92,7 +92,7 @@ class SQLite(Database):
                 tx.commit()
         except sqlite3.Error as error:
             self.destroy()
-            raise self._explained(error) from error
+            raise self._store_error(error) from error
 
     def destroy(self) -> None:
         self.close()
@@ -112,7 +112,7 @@ class SQLite(Database):
         try:
             link = self._link()
             tx = link.connection
-            # Only a write-ahead log stays sound through a power cut without the wait.
+            # Only a write-ahead log survives a power cut uncorrupted without waiting for the disk.
             if writes and link.is_wal and link.waits_for_disk != durable:
                 tx.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 link.waits_for_disk = durable
@@ -126,9 +126,9 @@ class SQLite(Database):
             finally:
                 tx.rollback()
         except sqlite3.Error as error:
-            raise self._explained(error) from error
+            raise self._store_error(error) from error
 
-    def _explained(self, error: sqlite3.Error) -> StoreError:
+    def _store_error(self, error: sqlite3.Error) -> StoreError:
         self.close()
         if type(error) is sqlite3.DatabaseError or "no such table" in str(error):
             return self._damaged(error)
@@ -137,8 +137,8 @@ class SQLite(Database):
             error, "Try again" if is_locked else "Check the free space, and the permissions of its folder"
         )
 
-    def _link(self) -> _FileLink:
-        # Looked at every time: a connection to a file that was replaced would never see another revocation.
+    def _link(self) -> _FileConnection:
+        # Checked every time: a connection to a file that was replaced would never see another revocation.
         try:
             status = os.stat(self.name)
         except FileNotFoundError:
@@ -146,10 +146,10 @@ class SQLite(Database):
         except OSError as error:
             raise self._failure(error.strerror, "Check its folder") from None
         file = (status.st_dev, status.st_ino, status.st_mode)  # opened while read-only, it would stay so
-        link: _FileLink | None = getattr(self._local, "link", None)
+        link: _FileConnection | None = getattr(self._local, "link", None)
         if link is None or link.file != file or link.pid != os.getpid():
             link = self._local.link = None
-            link = _FileLink(self._connect(), file)
+            link = _FileConnection(self._connect(), file)
             link.is_wal = self._prepare(link.connection) == "wal"
             self._local.link = link
         return link
@@ -161,7 +161,7 @@ class SQLite(Database):
         return connection
 
     def _prepare(self, tx: sqlite3.Connection) -> str | None:
-        """Return the journal mode, if it could be set."""
+        """Set up a new connection, and migrate the file. Return the journal mode, if it could be set."""
         tx.execute("PRAGMA synchronous = FULL")  # some builds have less as their default
         tx.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
         if self._known_version(tx) < len(MIGRATIONS):

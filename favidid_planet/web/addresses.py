@@ -1,4 +1,4 @@
-"""Where a visitor may be sent."""
+"""Building and checking the addresses that a visitor may be redirected to."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ _PLAIN = re.compile(r"(?a)([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z]
 
 
 def packed(address: str) -> str:
-    """Return an address as the value of `next`. In hex, unless it is too plain for a firewall to take for an attack."""
+    """Return an address as the value of `next`: in hex, unless no firewall could take it for an attack."""
     if _PLAIN.fullmatch(address) or len(address) > _MAX_LENGTH // 2:
         return address
     return "x" + address.encode(errors="replace").hex()
@@ -22,7 +22,7 @@ def from_hex(text: str) -> str:
 
 
 def local_path(text: str) -> str | None:
-    """Return an address on this site that no browser reads as another's, or None. It may be `packed`."""
+    """Return the address if every browser reads it as one on this site, or None. It may be `packed`."""
     text = from_hex(text[1:]) if re.fullmatch("x([0-9a-f]{2})+", text) else text
     path = re.split("[?#]", text)[0]
     # Browsers drop tabs and line breaks, read \ as /, and resolve dots: each can turn a path into //host.
@@ -34,7 +34,7 @@ def local_path(text: str) -> str | None:
 
 
 def with_query(address: str, **values: object) -> str:
-    """Add the values that are not empty."""
+    """Return the address with those values added to its query that are not empty."""
     if isinstance(values.get("next"), str):
         values["next"] = packed(str(values["next"]))
     query = urlencode({name: value for name, value in values.items() if value}, safe="/", errors="replace")

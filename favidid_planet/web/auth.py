@@ -23,11 +23,13 @@ _FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED
 
 
 def challenge(planet: Planet, request: Request, did: Did | None) -> Header:
+    """Return the WWW-Authenticate header with a new nonce for this DID."""
     nonce = nonces.issue(planet.home.secret(), did, request.now)
     return "WWW-Authenticate", str(Challenge(planet.settings.realm, nonce))
 
 
 def authenticate(planet: Planet, request: Request) -> Response:
+    """Answer either step of a sign-in: give a challenge, or check its proof and start a session."""
     did = None
     with suppress(Refusal):
         did = Did.parse(request.header("F-FaviDiD"))
@@ -47,6 +49,7 @@ def authenticate(planet: Planet, request: Request) -> Response:
 
 
 def name_in(request: Request) -> str | None:
+    """Return the name in F-Name, or None if it is not valid."""
     try:
         return members.clean_name(unquote_to_bytes(request.header("F-Name").encode("latin-1")).decode())
     except (UnicodeError, InputError):
@@ -67,6 +70,7 @@ def sign_out(planet: Planet, request: Request, member: sessions.SignedIn) -> Non
 
 
 def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> admission.Applicant:
+    """Return the applicant for a verified DID, with the options in the request's headers."""
     return admission.Applicant(
         did,
         nonce,
@@ -120,6 +124,6 @@ def _success(request: Request, ticket: sessions.Ticket, nonce: str | None) -> Re
 
 
 def _failure(planet: Planet, request: Request, did: Did | None, reason: Reason) -> Response:
-    # Trying again cannot cure the final ones, and a wait of over an hour tells an Edge to stop.
+    # Trying again cannot fix the final ones, and a wait of over an hour tells an Edge to stop.
     wait = ("Retry-After", str(2 * LONGEST_RETRY if reason in _FINAL else DEFAULT_RETRY))
     return as_json(401, FAILURE, challenge(planet, request, did), ("F-Reason", reason.value), wait)

@@ -1,4 +1,4 @@
-"""The token that must come with a change that is made with a cookie."""
+"""The CSRF token, which a change needs when only a cookie authenticates it."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ def token(planet: Planet, member: SignedIn) -> str:
 
 
 def refusal(planet: Planet, request: Request, member: SignedIn) -> Response | None:
+    """Return 403 if the request needs the CSRF token and does not have it, or else None."""
     request.read_form()  # before any change starts, so that a slow sender never holds the write lock
     if request.header_code is not None or request.has_bearer_token:
         return None  # no browser adds this header by itself

@@ -73,7 +73,7 @@ def planet_of(app: flask.Flask) -> Planet:
     try:
         planet = held.planet() if isinstance(held, HostedPlanet) else held
     except SettingsError as error:
-        raise StoreError(str(error)) from error  # a slip in the settings must not take the public pages down
+        raise StoreError(str(error)) from error  # a mistake in the settings must not take the public pages down
     if planet is None:
         raise StoreError(f"This site's login is not set up yet. Open {SETUP_PATH}")
     return planet
@@ -181,7 +181,7 @@ def _answer() -> flask.Response:
 
 
 def _keep_private(response: flask.Response) -> flask.Response:
-    """For the app's own routes, whose hooks also see the guard's refusals."""
+    """Keep a member's page, or the guard's refusal, out of shared caches, whatever the app's hooks have set."""
     environ, headers = _request().environ, response.headers
     if ours := environ.get(_OUR_ANSWER):
         headers.update({name: value for name, value in ours.wire_headers if name in _PROTECTED_HEADERS})

@@ -27,7 +27,7 @@ _current_g = cast("LocalProxy[object]", flask.g)._get_current_object
 
 
 def bypass_hooks(app: flask.Flask, find_view: Callable[[], View | None]) -> None:
-    """`find_view` is called first in each request. If it returns None, the request is the app's."""
+    """Make the app call `find_view` first in each request, and skip its own hooks if that returns a view."""
     dispatch, end_request, end_app = app.full_dispatch_request, app.do_teardown_request, app.do_teardown_appcontext
 
     def full_dispatch_request(*args: Any) -> flask.Response:
@@ -51,7 +51,7 @@ def bypass_hooks(app: flask.Flask, find_view: Callable[[], View | None]) -> None
 
 
 def note_app_code() -> None:
-    """Call before a signal receiver runs. What it puts in the session is then saved, and what it opens is closed."""
+    """Note that a signal receiver is about to run, so that its session is saved and its teardown hooks run."""
     setattr(flask.g, _RAN_APP_CODE, True)
 
 
@@ -73,7 +73,7 @@ def _dispatch(app: flask.Flask, view: View) -> flask.Response:
 
 
 def _add_cookies_of_hooks(app: flask.Flask, response: flask.Response) -> None:
-    """The hooks get a copy. After `logout_user`, Flask-Login deletes its remember cookie in one."""
+    """Run the app's hooks on a copy of the response, and keep their cookies, such as Flask-Login's."""
     headers = [header for header in response.headers if header[0] != "Set-Cookie"]
     for hook in reversed(app.after_request_funcs.get(None, [])):
         with _contained(app):
@@ -93,7 +93,7 @@ def _tear_down(
 
 @contextmanager
 def _contained(app: flask.Flask) -> Iterator[None]:
-    """A hook that misses its before_request half must not fail the request, nor keep the others from running."""
+    """Wrap a hook so that its failure, as when it misses its before_request half, stops nothing else."""
     try:
         yield
     except Exception as error:

@@ -51,7 +51,7 @@ def note_guard(guarded: View, view: View, groups: Groups) -> None:
 
 
 def guard_bare_views(app: flask.Flask, guard: Callable[[View, Groups], View]) -> None:
-    """Only the first call for an app does anything. Flask takes no more routes after that."""
+    """Guard the views whose `login_required` stands above their route. It runs once for each app."""
     if app in _checked:
         return
     with _lock:
@@ -87,7 +87,7 @@ def _layers(view: Any) -> list[View]:
 
 
 def _closed_over(view: View) -> list[View]:
-    """A decorator without functools.wraps has the view only in its closure."""
+    """Return what a function's closure holds. A decorator without functools.wraps has the view only there."""
     found = [view]
     for function in found:
         for cell in getattr(function, "__closure__", None) or ():
@@ -98,7 +98,7 @@ def _closed_over(view: View) -> list[View]:
 
 
 def _is_being_defined(view: Any) -> bool:
-    """Tell whether a caller is at this function's or class's own definition, and so is applying its decorators."""
+    """Return whether a caller is at this function's or class's definition, applying its decorators."""
     own, frame = getattr(view, "__code__", None), inspect.currentframe()
     while frame := frame and frame.f_back:
         for code in frame.f_code.co_consts:

@@ -1,4 +1,4 @@
-"""The Planet as the zip runs it: its home may not exist yet, and its owner has no way to restart it."""
+"""The Planet as the zip runs it: its home may not exist yet, and its owner cannot restart it."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class HostedPlanet:
         self._open: tuple[object, Planet] | None = None
 
     def planet(self) -> Planet | None:
-        """Return the Planet with today's settings, or None before setup."""
+        """Return the Planet, opened again if its settings have changed, or None before setup."""
         version = None
         with suppress(OSError):
             status = os.stat(os.path.join(self.home, SETTINGS_FILE))
@@ -64,13 +64,13 @@ class HostedPlanet:
 
 
 def _full_path(environ: WSGIEnvironment) -> str:
-    """For an error document, LiteSpeed has the whole path in SCRIPT_NAME, and its end in PATH_INFO too."""
+    """Return the path. For an error document, LiteSpeed has all of it in SCRIPT_NAME, and its end in PATH_INFO."""
     script, rest = environ.get("SCRIPT_NAME", ""), environ.get("PATH_INFO", "")
     return str(script if script == f"{PREFIX}favidid{rest}" else script + rest)
 
 
 def _keep_forwarding(planet: Planet) -> None:
-    """Make the folder that cPanel would have made for the app. A gate on the whole site lets no other through."""
+    """Create the folder that cPanel would have made for the app. A gate on / lets no other through."""
     with suppress(OSError):
         if docroot := planet.home.docroot():
             os.mkdir(f"{docroot}{PREFIX}app", 0o755)

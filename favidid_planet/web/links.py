@@ -1,4 +1,4 @@
-"""The routes behind links: what one would do, and handing a sign-in on to a browser.
+"""The routes behind links: describing an invite or a handoff, and making and accepting a handoff.
 
 A link's token comes in a header, which no other site can make a browser send, and which access logs leave out.
 """
@@ -28,14 +28,14 @@ def create_handoff(planet: Planet, request: Request) -> Response:
     member = request.member
     with planet.change(request.now, request.address) as change:
         if member.proved is None or not signed_in_by_id(change.tx, member.session_id, change.now):
-            return as_text(403, "Only a live session that a key signed for can be handed on. Sign in again.")
+            return as_text(403, "Only a live session that a key signed for can be passed to a browser. Sign in again.")
         token = handoffs.create(change, member)
     return as_json(200, {"token": token, "expires": int(request.now) + handoffs.LIFETIME})
 
 
 def accept_handoff(planet: Planet, request: Request) -> Response:
     token, ticket = request.header("F-Handoff"), None
-    # Looked at first without the write lock, so that a flood does not hold up members.
+    # Checked first without the write lock, so that a flood does not hold up members.
     with planet.database.read() as tx:
         offered = handoffs.offered(tx, token, request.now)
     if offered:

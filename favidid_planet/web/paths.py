@@ -50,6 +50,7 @@ class PathRules:
 
 
 def _readings(wsgi_paths: Iterable[str]) -> set[Segments]:
+    """Return the segments of each way in which an app, a proxy or a file system might read these paths."""
     texts = {path.encode("latin-1", "replace").decode(errors="replace") for path in wsgi_paths}
     for _ in range(_DECODINGS):  # some servers leave part of the path encoded, and some apps decode it again
         texts |= {unquote(text) for text in texts}
@@ -74,5 +75,5 @@ def _resolve(segments: Segments) -> Segments:
 
 
 def _fold(segments: Segments) -> Segments:
-    """As macOS and Windows compare file names. A final line break goes too, since a router's `$` overlooks it."""
+    """Fold segments as macOS and Windows do for file names. A final line break goes too: a router's `$` ignores it."""
     return tuple(unicodedata.normalize("NFKC", segment).casefold().rstrip(". \t\r\n") for segment in segments)

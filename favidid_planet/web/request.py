@@ -1,4 +1,4 @@
-"""What a request says, and how far that can be believed."""
+"""A request's headers, body and client address, and how far each can be trusted."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _ASSET_VERSION = re.compile(rf"^{PREFIX}static/[0-9a-f]{{10}}/")
 
 
 class BadForm(Exception):
-    """A form did not arrive whole, or is over a limit of the app's."""
+    """A form was cut off, or is over a limit of the app's."""
 
     def __init__(self, *, too_large: bool) -> None:
         self.too_large = too_large
@@ -70,19 +70,19 @@ class Request:
         return value.strip(" \t")
 
     def variable(self, name: str) -> str:
-        """Return a variable of the web server's, under whichever name its internal redirects have left it."""
+        """Return a web server variable, under whichever name its internal redirects have left it."""
         names = (f"REDIRECT_REDIRECT_{name}", f"REDIRECT_{name}", name)  # the oldest first
         return next(filter(None, map(self.environ.get, names)), "")
 
     @property
     def on_litespeed(self) -> bool | None:
-        """None if this is neither LiteSpeed nor Apache, and so says nothing about who runs the gates."""
+        """Whether the web server is LiteSpeed or Apache. None for any other, which runs no gates."""
         server = (self.variable("WEB_SERVER") or self.variable("SERVER_SOFTWARE")).lower()
         return True if "litespeed" in server else False if server.startswith("apache") else None
 
     @property
     def is_from_office(self) -> bool:
-        """Word and Excel fetch a link themselves, with no cookie, before they let the browser open it."""
+        """Whether Word or Excel is asking. They fetch a link, with no cookie, before the browser may."""
         return bool(re.search("ms-office|MSOffice|Microsoft Office", self.header("User-Agent")))
 
     def is_page_load(self, method: str = "") -> bool:
@@ -132,7 +132,7 @@ class Request:
 
     @property
     def may_join(self) -> bool:
-        """False for someone who means to be a member already."""
+        """Whether an unknown key may become a member. Not if its holder means to be one already."""
         return self.header("F-Join") != "no"
 
     @property
@@ -149,23 +149,24 @@ class Request:
 
     @property
     def header_code(self) -> str | None:
+        """The PlanetaryCode in Authorization, if that is its scheme."""
         scheme, rest = self.authorization
         return rest if scheme == CODE.lower() else None
 
     @property
     def codes(self) -> list[str]:
-        """A code in Authorization stands alone. Cookies may be several, since a sibling host can plant a dead one."""
+        """The PlanetaryCodes to try: the one in Authorization, or else each cookie, as a sibling host can add one."""
         code = self.header_code if self.credentials else None
         return _COOKIE.findall(self.cookies)[:_MAX_COOKIES] if code is None else [code]
 
     @property
     def body_length(self) -> int | None:
-        """None if Content-Length is not a number."""
+        """Content-Length, or None if it is not a number."""
         length = str(self.environ.get("CONTENT_LENGTH") or "0")
         return int(length) if length.isascii() and length.isdigit() and len(length) <= 30 else None
 
     def measure_body(self) -> int | None:
-        """Like `body_length`, but a chunked POST is read up to just past the limit, and lost to all but `read_json`."""
+        """Return the body's length. A chunked POST is read for that, and then only `read_json` can have it."""
         chunked = self.method == "POST" and self.header("Transfer-Encoding") and not self.environ.get("CONTENT_LENGTH")
         if not (chunked and self.environ.get("wsgi.input_terminated")):
             return self.body_length
@@ -176,7 +177,7 @@ class Request:
         return len(self._chunked)
 
     def read_json(self) -> object:
-        """Return None for a body that is not whole JSON. Call it once."""
+        """Return the parsed body, or None if it is not valid JSON. Call it once."""
         try:
             return read_json(self._chunked or self.environ["wsgi.input"].read(self.body_length or 0))
         except Exception:  # each server has its own errors for a body that is cut short

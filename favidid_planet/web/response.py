@@ -1,4 +1,4 @@
-"""The Planet's own answers. None of them may be cached."""
+"""The Planet's own responses, none of which may be cached."""
 
 from __future__ import annotations
 
@@ -67,6 +67,7 @@ def redirect(location: str, *headers: Header, status: int = 303) -> Response:
 
 
 def cookie(request: Request, code: str, expires: float, *, brief: bool = False) -> Header:
+    """Return the header that sets the PlanetaryCode, or with an empty code deletes it."""
     # With no Max-Age, the browser drops it when it closes.
     life = None if code and (brief or request.brief) else max(0, math.floor(expires - request.now))
     return set_cookie(request, CODE, code, life)
@@ -80,7 +81,7 @@ def set_cookie(
 
 
 def to_https(origin: Origin, request: Request) -> Response:
-    """Send a page that came over plain HTTP to the same address over HTTPS.
+    """Redirect a page that came over plain HTTP to HTTPS.
 
     Behind a proxy that speaks plain HTTP to us, that would loop. Either the proxy says so, or `moved` comes back.
     """
@@ -101,9 +102,9 @@ def https_required() -> Response:
 
 
 def unavailable(request: Request, cause: Exception) -> Response:
-    """The cause names files, so it goes to the error log and not to the visitor."""
+    """Return 503, and write the cause to the error log: it names files, so the visitor must not see it."""
     request.report(cause)
-    message = "Signing in is out of order. Try again shortly; the site's owner will find the cause in the error log."
+    message = "Signing in is unavailable. Try again shortly; the site's owner will find the cause in the error log."
     return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)), cause="down")
 
 

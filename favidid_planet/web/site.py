@@ -21,7 +21,7 @@ _NOT_FOUND = as_text(404, "There is no such page.")
 
 
 class Site:
-    """Serves no dot file, nothing that a link leads to outside the folder, and nothing in `hidden`."""
+    """Serves a folder, but no dot file, nothing that a symlink leads to outside it, and nothing in `hidden`."""
 
     def __init__(self, folder: str, hidden: Iterable[str]) -> None:
         self._folder = Path(folder).resolve()

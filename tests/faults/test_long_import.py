@@ -52,7 +52,7 @@ def test_namesake_who_joins_meanwhile_is_noticed(planet, meanwhile):
     link = planet.invite("--name", "bo")
     Path("list.csv").write_text("name\nBo\n")
     meanwhile(lambda: planet.sign_in(Key(), link))
-    assert "may or may not be" in planet.fails("members", "import", "list.csv")
+    assert "could be" in planet.fails("members", "import", "list.csv")
 
 
 def test_member_who_keeps_changing_stops_the_import(planet, meanwhile):

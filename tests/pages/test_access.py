@@ -9,7 +9,10 @@ from contextlib import closing
 import pytest
 
 from favidid_planet.store import sqlite
-from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, Tab, text_of
+from favidid_planet.web.pages.access import page_route
+from favidid_planet.web.response import as_text
+from favidid_planet.web.route import Who
+from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, PAGE_ROUTES, ROUTES, Tab, text_of
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
 
@@ -296,3 +299,17 @@ def test_owner_who_is_put_out_while_a_form_that_only_reads_arrives_gets_no_backu
             "POST", BASE + "admin/site/backup", headers, data=body, environ={"wsgi.input": Slow(body)}
         )
     assert response.status_code == 403
+
+
+def test_every_route_says_who_may_use_it():
+    by_who = {who: {page for page, route in ROUTES.items() if route.who is who} for who in Who}
+    assert by_who[Who.OWNERS] == {*ADMIN}
+    assert by_who[Who.MEMBERS] == {*ACCOUNT, "me", "logout", "handoff"}
+
+
+@pytest.mark.parametrize(("page", "who", "status"), [("account/extra", Who.OWNERS, 403), ("admin/x", Who.MEMBERS, 200)])
+def test_access_follows_the_route_and_not_its_name(planet, monkeypatch, page, who, status):
+    monkeypatch.setitem(PAGE_ROUTES, BASE + page, page_route(who, page, lambda visit: as_text(200, "seen")))
+    assert Tab(planet, planet.member("Ada", "board")).get(page).status_code == status
+    assert Tab(planet, planet.member("Olga", "owner")).get(page).text == "seen\n"
+    assert planet.get(BASE + page).status_code == 401

@@ -52,7 +52,7 @@ def test_list_reads_the_same_however_it_is_saved(planet, saved):
 def test_plain_list_of_dids(planet):
     result = bring(planet, f'Our keys\r\n\r\n {A.did} \r\n"{B.did_key}";\r\n{A.did_key}'.encode("utf-16"))
     assert sorted(keys for _, keys in listed(planet).values()) == sorted([[A.did], [B.did]])
-    assert "line 1 was taken for a title" in result.stderr
+    assert "line 1 looks like a title" in result.stderr
 
 
 def test_single_column_of_names_may_hold_commas(planet):
@@ -96,7 +96,7 @@ def test_import_adds_to_a_member_and_says_what_it_leaves(planet):
 def test_name_alone_gives_a_namesake_nothing(planet):
     planet.configure(enrolment="open")
     code = planet.sign_in(Key(), headers={"F-Name": "Ada"})
-    assert "may or may not be the member" in error_line(bring(planet, "name,groups\nAda,board\n"))
+    assert "could be the member" in error_line(bring(planet, "name,groups\nAda,board\n"))
     assert bring(planet, f"name,did,groups\nAda,{A.did},board\n").exit_code == 0
     assert planet.get("/board", code).status_code == 403
 
@@ -209,7 +209,7 @@ def test_old_list_does_not_bring_back_a_removed_key(planet):
 def test_former_name_earns_no_group(planet):
     bring(planet, "name\nAnn\n")
     planet.run("members", "rename", "Ann", "Ann Old")
-    assert "may or may not be the member Ann Old" in error_line(bring(planet, "name,groups\nAnn,board\n"))
+    assert "could be the member Ann Old" in error_line(bring(planet, "name,groups\nAnn,board\n"))
 
 
 def test_export_with_a_keyless_namesake_imports_unchanged(planet):

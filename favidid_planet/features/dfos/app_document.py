@@ -14,7 +14,7 @@ _MAX_CHAIN = 100  # operations; the platform must find a longer one on a relay
 
 
 def describe(planet: Planet, request: Request) -> Response:
-    """The platform may refuse a document with any other member, or with an empty one."""
+    """Return the document. The platform may refuse one with any other field, or with an empty one."""
     callbacks = [f"{origin}{DFOS_CALLBACK_PATH}" for origin in request.domains]
     document: dict[str, object] = {"name": planet.settings.realm, "redirect_uris": callbacks}
     if did := planet.settings.of(DfosSettings).dfos_client_did:

@@ -1,4 +1,4 @@
-"""What this Planet knows of identities: the chains that it holds, and the heads that it remembers."""
+"""What this Planet knows of identities: the chains published to it, and each member's last verified state."""
 
 from __future__ import annotations
 
@@ -28,20 +28,20 @@ def within(tx: Tx) -> RunQuery:
     return lambda function, *arguments: function(tx, *arguments)
 
 
-class Held:
+class PublishedChains:
     """The identity chains in the Planet's own database."""
 
     def __init__(self, query: RunQuery) -> None:
         self._query = query
 
     def chain(self, did: str) -> Chain | None:
-        return _loaded(self._query(queries.held_state, did))
+        return _loaded(self._query(queries.published_state, did))
 
     def token(self, did: str, cid: str) -> str | None:
         return cast("str | None", self._query(queries.token, did, cid))
 
     def holders(self, cid: str) -> list[str]:
-        return list(self._query(queries.holders, cid))
+        return list(self._query(queries.dids_with, cid))
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
         return cast("list[tuple[str, str]] | None", self._query(queries.entries, did, after, limit))
@@ -51,12 +51,12 @@ def _loaded(state: str | None) -> Chain | None:
     return Chain.load(state) if state else None
 
 
-def remembered(query: RunQuery, did: str) -> Chain | None:
-    return _loaded(query(queries.remembered, did))
+def last_verified(query: RunQuery, did: str) -> Chain | None:
+    return _loaded(query(queries.last_verified, did))
 
 
 class Resolver:
-    """One request's questions, to this Planet and to the relays in its settings. They share one deadline."""
+    """Resolves identities for one request, from this Planet and the configured relays, within one deadline."""
 
     def __init__(self, planet: Planet) -> None:
         self._planet, self._deadline = planet, time.monotonic() + TIMEOUT
@@ -70,34 +70,34 @@ class Resolver:
         if did not in self._resolved:
             if time.monotonic() > self._deadline:
                 raise RelayError("of this site", "did not answer in time")
-            known = remembered(self._query, did)
-            start = known or Held(self._query).chain(did)  # which was verified when it was published
+            known = last_verified(self._query, did)
+            start = known or PublishedChains(self._query).chain(did)  # which was verified when it was published
             self._resolved[did] = follow(did, [self, *self.relays], start, is_settled=bool(known))
         return self._resolved[did]
 
     def log(self, did: str, after: str | None) -> list[str] | None:
-        return [token for _, token in Held(self._query).entries(did, after, sys.maxsize) or ()]
+        return [token for _, token in PublishedChains(self._query).entries(did, after, sys.maxsize) or ()]
 
     def revocations(self, cid: str) -> list[str]:
         return [token for relay in self.relays for token in relay.revocations(cid)]
 
 
-def remember(change: Change, chain: Chain) -> None:
-    """Keep a member's head. The relays were asked outside the lock, so a later head may have come in meanwhile."""
+def store_verified(change: Change, chain: Chain) -> None:
+    """Store a member's verified chain. The relays were asked outside the lock, so check that no later one came."""
     query = within(change.tx)
-    known, held = remembered(query, chain.did), Held(query).chain(chain.did)
+    known, held = last_verified(query, chain.did), PublishedChains(query).chain(chain.did)
     if held and known and not {*known.cids} <= {*held.cids}:
         held = None  # it is behind, or on a branch that no longer counts
     if any(other and other.head not in chain.cids for other in (known, held)):
         raise Invalid(f"{chain.did} changed during this sign-in.", "bad-nonce")
     if (known is None or known.head != chain.head) and by_key(change.tx, chain.did):
-        queries.remember(change.tx, chain.did, len(chain.cids), chain.dump())
+        queries.store_verified(change.tx, chain.did, len(chain.cids), chain.dump())
         if known:
             retire_keys(change, chain, since=len((held or known).cids))  # publishing has seen to what is held
 
 
 def retire_keys(change: Change, chain: Chain, *, since: int) -> None:
-    """Like a key that is removed, one that is rotated out takes its sessions and its links with it."""
+    """End the sessions and links of an identity that has lost a key since that operation, as for a removed key."""
     if chain.last_loss > since and (member := by_key(change.tx, chain.did)):
         change.log("identity-deleted" if chain.is_deleted else "identity-rotated", member.id, chain.did)
         for session in live(change.tx, change.now, member.id):

@@ -21,7 +21,7 @@ def group() -> None:
 def list_chains(as_json: bool) -> None:
     """List the identities whose chains are here."""
     with open_planet().database.read() as tx:
-        held = queries.held(tx)
+        held = queries.published(tx)
     if as_json:
         print_json([chain._asdict() for chain in held])
         return
@@ -31,9 +31,9 @@ def list_chains(as_json: bool) -> None:
 
 @group.command()
 @click.argument("did")
-@click.option("--force", is_flag=True, help="Also if that may let a former key in.")
+@click.option("--force", is_flag=True, help="Even if that may let a former key in.")
 def drop(did: str, force: bool) -> None:
-    """Delete this Planet's copy of a chain, also the relay's. The head that a member last signed in with stays."""
+    """Delete this Planet's copies of a chain. The state that a member last signed in with is kept."""
     did = members.clean_key(did.strip())
     planet = open_planet()
     copies = hooks("chain_copies")

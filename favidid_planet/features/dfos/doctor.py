@@ -27,11 +27,11 @@ def findings(planet: Planet) -> Iterator[Finding]:
         yield failure("dfos", Phrase("Nobody can sign in with DFOS."), outdated)
         return
     if not settings.signers:
-        cure = Phrase("Set dfos_authorize_url or dfos_local_signer.")
-        yield warning("dfos", Phrase("The sign-in page has no DFOS button."), cure)
+        fix = Phrase("Set dfos_authorize_url or dfos_local_signer.")
+        yield warning("dfos", Phrase("The sign-in page has no DFOS button."), fix)
     if settings.dfos_authorize_url and not settings.dfos_relays:
-        cure = Phrase("Name the platform's relay in dfos_relays.")
-        yield warning("dfos", Phrase("The identities of the DFOS platform cannot be looked up."), cure)
+        fix = Phrase("Name the platform's relay in dfos_relays.")
+        yield warning("dfos", Phrase("The identities of the DFOS platform cannot be looked up."), fix)
     if settings.dfos_authorize_url and _lacks_app_document(planet.settings.domains[0]):
         yield failure(
             "dfos",
@@ -40,7 +40,7 @@ def findings(planet: Planet) -> Iterator[Finding]:
         )
     for url in settings.dfos_relays:
         if error := relay_error(url, "dfos_relays"):
-            yield failure("dfos", Phrase("Nobody can sign in with DFOS while a relay fails."), error)
+            yield failure("dfos", Phrase("Nobody can sign in with DFOS while a relay is unavailable."), error)
         else:
             yield relay_answers(url)
 

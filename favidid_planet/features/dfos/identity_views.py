@@ -1,4 +1,4 @@
-"""The routes under /Favicond_/favidid/dfos while the whole relay is off: a relay for identity chains alone."""
+"""The routes of a relay for identity chains alone, which answer while the full relay is off."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ...web.request import Request
 from ...web.response import Header, Response, as_json
 from ...web.route import POST, READ, Route, Who
 from . import publishing
-from .chains import Held
+from .chains import PublishedChains
 from .settings import DfosSettings
 
 MAX_BATCH_BYTES = 2**20
@@ -28,10 +28,10 @@ def find(path: str) -> Route:
 
     def view(planet: Planet, request: Request) -> Response:
         if rules is not CURRENT and not planet.settings.of(DfosSettings).dfos_legacy and rest.startswith(_CHAINS):
-            return _error(501, "This site takes no 22-character identities. Those of 31 are under /proof/v1.")
+            return _error(501, "This site does not accept 22-character identities. Those of 31 are under /proof/v1.")
         if rest == "/operations":
             return _publish(planet, request, rules)
-        return _answer(*identity_relay.read(Held(planet.database.query), rules, rest, request.query))
+        return _answer(*identity_relay.read(PublishedChains(planet.database.query), rules, rest, request.query))
 
     return Route(POST, Who.ANYONE, view, MAX_BATCH_BYTES) if rest == "/operations" else Route(READ, Who.ANYONE, view)
 
@@ -54,7 +54,7 @@ def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
     if not request.body_length:
         return _error(411 if request.header("Transfer-Encoding") else 400, "Send a body, with its Content-Length.")
     if (body := request.read_json()) is None:
-        return _error(400, "The body is not whole JSON.")
+        return _error(400, "The body is not valid JSON.")
     try:
         tokens = relay_wire.batch_in(body)
         vouchers = publishing.vouchers_of(planet, request.header_code or "", request.header("F-Invite"), request.now)

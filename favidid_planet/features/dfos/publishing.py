@@ -1,4 +1,4 @@
-"""Taking in operations: who may publish, and how much."""
+"""Accepting published operations: who may publish, and how much."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ...accounts import invites, sessions, throttle
 from ...accounts.planet import Change, Planet
 from ...store.members import Member, by_key
 from . import queries
-from .chains import Held, RunQuery, remembered, retire_keys, within
+from .chains import PublishedChains, RunQuery, last_verified, retire_keys, within
 from .settings import DfosSettings
 
 ROOM_FOR_STRANGERS = 64 * 2**20  # bytes of tokens, in all the chains that are no member's key
@@ -27,7 +27,7 @@ RESERVE = 2**15  # what each of those counts for from the start, so that others 
 class _Rules:
     def __init__(self, query: RunQuery, policy: str, vouchers: Collection[str | None]) -> None:
         self._query, self._policy, self._vouchers = query, policy, vouchers
-        self._remembered = cache(partial(remembered, query))
+        self._last_verified = cache(partial(last_verified, query))
         self._taken = 0
 
     @cached_property
@@ -38,9 +38,9 @@ class _Rules:
         member = self._query(by_key, operation.did)
         # A chain that is here can always be extended, or a stolen key could not be rotated out.
         if not operation.parent:
-            self._require_leave(operation.did, member)
+            self._require_permission(operation.did, member)
         if member:
-            require_same_line(operation, chain, self._remembered(operation.did))
+            reject_fork(operation, chain, self._last_verified(operation.did))
             return
         before = chain.size if chain else 0
         more = max(before + len(operation.envelope.token), RESERVE) - (max(before, RESERVE) if chain else 0)
@@ -48,11 +48,11 @@ class _Rules:
             raise Invalid("This site has no room left for identities that are not members. Tell its owner.")
         self._taken += more
 
-    def _require_leave(self, did: str, member: Member | None) -> None:
+    def _require_permission(self, did: str, member: Member | None) -> None:
         if self._policy == "nobody":
-            raise Invalid("This site takes no new identities.")
+            raise Invalid("This site accepts no new identities.")
         # Or whoever has one of their old keys could publish the chain as it was before the rotation.
-        if member and member.id not in self._vouchers and (self._policy == "members" or self._remembered(did)):
+        if member and member.id not in self._vouchers and (self._policy == "members" or self._last_verified(did)):
             raise Invalid(
                 "Only its member may publish this identity here. Publish to a link for that member: "
                 "one from Add a device on the account page, or from an owner."
@@ -61,8 +61,8 @@ class _Rules:
             raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
 
 
-def require_same_line(operation: Operation, chain: Chain | None, known: Chain | None) -> None:
-    """A fork would shut the member out, and any key that they once had could make one."""
+def reject_fork(operation: Operation, chain: Chain | None, known: Chain | None) -> None:
+    """Refuse a fork of a member's chain. It would lock them out, and any former key could make one."""
     place = len(chain.cids) if chain else 0
     is_branch = chain and chain.head != operation.parent and operation.parent in chain.cids
     is_next = operation.parent == (chain.head if chain else "")
@@ -71,7 +71,7 @@ def require_same_line(operation: Operation, chain: Chain | None, known: Chain | 
 
 
 def vouchers_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
-    """An entry for the sender's session and one for their invite: a member's id, or None for anyone."""
+    """Return who vouches for the sender, by session and by invite: a member's id, or None for an open invite."""
     session, link = sessions.member_for_token(planet, code, now), invites.still_open(planet, invite, now)
     return [*([session.id] if session else []), *([link.member_id] if link else [])]
 
@@ -85,10 +85,11 @@ def publish(
     address: str,
     now: float,
 ) -> list[Result]:
+    """Verify and store operations, and return the result for each."""
     policy = planet.settings.of(DfosSettings).dfos_publish
 
     def judged(query: RunQuery, tokens: Sequence[str]) -> identity_relay.Ingestion:
-        return identity_relay.ingest(Held(query), tokens, rules, now, _Rules(query, policy, vouchers).permit)
+        return identity_relay.ingest(PublishedChains(query), tokens, rules, now, _Rules(query, policy, vouchers).permit)
 
     # First with no lock at all, so that a flood of bad tokens does not hold up members.
     results = judged(planet.database.query, tokens).results
@@ -107,23 +108,26 @@ def publish(
 def _store(change: Change, growth: identity_relay.Growth) -> None:
     chain, tx = growth.chain, change.tx
     if not (start := len(chain.cids) - len(growth.added)):
-        queries.begin(tx, chain.did, change.now)
+        queries.create_chain(tx, chain.did, change.now)
     added = [(place, each.cid, each.envelope.token) for place, each in enumerate(growth.added, start)]
-    queries.grow(tx, chain.did, added, operations=len(chain.cids), size=chain.size, state=chain.dump())
+    queries.extend_chain(tx, chain.did, added, operations=len(chain.cids), size=chain.size, state=chain.dump())
     # The head is not remembered here, but only once every relay has been asked.
-    if known := remembered(within(tx), chain.did):
+    if known := last_verified(within(tx), chain.did):
         retire_keys(change, chain, since=max(start, len(known.cids)))
 
 
 def own_seed(planet: Planet) -> bytes:
-    """It comes from the secret, so all nodes have the same one, and no backup holds it."""
+    """Return the seed of the relay's own key. It comes from the secret, so all nodes share it and no backup has it."""
     return hmac.digest(planet.home.secret(), b"dfos relay", "sha256")
 
 
 def own_identity(planet: Planet, now: float) -> Holder:
+    """Return the relay's own identity, and store its chain on first use."""
     own = relay_wire.own_identity(own_seed(planet))
-    if not planet.database.query(queries.held_state, own.did):
+    if not planet.database.query(queries.published_state, own.did):
         with planet.change(now, "") as change:
-            for growth in identity_relay.ingest(Held(within(change.tx)), own.log, CURRENT, now, lambda *_: None).grown:
+            for growth in identity_relay.ingest(
+                PublishedChains(within(change.tx)), own.log, CURRENT, now, lambda *_: None
+            ).grown:
                 _store(change, growth)
     return own

@@ -1,4 +1,4 @@
-"""did:dfos identities: the last verified state of each that is a member's key, and the published chains."""
+"""The SQL for did:dfos identities: each member's last verified state, and the published chains."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...store.database import Tx
 
 
-class Held(NamedTuple):
+class ChainRow(NamedTuple):
     did: str
     operations: int
     size: int
@@ -21,16 +21,16 @@ def _first(tx: Tx, query: str, *values: str) -> str | None:
     return row[0] if row else None
 
 
-def remembered(tx: Tx, did: str) -> str | None:
+def last_verified(tx: Tx, did: str) -> str | None:
     return _first(tx, "SELECT state FROM dfos_heads WHERE did = ?", did)
 
 
-def remember(tx: Tx, did: str, operations: int, state: str) -> None:
+def store_verified(tx: Tx, did: str, operations: int, state: str) -> None:
     tx.execute("DELETE FROM dfos_heads WHERE did = ?", (did,))
     tx.execute("INSERT INTO dfos_heads VALUES (?,?,?)", (did, operations, state))
 
 
-def held_state(tx: Tx, did: str) -> str | None:
+def published_state(tx: Tx, did: str) -> str | None:
     return _first(tx, "SELECT state FROM dfos_chains WHERE did = ?", did)
 
 
@@ -38,7 +38,7 @@ def token(tx: Tx, did: str, cid: str) -> str | None:
     return _first(tx, "SELECT token FROM dfos_operations WHERE cid = ? AND did = ?", cid, did)
 
 
-def holders(tx: Tx, cid: str) -> list[str]:
+def dids_with(tx: Tx, cid: str) -> list[str]:
     return [row[0] for row in tx.execute("SELECT did FROM dfos_operations WHERE cid = ?", (cid,))]
 
 
@@ -50,12 +50,14 @@ def entries(tx: Tx, did: str, after: str | None, limit: int) -> list[tuple[str, 
     return tx.execute(query, (did, start, limit)).fetchall()
 
 
-def begin(tx: Tx, did: str, now: float) -> None:
+def create_chain(tx: Tx, did: str, now: float) -> None:
     tx.execute("INSERT INTO dfos_chains VALUES (?,0,0,?,'')", (did, int(now)))
 
 
-def grow(tx: Tx, did: str, added: Iterable[tuple[int, str, str]], *, operations: int, size: int, state: str) -> None:
-    """`added` holds the place, the CID and the token of each new operation."""
+def extend_chain(
+    tx: Tx, did: str, added: Iterable[tuple[int, str, str]], *, operations: int, size: int, state: str
+) -> None:
+    """Extend a stored chain. `added` holds the place, the CID and the token of each new operation."""
     query = "UPDATE dfos_chains SET operations = ?, size = ?, state = ? WHERE did = ?"
     tx.execute(query, (operations, size, state, did))
     query = "INSERT INTO dfos_operations (did, place, cid, token) VALUES (?,?,?,?)"
@@ -63,27 +65,27 @@ def grow(tx: Tx, did: str, added: Iterable[tuple[int, str, str]], *, operations:
 
 
 def size_of_strangers(tx: Tx, least: int) -> int:
-    """A smaller chain counts as `least`."""
+    """Return the bytes in chains that are no member's key. A smaller chain counts as `least`."""
     query = """SELECT sum(CASE WHEN size > ? THEN size ELSE ? END) FROM dfos_chains c
         WHERE NOT EXISTS (SELECT 1 FROM member_keys k WHERE k.did = c.did)"""
     return int(tx.execute(query, (least, least)).fetchone()[0] or 0)
 
 
 def is_ahead_of_head(tx: Tx, did: str) -> bool:
-    """Tell whether a member's chain has operations that no sign-in has seen."""
+    """Return whether a member's chain has operations that no sign-in has seen."""
     query = """SELECT 1 FROM dfos_chains c JOIN member_keys k ON k.did = c.did LEFT JOIN dfos_heads h ON h.did = c.did
         WHERE c.did = ? AND c.operations > coalesce(h.operations, 0)"""
     return bool(tx.execute(query, (did,)).fetchall())
 
 
-def held(tx: Tx) -> list[Held]:
+def published(tx: Tx) -> list[ChainRow]:
     query = """SELECT c.did, operations, size, c.created, member_id
         FROM dfos_chains c LEFT JOIN member_keys k ON k.did = c.did ORDER BY c.created, c.did"""
-    return [Held(*row) for row in tx.execute(query)]
+    return [ChainRow(*row) for row in tx.execute(query)]
 
 
 def drop(tx: Tx, did: str) -> bool:
-    """Its operations go too. What is remembered of a member's stays."""
+    """Delete a published chain and its operations. A member's last verified state stays."""
     return tx.execute("DELETE FROM dfos_chains WHERE did = ?", (did,)).rowcount > 0
 
 

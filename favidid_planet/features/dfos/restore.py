@@ -12,16 +12,18 @@ from . import queries
 def keep_later_changes(stage: Tx, current: Tx) -> None:
     """Copy the current chains into the backup, so that none goes back to before a rotation, or to another branch."""
     for did, operations in queries.head_sizes(current):
-        state = queries.remembered(current, did) or ""
-        if key_is_known(stage, did) and not _includes(queries.remembered(stage, did), state):
-            queries.remember(stage, did, operations, state)
-    for chain in queries.held(current):
-        if not _includes(queries.held_state(stage, chain.did), state := queries.held_state(current, chain.did) or ""):
+        state = queries.last_verified(current, did) or ""
+        if key_is_known(stage, did) and not _includes(queries.last_verified(stage, did), state):
+            queries.store_verified(stage, did, operations, state)
+    for chain in queries.published(current):
+        if not _includes(
+            queries.published_state(stage, chain.did), state := queries.published_state(current, chain.did) or ""
+        ):
             queries.drop(stage, chain.did)
-            queries.begin(stage, chain.did, chain.created)
+            queries.create_chain(stage, chain.did, chain.created)
             log = queries.entries(current, chain.did, None, chain.operations) or []
             added = [(place, *entry) for place, entry in enumerate(log)]
-            queries.grow(stage, chain.did, added, operations=chain.operations, size=chain.size, state=state)
+            queries.extend_chain(stage, chain.did, added, operations=chain.operations, size=chain.size, state=state)
 
 
 def _includes(state: str | None, other: str) -> bool:

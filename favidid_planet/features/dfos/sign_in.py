@@ -1,4 +1,4 @@
-"""Sign In With DFOS, as the relying party: from a proof to the one admission, or to a key on an account."""
+"""Sign In With DFOS, as the relying party: verifying a proof, and then admitting it or adding it to an account."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from ...errors import InputError
 from ...phrase import Phrase
 from ...store.members import by_id, key_is_known
 from ...store.sessions import signed_in_by_id
-from .chains import Resolver, remember, remembered
+from .chains import Resolver, last_verified, store_verified
 from .settings import DfosSettings
 
 
 class Attempt(NamedTuple):
-    """What a browser set out to do. It waits in a sealed cookie, so that a challenge writes nothing."""
+    """A sign-in under way. It waits in an encrypted cookie, so that a challenge needs no write."""
 
     nonce_id: str
     expires: int
@@ -47,7 +47,7 @@ class Proved(NamedTuple):
 def verify(
     planet: Planet, attempt: Attempt, *, jws: str, did: str, credential: str, address: str, now: float
 ) -> Proved:
-    """Raises Invalid, RelayError or LimitReached."""
+    """Resolve the identity, and check its proof and credential. Raise Invalid, RelayError or LimitReached."""
     proof = Proof.read(jws, claimed_did=did, domain=attempt.domain, nonce=attempt.nonce_id, now=now)
     is_member = planet.database.query(key_is_known, proof.did)
     if not (is_member or attempt.session_id or invites.still_open(planet, attempt.invite, now)):
@@ -55,9 +55,9 @@ def verify(
     resolver = Resolver(planet)
     chain = resolver.resolve(proof.did)
     # Even if the proof then fails: once a rotation has been seen, no relay can hide it again.
-    if is_member and not ((known := remembered(planet.database.query, chain.did)) and known.head == chain.head):
+    if is_member and not ((known := last_verified(planet.database.query, chain.did)) and known.head == chain.head):
         with planet.change(now, address) as change:
-            remember(change, chain)
+            store_verified(change, chain)
     proof.verify(chain)
     if not credential or attempt.scope == "identity":
         return Proved(chain, None)
@@ -76,17 +76,17 @@ def verify(
 
 
 def admit(planet: Planet, applicant: admission.Applicant, chain: Chain, now: float) -> admission.Admission:
-    return admission.admit(planet, applicant._replace(last_check=lambda change, _: remember(change, chain)), now)
+    return admission.admit(planet, applicant._replace(last_check=lambda change, _: store_verified(change, chain)), now)
 
 
 def add_to_account(
     planet: Planet, attempt: Attempt, chain: Chain, *, session_id: str, address: str, now: float
 ) -> None:
-    """`session_id` is this browser's. It must be the fresh one that began the attempt, and still be live."""
+    """Add the identity to the member who began the attempt. `session_id` must be that session, and live."""
     with planet.change(now, address) as change:
         session = signed_in_by_id(change.tx, session_id, now) if session_id == attempt.session_id else None
         if not (member := session and by_id(change.tx, session.id)):
             raise InputError(Phrase("Your session has ended, so nothing was changed. Sign in, and try again."))
         taken = Phrase("That DFOS identity belongs to another account here. Ask the site's owner.")
         self_service.add_identity(change, member, [chain.did], attempt.nonce, if_taken=taken)
-        remember(change, chain)
+        store_verified(change, chain)

@@ -1,4 +1,4 @@
-"""Sign In With DFOS in a browser: the way out to a signer, and the way back."""
+"""The routes of Sign In With DFOS: sending a browser to a signer, and taking it back."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _MAX_INVITE = 200
 
 
 def start(planet: Planet, request: Request) -> Response:
-    """All that counts comes in headers, which no other site can make a browser send."""
+    """Begin a sign-in. Its options come in headers, which no other site can make a browser send."""
     if (name := name_in(request)) is None:
         return BAD_NAME
     wanted = local_path(request.query.get("next", "")) or "/"
@@ -64,6 +64,7 @@ def begin(
     name: str = "",
     session_id: str = "",
 ) -> Response:
+    """Return the signer's URL, and set the cookie that holds the attempt."""
     settings, domains = planet.settings.of(DfosSettings), request.domains
     if signer not in settings.signers:
         raise InputError(Phrase("This site does not offer that way of signing in."))
@@ -84,7 +85,7 @@ def begin(
 
 
 def _box(planet: Planet) -> SecretBox:
-    """Sealed and not only signed, since it may hold an invite, and every app on the site is sent the cookie."""
+    """Return the cookie's cipher. The cookie may hold an invite, and every app on the site gets it."""
     return SecretBox(hmac.digest(planet.home.secret(), b"dfos attempt", "sha256"))
 
 
@@ -103,7 +104,7 @@ def _attempt_of(planet: Planet, request: Request) -> Attempt | None:
 
 
 def callback(planet: Planet, request: Request) -> Response:
-    """A failure leaves the cookie alone, so that a link from elsewhere cannot spoil an attempt."""
+    """Finish a sign-in. A failure leaves the cookie alone, so that a link from elsewhere cannot spoil an attempt."""
     if len(request.environ.get("QUERY_STRING", "")) > 4 * MAX_HEADER:
         return as_text(414, f"The query is longer than {4 * MAX_HEADER} bytes.", cause="large")
     attempt, is_form = _attempt_of(planet, request), request.method == "POST"

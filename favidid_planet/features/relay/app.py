@@ -1,4 +1,4 @@
-"""The whole DFOS relay: under /Favicond_/favidid/dfos, or alone."""
+"""The relay as a WSGI app: mounted under /Favicond_/favidid/dfos, or alone."""
 
 from __future__ import annotations
 

@@ -26,11 +26,11 @@ def findings(planet: Planet) -> Iterator[Finding]:
         if os.path.exists(planet.home.file(RELAY_FILE)):  # otherwise its first request creates it
             with closing(open_relay(planet, Sender(), is_mounted=False)) as relay:
                 relay.database.check()
-            yield ok("dfos", Phrase("The file of the relay for signed content is sound."))
+            yield ok("dfos", Phrase("The relay's database is intact."))
     except FaviDiDError as fault:
         yield failure("dfos", Phrase("The relay for signed content cannot be used."), fault)
     for url in peers:
         if error := relay_error(url, "relay_peers"):
-            yield warning("dfos", Phrase("A peer of the relay fails, so the two drift apart."), error)
+            yield warning("dfos", Phrase("A peer of the relay is unavailable, so the two are not in sync."), error)
         else:
             yield relay_answers(url)

@@ -1,7 +1,7 @@
-"""The Planet as the whole relay's host: who is a member, and what signing in knows of identities.
+"""The Planet as the relay's host: who is a member, and what signing in knows of identities.
 
-The Planet takes what is posted exactly as it does with the relay off. Of what the relay learns in other ways, it takes
-only what follows a member's head, as it would from any sender.
+The Planet accepts what is posted exactly as it does with the relay off. Of what the relay learns in other ways, it
+accepts only what extends a member's chain, as it would from any sender.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from ...accounts.planet import Planet
 from ...errors import LimitReached
 from ...store.members import by_id, by_key
 from ..dfos import publishing
-from ..dfos.chains import Held, remembered
+from ..dfos.chains import PublishedChains, last_verified
 from ..dfos.settings import DfosSettings
 from .settings import RELAY_FILE, RelaySettings
 
@@ -35,7 +35,7 @@ class Sender(NamedTuple):
 
 
 def open_relay(planet: Planet, sender: Sender, *, is_mounted: bool, is_open: bool = False) -> Relay:
-    """Only where it is mounted can a new identity also be published for signing in."""
+    """Open the relay for one sender. Only a mounted one also publishes a new identity for signing in."""
     settings, path = planet.settings.of(RelaySettings), planet.home.file(RELAY_FILE)
     peers = [Peer(*peer) for peer in settings.relay_peers]
     limits = settings.relay_quota * MIB, settings.relay_room * MIB
@@ -47,9 +47,9 @@ def open_relay(planet: Planet, sender: Sender, *, is_mounted: bool, is_open: boo
 class _PlanetHost(Host):
     def __init__(self, planet: Planet, sender: Sender, is_mounted: bool, is_open: bool) -> None:
         self._planet, self._sender, self._is_mounted, self.is_open = planet, sender, is_mounted, is_open
-        self._query, self._held = planet.database.query, Held(planet.database.query)
+        self._query, self._held = planet.database.query, PublishedChains(planet.database.query)
         self._owner = cache(partial(self._query, by_key))
-        self._remembered = cache(partial(remembered, self._query))
+        self._last_verified = cache(partial(last_verified, self._query))
         self._latest = cache(self._read_latest)
 
     @cached_property
@@ -71,8 +71,8 @@ class _PlanetHost(Host):
         }
 
     def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
-        """Only once a member has signed in with it. Until then, a former key may have planted a branch here."""
-        if self._remembered(did) and (held := self._held.chain(did)):
+        """Copy new operations to the Planet, once a member has signed in. Until then they may be a planted fork."""
+        if self._last_verified(did) and (held := self._held.chain(did)):
             cids = {*held.cids}
             self._publish([token for cid, token in log().items() if cid not in cids], rules, [])
 
@@ -86,14 +86,14 @@ class _PlanetHost(Host):
 
     def permit(self, operation: Operation, chain: Chain | None) -> None:
         if self._owner(operation.did):
-            publishing.require_same_line(operation, chain, self._remembered(operation.did))
+            publishing.reject_fork(operation, chain, self._last_verified(operation.did))
 
     def latest(self, chain: Chain) -> Chain | None:
         known = self._latest(chain.did) if self._owner(chain.did) else None
         return known if known and (chain.is_forked or known.head not in chain.cids) else None
 
     def _read_latest(self, did: str) -> Chain | None:
-        known, held = self._remembered(did), self._held.chain(did)
+        known, held = self._last_verified(did), self._held.chain(did)
         return held if held and (known is None or known.head in held.cids) else known
 
     def _publish(self, tokens: Sequence[str], rules: Generation, vouchers: Collection[str | None]) -> list[Result]:

@@ -31,7 +31,7 @@ def authenticate(planet: Planet, request: Request, member: SignedIn | None, page
 
 
 def _accepts_cookies(request: Request) -> bool:
-    """Not on the Planet's pages: the sign-in page would take for signed in someone whom a gate refuses."""
+    """Return whether a token cookie counts. Not on our pages, since it passes no gate: sign-in would loop."""
     if request.settings.of(WalletSettings).did_auth_tokens != "cookies" or request.header_code is not None:
         return False
     return PREFIX not in request.full_path or request.full_path.endswith((ME_PATH, CHECK_PATH))

@@ -1,7 +1,8 @@
-"""Challenges that are worked out, and never stored. A client does not send its challenge back, nor the text.
+"""DID Auth's challenges, which are computed and never stored, since a client sends back only its signature.
 
-One is a MAC over the DID, the purpose, the window of time, and how often that DID has already signed for that purpose
-in that window. The spent nonces keep the count. So a signature works once, whatever becomes of its session or its key.
+A challenge is a MAC over the DID, the purpose, the time window, and how often that DID has already signed for that
+purpose in that window. The spent nonces keep the count. So a signature works once, whatever becomes of its session or
+its key.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ _DIGITS = 8  # of the count
 
 
 def accepted_did(service: Service, text: object) -> str:
+    """Return the DID in its one spelling, or raise Denied if it is not valid or its network is not allowed."""
     if (did := ethr_did(text)) is None:
         raise Denied(Error.INVALID_DID, Reason.BAD_DID.value)
     if network_of(did) not in service.settings.did_auth_networks:
@@ -37,7 +39,7 @@ def issue(service: Service, did: str, purpose: str, now: float) -> str:
 def verify(
     service: Service, did: str, purpose: str, signature: object, texts: Callable[[str], Iterable[str]], now: float
 ) -> Nonce:
-    """Return the nonce to spend. `texts` gives each text in which a challenge may have been signed."""
+    """Check a signature, and return the nonce to spend. `texts` gives each text that may have been signed."""
     window = int(now // LIFETIME)
     for issued in (window, window - 1) if isinstance(signature, str) else ():
         challenge, nonce = _next(service, did, purpose, issued)

@@ -20,7 +20,7 @@ MAX_CREDENTIALS = 20
 
 
 class Signup(NamedTuple):
-    """What an app's own rule gets."""
+    """The argument of the owner's rule: a newcomer's DID, and what they disclosed."""
 
     did: str
     claims: dict[str, str]
@@ -29,7 +29,7 @@ class Signup(NamedTuple):
 
 
 def request_for(service: Service, did: str, now: float, *, is_released: bool) -> str | None:
-    """The signed request. rLogin needs both lists even when empty, claims as plain names, and no `aud`."""
+    """Return the signed disclosure request. rLogin needs both lists even if empty, plain claims, and no `aud`."""
     settings = service.settings
     if not settings.did_auth_wanted:
         return None
@@ -51,7 +51,7 @@ def verify(
     *,
     skip_stale: bool,
 ) -> list[Disclosure]:
-    """Return what was asked for and came. The rest is dropped; but a wanted credential that fails stops the signup."""
+    """Return what was both asked for and disclosed. Raise Denied if a wanted credential fails its checks."""
     found = {}
     for name in service.settings.did_auth_claims:
         if text := _claim(claims.get(name)):
@@ -90,11 +90,11 @@ def passes_rule(service: Service, did: str, disclosed: Sequence[Disclosure]) -> 
     try:
         return rule(signup) is True  # a coroutine that nobody awaited is truthy too
     except (Exception, SystemExit) as error:
-        raise _broken(service.planet.home, error) from error
+        raise _rule_error(service.planet.home, error) from error
 
 
 def load_rule(home: Home) -> Callable[[Signup], object]:
-    """The rule is named in the settings, so that it holds in every process that serves this home."""
+    """Import the owner's rule. It is named in the settings, so that it holds in every process of this home."""
     import pkgutil
     import runpy
 
@@ -105,11 +105,11 @@ def load_rule(home: Home) -> Callable[[Signup], object]:
         if not callable(rule):
             raise TypeError(f"{name} is no function")
     except (Exception, SystemExit) as error:
-        raise _broken(home, error) from error
+        raise _rule_error(home, error) from error
     return rule  # type: ignore[no-any-return]
 
 
-def _broken(home: Home, error: BaseException) -> StoreError:
+def _rule_error(home: Home, error: BaseException) -> StoreError:
     cause = one_line(f"{type(error).__name__}: {error}")[:300]
     rule = home.settings.of(WalletSettings).did_auth_rule
     return StoreError(f"did_auth_rule = {rule} failed with {cause}. Fix it, or leave it out.")

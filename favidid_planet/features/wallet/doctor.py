@@ -25,5 +25,5 @@ def findings(planet: Planet) -> Iterator[Finding]:
         return
     yield ok("did-auth", Phrase("The service's DID is %(did)s", did=did))
     if (settings.did_auth_musts or settings.did_auth_rule) and planet.home.enrolment() == "open":
-        cure = Phrase("To keep them out, set enrolment to approval or invite.")
-        yield warning("did-auth", Phrase("People can join without a wallet, and then disclose nothing."), cure)
+        fix = Phrase("To keep them out, set enrolment to approval or invite.")
+        yield warning("did-auth", Phrase("People can join without a wallet, and then disclose nothing."), fix)

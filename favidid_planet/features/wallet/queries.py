@@ -1,4 +1,4 @@
-"""What the holder of a wallet disclosed at signup. It goes when that key does."""
+"""The SQL for what a wallet's holder disclosed at signup. It is deleted with that key."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def of_key(tx: Tx, did: str) -> list[Disclosure]:
 
 
 def keep(tx: Tx, did: str, disclosed: Iterable[Disclosure], now: float) -> None:
-    """Each takes the place of an earlier one of its name."""
+    """Store disclosures. Each replaces an earlier one of the same name."""
     for name, value, issuer, _ in disclosed:
         tx.execute("DELETE FROM disclosures WHERE did = ? AND name = ?", (did, name))
         tx.execute("INSERT INTO disclosures VALUES (?,?,?,?,?)", (did, name, json.dumps(value), issuer, int(now)))

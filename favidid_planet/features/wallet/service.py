@@ -1,4 +1,4 @@
-"""Who the service is: its key, its DID and its URLs."""
+"""The DID Auth service's own key, DID and URLs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .settings import WalletSettings
 
 
 class Service:
-    """For one request. `origins` are the configured domains that it may have come to, the likeliest first."""
+    """The service, for one request. `origins` are the configured domains that it may be for, the likeliest first."""
 
     def __init__(self, planet: Planet, origins: Sequence[Origin]) -> None:
         self.planet, self.settings, self.origins = planet, planet.settings.of(WalletSettings), origins

@@ -1,4 +1,4 @@
-"""From a wallet's signature to the one admission, or to a key on an account."""
+"""Verifying a wallet's signature, and then admitting it or adding it to an account."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ def _disclosed(fields: dict[str, object], is_released: bool) -> tuple[Mapping[st
 
 
 def _texts(service: Service, answer: Answer, challenge: str) -> Iterator[str]:
-    """Only the settings go into these. Each costs a key recovery, so the likeliest come first."""
+    """Yield each text that the client may have signed, from the settings alone. Each is costly, so likeliest first."""
     domains = [name for origin in service.origins for name in (origin.host, origin.domain)]
     urls = [*service.urls, *domains] if answer.is_released else [*domains, *service.urls]
     endings: list[list[str] | None] = [None]
@@ -78,31 +78,31 @@ def verify(service: Service, answer: Answer, now: float) -> Nonce:
 
 
 def on_each_network(service: Service, did: str) -> list[str]:
-    """The DID itself comes first."""
+    """Return the DID, and then the same address's DID on each other allowed network."""
     networks = service.settings.did_auth_networks
     return list(dict.fromkeys([did, *(ethr_on(network, address_of(did)) for network in networks)]))
 
 
 def as_known(service: Service, did: str) -> str:
-    """For the sign-in page, where the network is only whichever the wallet was left on."""
+    """Return the address's DID that is a member's key, if any. A browser's wallet may be on any network."""
     known = (each for each in on_each_network(service, did) if service.planet.database.query(key_is_known, each))
     return next(known, did)
 
 
 def admit(service: Service, answer: Answer, applicant: Applicant, now: float, old_refresh: str = "") -> Admission:
-    """The conditions hold for whoever joins. A member need not disclose again, as rLogin signs up at each login."""
-    came, objection = _judged(service, answer, applicant.did, now)
+    """Admit the applicant. Only a newcomer must disclose: a member need not, as rLogin signs up at each login."""
+    disclosed, objection = _check_disclosure(service, answer, applicant.did, now)
 
     def last_check(change: Change, joined: bool) -> None:
-        # Or someone who is blocked could come back, and a member on the wrong network would get a second account.
+        # Otherwise someone who is blocked could come back, and a member on another network would get a second account.
         if joined and any(key_is_known(change.tx, did) for did in on_each_network(service, applicant.did)[1:]):
             raise unauthorized("other-network")
         if joined and objection:
             raise unauthorized(objection)
-        queries.keep(change.tx, applicant.did, came, now)
+        queries.keep(change.tx, applicant.did, disclosed, now)
         tokens.end_replaced(change, old_refresh)
 
-    name = next((each.value for each in came if each.name == service.settings.did_auth_name_claim), "")
+    name = next((each.value for each in disclosed if each.name == service.settings.did_auth_name_claim), "")
     try:
         return admission.admit(
             service.planet, applicant._replace(name=applicant.name or name, last_check=last_check), now
@@ -113,7 +113,7 @@ def admit(service: Service, answer: Answer, applicant: Applicant, now: float, ol
         raise Denied(error, refusal.reason.value) from refusal
 
 
-def _judged(service: Service, answer: Answer, did: str, now: float) -> tuple[list[Disclosure], str]:
+def _check_disclosure(service: Service, answer: Answer, did: str, now: float) -> tuple[list[Disclosure], str]:
     """Return what to keep of the disclosure, and why the applicant may not join with it.
 
     Only admission knows who joins. This comes before its write lock, which an app's rule must not hold.
@@ -124,18 +124,18 @@ def _judged(service: Service, answer: Answer, did: str, now: float) -> tuple[lis
     if answer.purpose == LOGIN:
         return [], "sign-up-first"
     is_member = database.query(key_is_known, did)
-    came = disclosure.verify(service, answer.did, answer.claims, answer.credentials, now, skip_stale=is_member)
+    disclosed = disclosure.verify(service, answer.did, answer.claims, answer.credentials, now, skip_stale=is_member)
     if is_member:
-        return _news(service, did, came), "sign-up-first"  # the key may be removed this very moment
-    if not set(settings.did_auth_musts) <= {each.name for each in came}:
+        return _new_disclosures(service, did, disclosed), "sign-up-first"  # the key may be removed this very moment
+    if not set(settings.did_auth_musts) <= {each.name for each in disclosed}:
         return [], "missing-disclosure"
-    return (came, "") if disclosure.passes_rule(service, did, came) else ([], "rule")
+    return (disclosed, "") if disclosure.passes_rule(service, did, disclosed) else ([], "rule")
 
 
-def _news(service: Service, did: str, came: list[Disclosure]) -> list[Disclosure]:
-    """What the rule does not pass is not kept. It never locks a member out, even by failing."""
+def _new_disclosures(service: Service, did: str, disclosed: list[Disclosure]) -> list[Disclosure]:
+    """Return a member's new disclosures, if the rule passes them. It never locks a member out, even by failing."""
     held = {each.name: each._replace(created=0) for each in service.planet.database.query(queries.of_key, did)}
-    news = [each for each in came if each != held.get(each.name)]
+    news = [each for each in disclosed if each != held.get(each.name)]
     held.update((each.name, each) for each in news)
     with suppress(StoreError):
         if news and disclosure.passes_rule(service, did, list(held.values())):

@@ -100,7 +100,7 @@ def verify_access(text: str, *, did: str, address: str, urls: list[str], now: fl
 
 
 def member_for_token(service: Service, access: str, now: float) -> SignedIn:
-    """Ask the database every time, as for a PlanetaryCode."""
+    """Return the member of an access token, or raise Denied. It asks the database, so a revocation holds."""
     did, sid = verify_access(access, did=service.did, address=service.key.address, urls=service.urls, now=now)
     member = service.planet.database.cached_query(signed_in, token_hash(sid))
     if member is None or member.did != did or now >= member.expires:
@@ -110,9 +110,9 @@ def member_for_token(service: Service, access: str, now: float) -> SignedIn:
 
 
 def renew(service: Service, text: object, *, did: str | None, address: str, now: float) -> Pair:
-    """`did` is whose token the client takes it for, if it says so. The session's expiry does not move."""
+    """Rotate a refresh token, or end its session if it was used before. `did` is whose the client takes it to be."""
     ended, planet = Denied(Error.INVALID_OR_EXPIRED_SESSION), service.planet
-    # Looked at first without the write lock, so that a flood does not hold up members.
+    # Checked first without the write lock, so that a flood does not hold up members.
     if not ((old := RefreshToken.read(text)) and planet.database.query(signed_in, old.hashes.token, now)):
         raise ended
     new = old._replace(part=_random())

@@ -33,7 +33,7 @@ def uses_cookies(request: Request) -> bool:
 
 
 def bare_text(status: int, text: str, *headers: Header) -> Response:
-    """With no line end, since clients compare the whole body."""
+    """Return plain text with no line end, since clients compare the whole body."""
     return Response(status, (("Content-Type", "text/plain; charset=utf-8"), *headers), text.encode())
 
 
@@ -44,7 +44,7 @@ def refusal(denied: Denied) -> Response:
 
 
 def logged_did(request: Request) -> str | None:
-    """Whose cookies the client means, if it says so. What is no DID is nobody's."""
+    """Return the DID whose cookies the client means: None if it does not say, and "" if that is no DID."""
     return (ethr_did(sent) or "") if (sent := request.header(DID_HEADER)) else None
 
 
@@ -84,7 +84,7 @@ def require_csrf(request: Request) -> None:
 
 
 def csrf_headers(request: Request) -> list[Header]:
-    """The token comes first. It must not change: the Vault client keeps it, and fails a call that finds it stale."""
+    """Return the CSRF token's header, and its cookie if new. The Vault client needs the token never to change."""
     if seed := request.cookie(_CSRF_COOKIE):
         return [(CSRF_HEADER, token_hash(seed))]
     seed = os.urandom(32).hex()
@@ -97,15 +97,15 @@ def with_csrf(request: Request, response: Response) -> Response:
     return response.with_headers(*csrf_headers(request))
 
 
-def keeping(request: Request, pair: tokens.Pair) -> list[Header]:
-    """The access token's cookie outlives the token, so that a client is told to refresh."""
+def token_cookies(request: Request, pair: tokens.Pair) -> list[Header]:
+    """Return the cookies of a token pair. The access cookie outlives its token, so the client is told to refresh."""
     suffix = f"-{pair.member.did}" if pair.refresh.is_released else ""
     life = None if is_brief(pair.member) else int(pair.member.expires - request.now)
     values = {ACCESS_COOKIE: pair.access, REFRESH_COOKIE: str(pair.refresh)}
     return [_cookie(request, name, suffix, value, life) for name, value in values.items()]
 
 
-def forgetting(request: Request, member: SignedIn) -> list[Header]:
+def clear_cookies(request: Request, member: SignedIn) -> list[Header]:
     if request.authorization[0] == _SCHEME:
         return []
     suffix = f"-{member.did}" if logged_did(request) and request.cookie(f"{ACCESS_COOKIE}-{member.did}") else ""

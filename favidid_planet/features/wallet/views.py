@@ -1,4 +1,4 @@
-"""The routes under /Favicond_/favidid/did-auth, in the published dialect and in that of the released clients."""
+"""The routes under /Favicond_/favidid/did-auth, in the dialects of the published text and of the released clients."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _route(method: str, view: View) -> Route:
             response = _run(view, planet, request)
         except StoreError as error:
             response = unavailable(request, error)
-        return response.with_headers(*_across_origins(request, method))
+        return response.with_headers(*_cors_headers(request, method))
 
     return Route((method, "OPTIONS"), Who.ANYONE, answer)
 
@@ -58,7 +58,7 @@ def _run(view: View, planet: Planet, request: Request) -> Response:
     return transport.with_csrf(request, response)
 
 
-def _across_origins(request: Request, method: str) -> list[Header]:
+def _cors_headers(request: Request, method: str) -> list[Header]:
     if (origin := request.header("Origin")) not in map(str, request.settings.of(WalletSettings).did_auth_origins):
         return []
     return [
@@ -110,12 +110,12 @@ def _sign_in(service: Service, request: Request, *, purpose: str) -> Response:
         raise unauthorized(Reason.PENDING.value)
     if is_page:
         return as_json(200, {"did": ticket.member.did}, cookie(request, ticket.code, ticket.member.expires))
-    return _granting(request, tokens.pair(service, ticket.member, refresh, now))
+    return _token_response(request, tokens.pair(service, ticket.member, refresh, now))
 
 
-def _granting(request: Request, pair: tokens.Pair) -> Response:
+def _token_response(request: Request, pair: tokens.Pair) -> Response:
     if transport.uses_cookies(request):
-        return transport.bare_text(200, "", *transport.keeping(request, pair))
+        return transport.bare_text(200, "", *transport.token_cookies(request, pair))
     return as_json(200, {"accessToken": pair.access, "refreshToken": str(pair.refresh)})
 
 
@@ -126,13 +126,13 @@ def _refresh(service: Service, request: Request) -> Response:
         raise Denied(Error.NO_REFRESH_TOKEN)
     if transport.uses_cookies(request):
         transport.require_csrf(request)
-    return _granting(request, tokens.renew(service, token, did=did, address=request.address, now=request.now))
+    return _token_response(request, tokens.renew(service, token, did=did, address=request.address, now=request.now))
 
 
 def _logout(service: Service, request: Request) -> Response:
     member = transport.member_for_request(service, request)
     sign_out(service.planet, request, member)
-    return transport.bare_text(200, "", *transport.forgetting(request, member))
+    return transport.bare_text(200, "", *transport.clear_cookies(request, member))
 
 
 def _csrf(service: Service, request: Request) -> Response:

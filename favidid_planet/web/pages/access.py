@@ -52,6 +52,7 @@ def form_route(
 
 
 def _brings_proof(planet: Planet, request: Request, member: sessions.SignedIn) -> bool:
+    """Return whether the form has a valid, unspent proof by one of the member's keys, and spend it."""
     try:
         proof, nonce = proof_in_form(planet, request)
     except Refusal:

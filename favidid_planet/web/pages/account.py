@@ -29,8 +29,7 @@ def show(visit: Visit) -> Response:
 
 def welcome(visit: Visit) -> Response:
     """Offer a passkey and a recovery key to someone who has just come in, unless they have one."""
-    with visit.planet.database.read() as tx:
-        kinds = {key.kind for key in keys_of(tx, visit.member.id)}
+    kinds = {key.kind for key in visit.planet.database.query(keys_of, visit.member.id)}
     wanted = local_path(visit.value("next")) or visit.request.mount + "/"
     if kinds & set(members.BACKUP_KINDS) and not visit.value("done"):
         return redirect(wanted)
@@ -75,7 +74,7 @@ def add_device(visit: Visit) -> Response:
 
 
 def device_state(visit: Visit) -> Response:
-    """The page with the QR code asks this, to show what was added."""
+    """Return whether a device link has been used yet. The page with the QR code polls this."""
     invite_id = visit.value("invite")
     with visit.planet.database.read() as tx:
         if any(key.invite_id == invite_id for key in keys_of(tx, visit.member.id)):

@@ -41,7 +41,7 @@ def show_one(visit: Visit) -> Response:
 
 
 def groups_in(visit: Visit) -> list[str]:
-    # Not at blanks: "former owner" must not make an owner.
+    # Not at spaces: "former owner" must not make an owner.
     return [group for group in visit.value("groups").split(",") if group.strip()]
 
 

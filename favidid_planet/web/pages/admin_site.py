@@ -50,8 +50,7 @@ def import_members(visit: Visit) -> Response:
 
 def export_members(visit: Visit) -> Response:
     visit.log_reading("members-exported")
-    with visit.planet.database.read() as tx:
-        members = everyone(tx)
+    members = visit.planet.database.query(everyone)
     return _download(visit, "members-%Y-%m-%d.csv", "text/csv; charset=utf-8", member_list.write(members))
 
 

@@ -1,4 +1,4 @@
-"""From a template to a page, in the reader's language and under a strict policy."""
+"""Rendering a template as a page, in the reader's language and under a strict Content-Security-Policy."""
 
 from __future__ import annotations
 
@@ -44,6 +44,7 @@ _HEADERS = (
 
 
 def render(planet: Planet, request: Request, template: str, status: int = 200, /, **values: Any) -> Response:
+    """Return a page. The owner's own templates are used first, and skipped if they fail."""
     code, home = language.choose(request), planet.home
     values.update(
         language=code,
@@ -67,7 +68,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
 
 
 def render_bare(request: Request, template: str, status: int, /, **values: Any) -> Response:
-    """For a Planet that has no home yet."""
+    """Like `render`, for a Planet that has no home yet."""
     code = language.choose(request)
     text = _environment(None, code, request.mount).get_template(template).render(values, language=code, realm="FaviDiD")
     return Response(status, _HEADERS, text.encode(errors="replace"))

@@ -1,4 +1,4 @@
-"""The pages' scripts and styles, and the owner's logo and accent colour."""
+"""Serving the pages' scripts and styles, and the owner's logo and accent colour."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def stylesheet(planet: Planet, request: Request) -> Response:
 
 
 def _readable(colour: Colour, background: Colour, towards: Colour) -> str:
-    """Mix in as little black or white as gives text WCAG's contrast of 4.5."""
+    """Return the colour with as little black or white mixed in as gives text WCAG's contrast of 4.5."""
     for step in range(101):
         mixed = tuple(round(own + (other - own) * step / 100) for own, other in zip(colour, towards))
         darker, lighter = sorted(map(_luminance, (mixed, background)))

@@ -54,7 +54,7 @@ class Visit:
         self.problem: InputError | None = None
 
     def value(self, name: str) -> str:
-        """A field of the form that was sent, or of a page's query. No form has a field of more than one line."""
+        """Return a field of the form that was sent, or of a page's query, as one line."""
         posted = self.request.method == "POST"
         return one_line(self.request.form_field(name) if posted else self._query.get(name, ""))
 
@@ -64,14 +64,14 @@ class Visit:
 
     @contextmanager
     def change(self) -> Iterator[Change]:
-        """Check again under the write lock: a slow request must not act for someone who was put out meanwhile."""
+        """Yield a change, after checking the member again under the write lock: a slow request may be revoked."""
         with self.planet.change(self.request.now, self.request.address) as change:
             member = self._recheck(change.tx)
             actor_id = member.id if self._as_owner else None
             yield change._replace(actor_id=actor_id, key=member.did, mount=self.request.mount)
 
     def log_reading(self, event: str) -> None:
-        """For what must also work on a full disk. The line then goes to the server's error log."""
+        """Log an event that changes nothing. On a full disk the line goes to the server's error log."""
         try:
             with self.change() as change:
                 change.log(event, None)
@@ -101,6 +101,7 @@ class Visit:
         return Listing(rows[:PAGE_SIZE], number, len(rows) > PAGE_SIZE)
 
     def show(self, template: str, /, **values: Any) -> Response:
+        """Render a template for this member. An admin page also gets the problems of the gates."""
         if self._as_owner and "gate_problems" not in values:
             values.update(self._gate_problems())
         return render(
@@ -129,7 +130,7 @@ class Visit:
             return {"gates_unreadable": error}
 
     def done(self, notice: str, **query: str) -> Response:
-        """Go back to the page that held the form, which then says what was done."""
+        """Redirect to the page that held the form, which then shows this notice."""
         with self.planet.database.read() as tx:
             if not signed_in_by_id(tx, self.member.session_id, self.request.now):  # the change ended this session
                 return redirect(with_query(self.request.mount + LOGIN_PATH, done=notice), cookie(self.request, "", 0))
