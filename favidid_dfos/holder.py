@@ -18,7 +18,7 @@ from .formats.generations import CURRENT, LEGACY, Generation, generation_of
 from .identity import auth_tokens, key_proofs, operations
 from .identity.chain import Chain, extend, parse_log, verify_chain
 from .identity.operations import Contents, Keys, Operation
-from .siwd import proof as siwd
+from .siwd.proof import SIWD_KIND, Challenge
 
 Services = Sequence[Mapping[str, Any]]
 
@@ -156,12 +156,12 @@ class Holder:
         """Announce a Merkle root, which only a 22-character identity can."""
         return self._state("beacon", {"merkleRoot": root}, now)
 
-    def answer(self, challenge: siwd.Challenge) -> str:
+    def answer(self, challenge: Challenge) -> str:
         """Return the proof that signs this identity in. The caller has the person's consent."""
         self.check(challenge)
-        return self.sign(siwd.KIND, challenge.as_json(), cid=False, keys=self.chain.auth_keys)
+        return self.sign(SIWD_KIND, challenge.as_json(), cid=False, keys=self.chain.auth_keys)
 
-    def check(self, challenge: siwd.Challenge) -> None:
+    def check(self, challenge: Challenge) -> None:
         if challenge.did not in (None, self.did):
             raise Invalid(f"The site asks for another identity than {self.did}.", "wrong-key")
         if self.chain.is_deleted:

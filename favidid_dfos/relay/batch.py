@@ -14,7 +14,7 @@ from ..identity.operations import parents_first
 from ..relay_api.relay_wire import Result, rejected
 from . import tokens
 from .host import MIB
-from .intake import Intake
+from .ingestion import Ingester
 from .store import Store
 from .tokens import Token
 
@@ -36,8 +36,8 @@ class _Job(NamedTuple):
 class Batch:
     """Kinds go strictly in turn, also those that wake: so a rotation counts before anything that its old key signed."""
 
-    def __init__(self, store: Store, intake: Intake, rules: Generation, now: float) -> None:
-        self._store, self._intake, self._rules, self._now = store, intake, rules, now
+    def __init__(self, store: Store, ingester: Ingester, rules: Generation, now: float) -> None:
+        self._store, self._ingester, self._rules, self._now = store, ingester, rules, now
         self._jobs: list[_Job] = []
         self._numbers = count()
         self._kept: dict[str, int | None] = {}  # the place of each token that this batch has put on the list
@@ -49,15 +49,15 @@ class Batch:
         for index in parents_first(list(batch.values())):
             self._plan(batch[places[index]], is_history, self._now, places[index])
         # Each turn stores a token or ends a job, and only a stored token makes new jobs.
-        while self._jobs or seen < len(self._intake.added):
-            for token in self._intake.added[seen:]:
+        while self._jobs or seen < len(self._ingester.added):
+            for token in self._ingester.added[seen:]:
                 self._wake(token)
-            seen = len(self._intake.added)
+            seen = len(self._ingester.added)
             if self._jobs:
                 self._do(heapq.heappop(self._jobs))
         if self._kept:
             self._store.trim_waiting(self._now - LONGEST_WAIT, MAX_WAITING, MAX_WAITING_BYTES)
-        self._intake.finish()
+        self._ingester.finish()
         return self._results
 
     def _plan(self, token: Token, is_history: bool, arrived: float, place: int | None) -> None:
@@ -74,7 +74,7 @@ class Batch:
     def _do(self, job: _Job) -> None:
         token = job.token
         try:
-            status, chain_id = self._intake.take(token, is_history=job.is_history)
+            status, chain_id = self._ingester.take(token, is_history=job.is_history)
         except Invalid as error:
             # A peer may have stored it after a restore that is still on its way to us.
             if error.reason == "deleted" and not job.is_history:
@@ -83,11 +83,11 @@ class Batch:
                 self._keep(job, error.needs)
             result = rejected(token.cid, error)
         else:
-            if job.place is not None and token.cid in self._intake.from_host:  # the host got it a moment earlier
-                self._intake.from_host.remove(token.cid)
+            if job.place is not None and token.cid in self._ingester.from_host:  # the host got it a moment earlier
+                self._ingester.from_host.remove(token.cid)
                 status = "new"
             if job.place is not None and token.kind == "identity-op" and not job.is_history:
-                self._intake.ledger.vouch(chain_id, is_news=status == "new")
+                self._ingester.quotas.vouch(chain_id, is_news=status == "new")
             result = {"cid": token.cid, "status": status, "kind": token.kind, "chainId": chain_id}
         if job.place is not None:
             self._results[job.place] = result

@@ -15,8 +15,8 @@ from ..formats.generations import LEGACY, generation_of_content
 from ..relay_api.relay_wire import Answer
 from .engine import Relay
 from .host import Refused
-from .intake import revocations_for
-from .ledger import Ledger
+from .ingestion import revocations_for
+from .quotas import Quotas
 from .store import Store
 
 _MAX_GRANTS = 16  # public credentials that are tried for one download
@@ -38,18 +38,18 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
     with relay.writing() as store:
         _version(store, version, operation)  # the owner may have dropped it meanwhile
         if store.blob(version, signer, of_any_chain=False) is None:
-            _pay(Ledger(store, relay.host, relay.setup), version, caller, len(data))
+            _pay(Quotas(store, relay.host, relay.setup), version, caller, len(data))
             store.add_blob(version, caller, data)
     return 200, {"status": "stored", "contentId": content_id, "documentCID": found, "operationCID": operation}
 
 
-def _pay(ledger: Ledger, content: Content, caller: str, length: int) -> None:
+def _pay(quotas: Quotas, content: Content, caller: str, length: int) -> None:
     try:
-        ledger.require_member(content.creator)
-        ledger.require_room(caller, length)
+        quotas.require_member(content.creator)
+        quotas.require_room(caller, length)
     except Invalid as error:
         raise Refused(403, str(error)) from None
-    ledger.charge(caller, length)
+    quotas.charge(caller, length)
 
 
 def download(relay: Relay, content_id: str, ref: str, bearer: str, credential: str) -> tuple[str, bytes]:

@@ -20,7 +20,7 @@ from . import tokens
 from .batch import Batch
 from .database import Database
 from .host import Host, Setup
-from .intake import Intake, as_host_knows, require_current
+from .ingestion import Ingester, as_host_knows, require_current
 from .store import Store
 from .tokens import Token
 
@@ -55,9 +55,9 @@ class Relay:
             if store.operation(CURRENT, profile.cid):
                 return
         with self.writing() as store:
-            intake = Intake(store, self.host, self.setup, CURRENT, self.now)
-            intake.take_own(Operation.parse(self.own.log[0], CURRENT), profile)
-            intake.finish()
+            ingester = Ingester(store, self.host, self.setup, CURRENT, self.now)
+            ingester.take_own(Operation.parse(self.own.log[0], CURRENT), profile)
+            ingester.finish()
 
     def ingest(self, texts: Sequence[str], rules: Generation, *, is_history: bool) -> list[Result]:
         """Judge each token by itself. All that is new is on the disk when this returns."""
@@ -80,11 +80,11 @@ class Relay:
 
     def _store(self, batch: dict[int, Token], rules: Generation, is_history: bool) -> dict[int, Result]:
         with self.writing() as store:
-            intake = Intake(store, self.host, self.setup, rules, now := self.now)
-            results = Batch(store, intake, rules, now).run(batch, is_history=is_history)
-        self.news.setdefault(rules, []).extend(token.text for token in intake.added)
+            ingester = Ingester(store, self.host, self.setup, rules, now := self.now)
+            results = Batch(store, ingester, rules, now).run(batch, is_history=is_history)
+        self.news.setdefault(rules, []).extend(token.text for token in ingester.added)
         # Also of duplicates, so that sending a batch again makes up for a host that could not hear the first time.
-        for did in {token.signed.did for token in (*batch.values(), *intake.added) if token.kind == "identity-op"}:
+        for did in {token.signed.did for token in (*batch.values(), *ingester.added) if token.kind == "identity-op"}:
             self.host.tell(did, rules, partial(self._stored_log, did))
         return results
 

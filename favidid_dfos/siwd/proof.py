@@ -12,7 +12,7 @@ from ..formats.envelope import Envelope, fields, text
 from ..formats.generations import CURRENT
 from ..identity.chain import Chain
 
-KIND = CURRENT.siwd_types[0] or ""
+SIWD_KIND = CURRENT.siwd_types[0] or ""
 OLDEST, FURTHEST_AHEAD = 300, 60  # seconds
 _LONGEST = 5462  # 4,096 bytes, in base64url
 

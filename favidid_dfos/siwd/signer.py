@@ -22,7 +22,7 @@ from favidid_core.text import one_line
 
 from ..errors import Invalid, quoted
 from ..holder import Holder
-from . import signer_pages as pages
+from . import pages
 from .proof import OLDEST, Challenge
 
 _MAX_OPEN = 100  # consent pages that wait for an answer

@@ -17,15 +17,16 @@ from favidid_dfos.formats.generations import generation_of
 from favidid_dfos.relay_api.resolver import follow
 from favidid_dfos.siwd.signer import Signer
 
-from .. import dfos_file
-from ..dfos_file import DfosFile
-from ..errors import BadKey, ConsentRefused
-from ..folder import Folder
-from ..handshake import parse_link
-from ..transport import Limits
-from . import dfos_content, dfos_input, dfos_relays, dfos_statements, keys, prompts
-from .dfos_input import load_identity
-from .sites import connection_options, limits_of
+from ... import dfos_file
+from ...dfos_file import DfosFile
+from ...errors import BadKey, ConsentRefused
+from ...folder import Folder
+from ...handshake import parse_link
+from ...transport import Limits
+from .. import keys, prompts
+from ..sites import connection_options, limits_of
+from . import inputs, relays
+from .inputs import load_identity
 
 _metadata_option = click.option("--metadata", is_flag=True, help="Print the document together with its metadata.")
 
@@ -33,10 +34,6 @@ _metadata_option = click.option("--metadata", is_flag=True, help="Print the docu
 @click.group("dfos")
 def group() -> None:
     """Hold a did:dfos identity, whose key can be rotated, and sign content with it."""
-
-
-for command in (dfos_content.group, dfos_statements.beacon, dfos_statements.witness, dfos_statements.token):
-    group.add_command(command)
 
 
 @group.command()
@@ -131,7 +128,7 @@ def _tell_relays(folder: Folder, limits: Limits) -> None:
 
 
 def _publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: str = "") -> None:
-    new = dfos_relays.publish(folder, file, url, limits, invite)
+    new = relays.publish(folder, file, url, limits, invite)
     click.echo(f"Published to {url}: {new} of {len(file.log)} operations were new there.")
 
 
@@ -148,7 +145,7 @@ def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_fi
             raise BadKey(f"--forget takes one of this identity's relays: {', '.join(file.relays) or 'it has none'}")
         file.save_relays([each for each in file.relays if each != url])
     elif url:
-        _publish(folder, file, found := dfos_relays.find(folder, url, limits), limits, parse_link(url)[1])
+        _publish(folder, file, found := relays.find(folder, url, limits), limits, parse_link(url)[1])
         file.save_relays(list(dict.fromkeys([*file.relays, found])))
     elif file.relays:
         _tell_relays(folder, limits)
@@ -166,10 +163,10 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
     """Fetch and verify an identity, and print its DID document."""
     limits, did = limits_of(timeout, ca_file), did.strip()
     generation_of(did)
-    urls = [dfos_relays.find(folder, url, limits) for url in urls]
+    urls = [relays.find(folder, url, limits) for url in urls]
     if not (urls := urls or (load_identity(folder).relays if os.path.lexists(folder.dfos_path) else [])):
         raise FaviDiDError("There is no relay to ask. Name a relay or a Planet with --relay URL.")
-    _print(follow(did, [dfos_relays.client(url, limits) for url in urls]), metadata)
+    _print(follow(did, [relays.client(url, limits) for url in urls]), metadata)
 
 
 @group.command()
@@ -178,7 +175,7 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
 @_metadata_option
 def verify(file: str, did: str, metadata: bool) -> None:
     """Verify a JSON array of tokens, and print the DID document. FILE may be - for standard input."""
-    log = dfos_input.json_in(file)
+    log = inputs.json_in(file)
     if not isinstance(log, list):
         raise Invalid(f'{file} is not a JSON array of tokens, like ["eyJ...", "eyJ..."].')
     _print(verify_chain(log, did=did.strip()), metadata)

@@ -17,13 +17,14 @@ from favidid_dfos.formats.envelope import Envelope
 from favidid_dfos.formats.generations import LEGACY, generation_of
 from favidid_dfos.relay_api.content_client import ContentClient, short_auth_token
 
-from ..dfos_file import DfosFile
-from ..errors import BadAnswer, BadKey, NotSupported
-from ..folder import Folder
-from ..transport import Limits
-from . import dfos_relays, prompts
-from .dfos_input import load_identity
-from .sites import connection_options, limits_of
+from ...dfos_file import DfosFile
+from ...errors import BadAnswer, BadKey, NotSupported
+from ...folder import Folder
+from ...transport import Limits
+from .. import prompts
+from ..sites import connection_options, limits_of
+from . import relays
+from .inputs import load_identity
 
 Found = TypeVar("Found")
 
@@ -34,7 +35,7 @@ class Fetched(NamedTuple):
     held: dict[ContentClient, list[str]]  # what each relay that answered has of it
 
 
-class Errand:
+class Context:
     """One relay that fails does not keep the others from being asked or told."""
 
     def __init__(self, folder: Folder, urls: Sequence[str], limits: Limits, as_json: bool) -> None:
@@ -64,27 +65,27 @@ class Errand:
         return generation_of(self.file.chain.did) is LEGACY
 
     def find(self, address: str) -> ContentClient:
-        return dfos_relays.client(dfos_relays.find(self._folder, address, self._limits), self._limits)
+        return relays.client(relays.find(self._folder, address, self._limits), self._limits)
 
     @functools.cached_property
     def relays(self) -> list[ContentClient]:
         own = self.file.relays if self.has_identity and not self._urls else []
-        if not (named := [*map(self.find, self._urls), *(dfos_relays.client(url, self._limits) for url in own)]):
+        if not (named := [*map(self.find, self._urls), *(relays.client(url, self._limits) for url in own)]):
             raise NotSupported("There is no relay to use. Name one with --relay URL, or run: favidid dfos publish URL")
         known = self.each(named, lambda relay: relay.takes_content())
-        if not (relays := [relay for relay in known if known[relay]]):
+        if not (usable := [relay for relay in known if known[relay]]):
             urls = ", ".join(relay.url for relay in known)
             raise NotSupported(
                 f"{' '.join(self.failures)} {urls} takes no content. A Planet's owner must set: relay = yes"
             )
-        return relays
+        return usable
 
     def each(
-        self, relays: Iterable[ContentClient], step: Callable[[ContentClient], Found]
+        self, clients: Iterable[ContentClient], step: Callable[[ContentClient], Found]
     ) -> dict[ContentClient, Found]:
         """Raises if none is left. One that has failed is not tried again."""
         found = {}
-        for relay in [relay for relay in relays if relay not in self._failed]:
+        for relay in [relay for relay in clients if relay not in self._failed]:
             try:
                 relay.allow(self.timeout)
                 found[relay] = step(relay)
@@ -128,7 +129,7 @@ class Errand:
         """The identity goes first, with the member's session, and is remembered there so that a rotation follows it."""
         file = load_identity(self._folder)
         try:
-            dfos_relays.publish(self._folder, file, relay.url, self._limits)
+            relays.publish(self._folder, file, relay.url, self._limits)
         except BadAnswer:
             if file.log[-1] not in relay.identity_log(file.chain.did):  # it may have it from a peer
                 raise
@@ -157,7 +158,7 @@ def _merged(logs: Iterable[Sequence[str]]) -> list[str]:
     return list(merged.values())
 
 
-def with_errand(command: Callable[..., None]) -> Callable[..., None]:
+def with_context(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options that these commands share, and pass them on as the first argument."""
 
     @click.option(
@@ -168,8 +169,8 @@ def with_errand(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(urls: Sequence[str], as_json: bool, timeout: float, ca_file: str | None, **own: Any) -> None:
         folder = click.get_current_context().obj
-        command(errand := Errand(folder, urls, limits_of(timeout, ca_file), as_json), **own)
-        for failure in errand.failures:
+        command(context := Context(folder, urls, limits_of(timeout, ca_file), as_json), **own)
+        for failure in context.failures:
             prompts.note(one_line(f"Warning: {failure} It may know of something newer."))
 
     return run

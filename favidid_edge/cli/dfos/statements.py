@@ -13,8 +13,8 @@ from favidid_dfos.formats.envelope import Envelope
 from favidid_dfos.formats.generations import generation_of
 from favidid_dfos.relay_api.content_client import SKEW
 
-from . import dfos_input
-from .dfos_errand import Errand, with_errand
+from . import inputs
+from .context import Context, with_context
 
 _AGAIN = "Run this again when that is mended."
 
@@ -25,47 +25,47 @@ def _cid_in(token: str) -> str:
 
 @click.command()
 @click.argument("names", metavar="ID...", nargs=-1, required=True)
-@with_errand
-def beacon(errand: Errand, names: Sequence[str]) -> None:
+@with_context
+def beacon(context: Context, names: Sequence[str]) -> None:
     """Announce the Merkle root of these content ids. The JSON has a proof for each."""
-    ids = [dfos_input.content_id(each) for name in names for each in dfos_input.word(name).split() or [""]]
-    token = errand.holder.beacon(root := str(merkle_root(ids)))
-    errand.announce(token)
-    errand.show(root, {"cid": _cid_in(token), "merkleRoot": root, "jwsToken": token, "proofs": merkle_proofs(ids)})
-    errand.require_all(_AGAIN)
+    ids = [inputs.content_id(each) for name in names for each in inputs.word(name).split() or [""]]
+    token = context.holder.beacon(root := str(merkle_root(ids)))
+    context.announce(token)
+    context.show(root, {"cid": _cid_in(token), "merkleRoot": root, "jwsToken": token, "proofs": merkle_proofs(ids)})
+    context.require_all(_AGAIN)
 
 
 @click.command()
 @click.argument("cid")
 @click.option("--relation", help="A word for what you attest, such as endorses. Not for 22-character identities.")
-@with_errand
-def witness(errand: Errand, cid: str, relation: str | None) -> None:
+@with_context
+def witness(context: Context, cid: str, relation: str | None) -> None:
     """Countersign someone else's operation, and print the countersignature's CID."""
-    if not CID.fullmatch(cid := dfos_input.word(cid)):
+    if not CID.fullmatch(cid := inputs.word(cid)):
         raise Invalid(f"{cid[:80]!r} is not the CID of an operation. See: favidid dfos content log ID")
-    if relation is not None and errand.is_legacy:
+    if relation is not None and context.is_legacy:
         raise Invalid("The countersignatures of a 22-character identity have no relation.")
-    token = errand.holder.countersignature(cid, relation=relation)
-    errand.announce(token)
-    errand.show(_cid_in(token), {"cid": _cid_in(token), "targetCID": cid, "jwsToken": token})
-    errand.require_all(_AGAIN)
+    token = context.holder.countersignature(cid, relation=relation)
+    context.announce(token)
+    context.show(_cid_in(token), {"cid": _cid_in(token), "targetCID": cid, "jwsToken": token})
+    context.require_all(_AGAIN)
 
 
 @click.command()
 @click.argument("audience", metavar="[RELAY]", required=False)
 @click.option("--expires", default="5m", show_default=True, help="At most 23h.")
-@with_errand
-def token(errand: Errand, audience: str | None, expires: str) -> None:
+@with_context
+def token(context: Context, audience: str | None, expires: str) -> None:
     """Print an auth token for one relay, given by its address or its DID."""
-    lifetime = dfos_input.span(expires, 23 * 3600, "23 hours")
+    lifetime = inputs.span(expires, 23 * 3600, "23 hours")
     if audience is None:
-        if len(errand.relays) > 1 or errand.failures:
+        if len(context.relays) > 1 or context.failures:
             raise Invalid("A token is for one relay, and there are several. Name one: favidid dfos token URL")
-        did = errand.relays[0].did()
-    elif (audience := dfos_input.word(audience)).startswith("did:"):
+        did = context.relays[0].did()
+    elif (audience := inputs.word(audience)).startswith("did:"):
         generation_of(did := audience)
     else:
-        did = errand.find(audience).did()
+        did = context.find(audience).did()
     issued = int(time.time()) - SKEW
-    made = errand.holder.auth_token(did, lifetime=SKEW + lifetime, now=issued)
-    errand.show(made, {"token": made, "aud": did, "exp": issued + SKEW + lifetime})
+    made = context.holder.auth_token(did, lifetime=SKEW + lifetime, now=issued)
+    context.show(made, {"token": made, "aud": did, "exp": issued + SKEW + lifetime})

@@ -15,9 +15,9 @@ from favidid_dfos import Invalid, check_document, document_cid
 from favidid_dfos.formats.generations import generation_of_content
 from favidid_dfos.relay_api.content_client import LARGEST_BODY
 
-from ..dfos_file import DfosFile
-from ..folder import Folder
-from . import keys, prompts
+from ...dfos_file import DfosFile
+from ...folder import Folder
+from .. import keys, prompts
 
 _LARGEST_FILE = 2**25
 

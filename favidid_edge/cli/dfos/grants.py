@@ -17,8 +17,9 @@ from favidid_dfos.formats.envelope import Envelope
 from favidid_dfos.formats.generations import generation_of
 from favidid_dfos.relay_api.content_client import SKEW
 
-from . import dfos_input, prompts
-from .dfos_errand import Errand, with_errand
+from .. import prompts
+from . import inputs
+from .context import Context, with_context
 
 
 @click.command()
@@ -29,9 +30,9 @@ from .dfos_errand import Errand, with_errand
 @click.option("--write", is_flag=True, help="Let them update and delete it.")
 @click.option("--expires", default="30d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
 @click.option("--credential", metavar="FILE", help="Your own, to delegate, if you are not the creator.")
-@with_errand
+@with_context
 def grant(
-    errand: Errand,
+    context: Context,
     name: str,
     did: str | None,
     public: bool,
@@ -43,50 +44,50 @@ def grant(
     """Print a credential that lets the identity DID read or write this content."""
     if public == (did is not None) or (public and write):
         raise click.UsageError("Give either a DID or --public, which is for reading only.")
-    content_id, parent = dfos_input.content_id(name), dfos_input.credential(credential)
+    content_id, parent = inputs.content_id(name), inputs.credential(credential)
     if did is not None:
-        generation_of(did := dfos_input.word(did))
-    if errand.is_legacy and (public or (read and write)):
+        generation_of(did := inputs.word(did))
+    if context.is_legacy and (public or (read and write)):
         raise Invalid("A 22-character identity grants either read or write, to one DID.")
     now, action = time.time(), ",".join(["read"] * (read or not write) + ["write"] * write)
-    ends = int(now) + dfos_input.span(expires, 3650 * 86400, "ten years")
+    ends = int(now) + inputs.span(expires, 3650 * 86400, "ten years")
     ends = min(ends, credentials.read(Envelope.parse(parent), now).expires) if parent else ends
-    content, holder = errand.fetch(content_id).content, did or EVERYBODY
-    if content.creator != errand.holder.did and not parent:
+    content, holder = context.fetch(content_id).content, did or EVERYBODY
+    if content.creator != context.holder.did and not parent:
         raise Invalid(f"{content.creator} created {content_id}. To pass on what you were granted, add --credential.")
-    token = errand.holder.credential(
+    token = context.holder.credential(
         holder, {f"chain:{content_id}": action}, expires=ends, parent=parent, now=now - SKEW
     )
-    require_grant(token, content, holder, action, errand.resolve, errand.revocations, now)
+    require_grant(token, content, holder, action, context.resolve, context.revocations, now)
     if public:
-        errand.announce(token)
-    errand.show(token, {"credential": token, "contentId": content_id, "aud": holder, "action": action, "exp": ends})
+        context.announce(token)
+    context.show(token, {"credential": token, "contentId": content_id, "aud": holder, "action": action, "exp": ends})
     if write:
         prompts.note("Once it has expired, its holder can still write under an earlier date.")
-    if not errand.as_json:
-        prompts.note("It cannot be revoked." if errand.is_legacy else "Keep a copy: you need it to revoke it.")
+    if not context.as_json:
+        prompts.note("It cannot be revoked." if context.is_legacy else "Keep a copy: you need it to revoke it.")
     if public:
-        errand.require_all("It is not public there.")
+        context.require_all("It is not public there.")
 
 
 @click.command()
 @click.argument("credential", metavar="FILE")
-@with_errand
-def revoke(errand: Errand, credential: str) -> None:
+@with_context
+def revoke(context: Context, credential: str) -> None:
     """Withdraw a credential that you granted, and all that were delegated from it."""
-    if errand.is_legacy:
+    if context.is_legacy:
         raise Invalid("The credentials of a 22-character identity cannot be revoked.")
-    envelope = Envelope.parse(dfos_input.credential(credential))
+    envelope = Envelope.parse(inputs.credential(credential))
     issued = envelope.jws.claims.get("iat")
     granted = credentials.read(envelope, issued if isinstance(issued, int) else 0)
     # Relays obey it at once, whatever its date. But a write that is not dated earlier would no longer verify.
     dates = [now := time.time()]
     written = [resource for resource, actions in granted.grants if "write" in actions and resource != ANY_CHAIN]
-    for relay, resource in product(errand.relays, written):
+    for relay, resource in product(context.relays, written):
         with suppress(FaviDiDError):  # it must be revocable even if the content is gone or broken
-            relay.allow(errand.timeout)
+            relay.allow(context.timeout)
             dates.append(min(relay.updated(resource.removeprefix("chain:")), now + 86400))
-    token = errand.holder.revocation(envelope.token, now=max(dates) + 1)
-    errand.announce(token)
-    errand.show(f"Revoked {granted.cid}.", {"credentialCID": granted.cid, "jwsToken": token})
-    errand.require_all("The credential still works there, until you run this again.")
+    token = context.holder.revocation(envelope.token, now=max(dates) + 1)
+    context.announce(token)
+    context.show(f"Revoked {granted.cid}.", {"credentialCID": granted.cid, "jwsToken": token})
+    context.require_all("The credential still works there, until you run this again.")

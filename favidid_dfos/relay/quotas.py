@@ -9,7 +9,7 @@ from .store import OVERHEAD, Publisher, Store
 RESERVE = 2**15  # each identity is charged this at its start, so that it can still rotate and revoke when all is full
 
 
-class Ledger:
+class Quotas:
     """For one write transaction. A member's identities share one quota; a stranger's each has its own."""
 
     def __init__(self, store: Store, host: Host, setup: Setup) -> None:

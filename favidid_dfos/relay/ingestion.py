@@ -17,7 +17,7 @@ from ..identity.operations import Operation
 from ..relay_api.identity_relay import take
 from ..relay_api.relay_wire import TWIN, require_due
 from .host import Host, Setup
-from .ledger import Ledger
+from .quotas import Quotas
 from .store import Store, Stored
 from .tokens import Token
 
@@ -45,7 +45,7 @@ def revocations_for(credential: str, store: Store) -> Revocations:
     return revocations
 
 
-class Intake:
+class Ingester:
     """One write transaction. A token that is refused changes nothing.
 
     What a peer has stored is history. It is judged as of its own date, since the peer may have taken it before a
@@ -54,7 +54,7 @@ class Intake:
 
     def __init__(self, store: Store, host: Host, setup: Setup, rules: Generation, now: float) -> None:
         self._store, self._host, self._rules, self._now = store, host, rules, now
-        self.ledger = Ledger(store, host, setup)
+        self.quotas = Quotas(store, host, setup)
         self.added: list[Token] = []
         self.from_host: set[str] = set()  # the CIDs among those
         self._replays: dict[str, Replay] = {}
@@ -84,13 +84,13 @@ class Intake:
         is_current = signed.envelope.key_id in signer.current_keys
         is_urgent = token.kind == "revocation" and is_current
         if is_history:
-            self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent)
-        elif is_urgent and not self.ledger.may_publish(owner):  # anyone may withdraw what they granted
-            self.ledger.require_reserve(owner, len(token.text))
+            self.quotas.require_room(signed.did, len(token.text), is_urgent=is_urgent)
+        elif is_urgent and not self.quotas.may_publish(owner):  # anyone may withdraw what they granted
+            self.quotas.require_reserve(owner, len(token.text))
         else:
-            self.ledger.require_member(owner)  # a delegate writes by the creator's standing
+            self.quotas.require_member(owner)  # a delegate writes by the creator's standing
             share = 1 if is_current else 0.5  # or whoever has a former key could use up the publisher's quota
-            self.ledger.require_room(signed.did, len(token.text), is_urgent=is_urgent, share=share)
+            self.quotas.require_room(signed.did, len(token.text), is_urgent=is_urgent, share=share)
         if token.kind == "credential":
             # With all of its delegation, or anyone could crowd out a creator's real grants.
             revocations = revocations_for(token.text, self._store)
@@ -146,9 +146,9 @@ class Intake:
             self._require_free(operation.cid)
             self._host.permit(operation, chain)
             if not (operation.parent or is_history):
-                self.ledger.require_member(operation.did)
+                self.quotas.require_member(operation.did)
             if not operation.parent or replay.has(operation.parent):
-                self.ledger.require_room(operation.did, len(operation.envelope.token), is_urgent=is_urgent)
+                self.quotas.require_room(operation.did, len(operation.envelope.token), is_urgent=is_urgent)
 
         if (status := take(replay, operation, self._now, permit)) == "new":
             self._add(Token("identity-op", operation), operation.did, is_urgent=is_urgent)
@@ -179,5 +179,5 @@ class Intake:
         self._store.add(
             self._rules, Stored(token.cid, token.kind, chain_id, signed.did, signed.created, token.text), state
         )
-        self.ledger.charge(signed.did, len(token.text), is_urgent=is_urgent)
+        self.quotas.charge(signed.did, len(token.text), is_urgent=is_urgent)
         self.added.append(token)

@@ -16,12 +16,12 @@ from favidid_dfos import RelayError
 from favidid_dfos.formats.generations import generation_of
 from favidid_dfos.relay_api.content_client import ContentClient
 
-from ..dfos_file import DfosFile
-from ..errors import BadAnswer, NotSupported, Unreachable
-from ..folder import Folder
-from ..handshake import parse_link
-from ..transport import Limits
-from . import keys, sites
+from ...dfos_file import DfosFile
+from ...errors import BadAnswer, NotSupported, Unreachable
+from ...folder import Folder
+from ...handshake import parse_link
+from ...transport import Limits
+from .. import keys, sites
 
 
 def client(url: str, limits: Limits) -> ContentClient:
