@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from .errors import Reason, Refusal
 from .json_reader import read_strict_object
-from .wire import MAX_HEADER
 
 
 def encode_base64url(data: bytes) -> str:
@@ -54,13 +53,6 @@ class Jws(NamedTuple):
         signed = f"{header}.{claims}".encode()
         return cls(decode_object(header), decode_object(claims), signed, decode_base64url(signature))
 
-    @classmethod
-    def parse(cls, token: str) -> Jws:
-        try:
-            return cls.decode(token, MAX_HEADER)
-        except ValueError as error:
-            raise Refusal(Reason.BAD_PROOF) from error
-
     def verify(self, public_key: bytes) -> None:
         """Check the signature with the caller's key. A key named in the header is never looked at."""
         # Here, since under CGI each challenge and each refusal at a gate would load libsodium for nothing.
@@ -68,13 +60,13 @@ class Jws(NamedTuple):
         from nacl.exceptions import CryptoError
 
         if self.header.get("alg") != "EdDSA":
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "alg is not EdDSA")
         if "crit" in self.header:
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "the header has crit")
         # libsodium takes signature and message as one string, so a longer signature would smuggle in message bytes.
         if len(self.signature) != 64:
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "the signature is not 64 bytes")
         try:
             crypto_sign_open(self.signature + self.signed, public_key)
         except CryptoError as error:
-            raise Refusal(Reason.BAD_PROOF) from error
+            raise Refusal(Reason.BAD_PROOF, "the signature does not match the key") from error

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .did import Did
 from .errors import Reason, Refusal
 from .jws import Jws, sign
-from .wire import PROTO
+from .wire import MAX_HEADER, PROTO
 
 _HEADER = {"typ": "JWT", "alg": "EdDSA", "proto": PROTO}
 _BACKDATED = 50
@@ -37,39 +37,46 @@ def make_proof(did: Did, signer: Callable[[bytes], bytes], *, host: str, nonce: 
 
 
 def verify_proof(token: str, *, hosts: Collection[str], now: float) -> Proof:
-    """Return the proof that its issuer signed for one of these hosts. The caller checks and spends its nonce."""
-    jws = Jws.parse(token)
+    """Verify a proof for one of these hosts, or raise Refusal. The caller checks and spends its nonce."""
+    try:
+        jws = Jws.decode(token, MAX_HEADER)
+    except ValueError as error:
+        raise Refusal(Reason.BAD_PROOF, "the proof is not a valid JWS") from error
     claims = jws.claims
     if jws.header.get("typ") != "JWT":
-        raise Refusal(Reason.BAD_PROOF)
+        raise Refusal(Reason.BAD_PROOF, "typ is not JWT")
     if jws.header.get("proto") != PROTO:
-        raise Refusal(Reason.BAD_PROOF)
-    did = Did.parse(_text(claims.get("iss")))
-    if claims.get("sub") != claims["iss"] and Did.parse(_text(claims.get("sub"))) != did:
-        raise Refusal(Reason.BAD_PROOF)
+        raise Refusal(Reason.BAD_PROOF, f"proto is not {PROTO}")
+    did = Did.parse(_string(claims, "iss"))
+    if claims.get("sub") != claims["iss"] and Did.parse(_string(claims, "sub")) != did:
+        raise Refusal(Reason.BAD_PROOF, "sub and iss are different keys")
     jws.verify(did.public_key)
-    if _audience(claims.get("aud")) not in hosts:
-        raise Refusal(Reason.WRONG_DOMAIN)
-    not_before, expires = _time(claims.get("nbf")), _time(claims.get("exp"))
+    if _audience(claims) not in hosts:
+        raise Refusal(Reason.WRONG_DOMAIN, "aud is not one of this site's hosts")
+    not_before, expires = _timestamp(claims, "nbf"), _timestamp(claims, "exp")
     if not not_before <= now < expires:
-        raise Refusal(Reason.CLOCK)
-    return Proof(did, _text(claims.get("nonce")))
+        raise Refusal(Reason.CLOCK, "the proof has expired or is not valid yet")
+    return Proof(did, _string(claims, "nonce"))
 
 
-def _text(claim: object) -> str:
-    if not isinstance(claim, str):
-        raise Refusal(Reason.BAD_PROOF)
+def _string(claims: dict[str, object], name: str) -> str:
+    if not isinstance(claim := claims.get(name), str):
+        raise Refusal(Reason.BAD_PROOF, f"{name} is missing or not a string")
     return claim
 
 
-def _time(claim: object) -> float:
+def _timestamp(claims: dict[str, object], name: str) -> float:
+    claim = claims.get(name)
     # JSON's true is an int to Python, and 1e999 is infinity.
     if isinstance(claim, bool) or not isinstance(claim, (int, float)) or abs(claim) == math.inf:
-        raise Refusal(Reason.BAD_PROOF)
+        raise Refusal(Reason.BAD_PROOF, f"{name} is missing or not a finite number")
     return claim
 
 
-def _audience(claim: object) -> str:
-    host = _text(claim[0] if isinstance(claim, list) and len(claim) == 1 else claim)
-    # Only ASCII is folded: lower() would turn the Kelvin sign into a "k".
+def _audience(claims: dict[str, object]) -> str:
+    claim = claims.get("aud")
+    host = claim[0] if isinstance(claim, list) and len(claim) == 1 else claim
+    if not isinstance(host, str):
+        raise Refusal(Reason.BAD_PROOF, "aud is not exactly one host")
+    # Only ASCII is lower-cased: lower() would turn the Kelvin sign into a "k".
     return host.lower() if host.isascii() else host
