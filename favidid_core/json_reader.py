@@ -22,6 +22,15 @@ def read_json(data: str | bytes) -> Any:
     return _parse(_LENIENT, data if isinstance(data, str) else data.decode(json.detect_encoding(data), "surrogatepass"))
 
 
+def read_object_or_empty(data: bytes) -> dict[str, Any]:
+    """Parse a JSON object, such as a response body. Return {} for anything else."""
+    try:
+        value = read_json(data)
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
 def read_strict_object(text: str) -> dict[str, object]:
     """Read a JSON object that every parser reads alike, or raise ValueError."""
     value = _parse(_STRICT, text)

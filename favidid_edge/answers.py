@@ -12,7 +12,7 @@ import requests
 
 from favidid_core import FaviDiDError
 from favidid_core.challenge import Challenge, parse_challenges
-from favidid_core.json_reader import read_json
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.text import one_line
 from favidid_core.wire import CODE, DEFAULT_RETRY, PROTO
 
@@ -33,18 +33,10 @@ REASONS = {
 }
 
 
-def body_of(response: requests.Response) -> dict[str, Any]:
-    try:
-        value = read_json(response.content)
-    except ValueError:
-        return {}
-    return value if isinstance(value, dict) else {}
-
-
 def protocol_body(response: requests.Response) -> dict[str, Any]:
     """Return the body of a success or a failure of the protocol, and {} for any other answer or type."""
     kind = response.headers.get("Content-Type", "").partition(";")[0].strip().lower()
-    body = body_of(response) if kind == "application/json" else {}
+    body = read_object_or_empty(response.content) if kind == "application/json" else {}
     return body if body.get("proto") == PROTO else {}
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 
 from favidid_core.json_reader import read_json
-from favidid_core.text import decode_unicode
 from favidid_dfos import Holder, Invalid, verify_chain
 
 from . import keyfile
@@ -37,13 +36,7 @@ class DfosFile:
         except FileNotFoundError:
             raise BadKey(f"There is no DFOS identity in {path}. Make one with: favidid dfos create") from None
         try:
-            self._content = content = read_json(decode_unicode(self.data))
-            if content["format"] != _KIND:
-                raise ValueError
-            if content["version"] > _FORMAT:
-                raise BadKey(
-                    f"{path} has format {content['version']}, and this FaviDiD knows up to {_FORMAT}. Upgrade FaviDiD."
-                )
+            self._content = content = keyfile.read_versioned(self.data, str(path), _KIND, _FORMAT)
             self.log: list[str] = content["log"]
             self.relays: list[str] = content["relays"]
             if not all(isinstance(each, list) and {*map(type, each)} <= {str} for each in (self.log, self.relays)):

@@ -53,9 +53,6 @@ class Folder:
         self.key_path = self._root / "keys" / f"{identity}.json"
         self.dfos_path = self._root / "dfos" / f"{identity}.json"
 
-    def save_new(self, path: Path, data: bytes) -> None:
-        self._write(path, data, replace=False)
-
     def grant(self, did: str, origin: Origin) -> Grant | None:
         """A file that cannot be read only means signing in again."""
         try:
@@ -74,9 +71,9 @@ class Folder:
         """If the sign-in was redirected, the address that was asked for leads to the same code from now on."""
         if asked != grant.origin:
             moved = {"version": _SESSION_FORMAT, "moved": str(grant.origin)}
-            self._write(self._grant_path(did, asked), json.dumps(moved).encode(), replace=True)
+            self.write(self._grant_path(did, asked), json.dumps(moved).encode(), replace=True)
         saved = {"version": _SESSION_FORMAT, "origin": str(grant.origin), "code": grant.code, "expires": grant.expires}
-        self._write(self._grant_path(did, grant.origin), json.dumps(saved).encode(), replace=True)
+        self.write(self._grant_path(did, grant.origin), json.dumps(saved).encode(), replace=True)
 
     def forget_grant(self, did: str, origin: Origin) -> None:
         self._grant_path(did, origin).unlink(missing_ok=True)
@@ -84,7 +81,7 @@ class Folder:
     def _grant_path(self, did: str, origin: Origin) -> Path:
         return self._root / "sessions" / f"{hashlib.sha256(f'{did} {origin}'.encode()).hexdigest()[:32]}.json"
 
-    def _write(self, path: Path, data: bytes, *, replace: bool) -> None:
+    def write(self, path: Path, data: bytes, *, replace: bool = False) -> None:
         for folder in (self._root, path.parent):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_private(path, data, replace=replace)

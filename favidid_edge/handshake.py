@@ -14,15 +14,16 @@ import requests
 
 from favidid_core.challenge import Challenge
 from favidid_core.did import Did
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import BadAddress, Origin
 from favidid_core.proof import make_proof
 from favidid_core.text import one_line
 from favidid_core.wire import AUTH_PATH, CODE, LONGEST_RETRY, MAX_NAME, SCHEME
 
-from . import answers, transport
+from . import answers
 from .errors import BadAnswer, BadArgument, ConsentRefused, TurnedAway
 from .identity import Signer
-from .transport import Limits
+from .transport import Limits, protocol_request
 
 _MAX_REDIRECTS = 3
 _CLOCK_SLACK = 30
@@ -144,14 +145,14 @@ class Handshake:
         response = self._post(origin, {"Authorization": f"{SCHEME} {proof}", **self._joining})
         if not _succeeded(response):
             raise answers.refusal(origin.domain, response, proved=True)
-        if answers.body_of(response).get("nonce") != challenge.nonce:
+        if read_object_or_empty(response.content).get("nonce") != challenge.nonce:
             raise BadAnswer(f"{origin.domain} confirmed another sign-in than ours. A cache may be in the way.")
         if (grant := _grant(origin, response, asked)) is None:
             raise BadAnswer(f"{origin.domain} accepted the proof but sent no {CODE}. A proxy may be dropping cookies.")
         return grant
 
     def _post(self, origin: Origin, headers: dict[str, str]) -> requests.Response:
-        return transport.post(origin, AUTH_PATH, {"F-FaviDiD": self._signer.did, **headers}, self._limits)
+        return protocol_request("POST", origin, AUTH_PATH, {"F-FaviDiD": self._signer.did, **headers}, self._limits)
 
 
 def _challenge(origin: Origin, response: requests.Response) -> Challenge:

@@ -7,6 +7,7 @@ import os
 import unicodedata
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 from nacl.exceptions import CryptoError
 from nacl.pwhash import argon2id
@@ -36,6 +37,16 @@ def dumped(content: object) -> bytes:
     return json.dumps(content, indent=2).encode() + b"\n"
 
 
+def read_versioned(data: bytes, name: str, kind: str, max_version: int) -> Any:
+    """Parse a JSON file, and check its `format` and `version`."""
+    content = read_json(decode_unicode(data))
+    if content["format"] != kind:
+        raise ValueError
+    if (version := content["version"]) > max_version:
+        raise BadKey(f"{name} has format {version}, and this FaviDiD knows up to {max_version}. Upgrade FaviDiD.")
+    return content
+
+
 def encode(identity: Identity, passphrase: str = "") -> bytes:
     content: dict[str, object] = {"format": KIND, "version": _FORMAT, "did": identity.did}
     if passphrase:
@@ -53,24 +64,14 @@ class KeyFile:
     def __init__(self, data: bytes, name: str, ask_passphrase: Callable[[], str]) -> None:
         self._name, self._ask_passphrase = name, ask_passphrase
         try:
-            content = read_json(decode_unicode(data))
-            if content["format"] != KIND:
-                raise ValueError
-            if content["version"] > _FORMAT:
-                raise BadKey(
-                    f"{name} has key file format {content['version']}, and this FaviDiD knows up to {_FORMAT}. "
-                    "Upgrade FaviDiD."
-                )
+            content = read_versioned(data, name, KIND, _FORMAT)
             self.did = str(Did.parse(content["did"]))
             self.locked = "locked" in content
             if self.locked:
                 lock = content["locked"]
                 self._secret = bytes.fromhex(lock["box"])
-                self._lock = salt, passes, memory = (
-                    bytes.fromhex(lock["salt"]),
-                    int(lock["passes"]),
-                    int(lock["memory"]),
-                )
+                salt, passes, memory = bytes.fromhex(lock["salt"]), int(lock["passes"]), int(lock["memory"])
+                self._kdf_parameters = salt, passes, memory
                 sane = len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MAX_PASSES and 8192 <= memory <= _MAX_MEMORY
                 if lock["kdf"] != "argon2id" or not sane:
                     raise ValueError
@@ -86,7 +87,7 @@ class KeyFile:
         if not self.locked:
             return self._matching(self._secret)
         try:
-            box = _box(self._ask_passphrase(), *self._lock)
+            box = _box(self._ask_passphrase(), *self._kdf_parameters)
         except CryptoError as error:
             raise BadKey(f"There is not enough memory to unlock {self._name}. Close other programs.") from error
         try:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 import requests
-from requests.adapters import BaseAdapter
 
 from favidid_core.wire import AUTH_PATH, CODE, GATE_PATH, HANDOFF_PATH, LOGIN_PATH, LOGOUT_PATH
 
-from . import answers, transport
+from . import answers
 from .handshake import Grant
-from .transport import BoundedSession, Limits, goes_to, rewound
+from .transport import BoundedSession, Limits, Send, goes_to, protocol_request, rewound
 
 
 class PlanetSession(BoundedSession):
@@ -42,38 +40,34 @@ class PlanetSession(BoundedSession):
         self._grant = grant
         self.cookies.set(CODE, grant.code, domain=grant.origin.host, secure=grant.origin.scheme == "https")
 
-    def _hop(
-        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
-    ) -> requests.Response:
+    def _send_hop(self, request: requests.PreparedRequest, send: Send) -> requests.Response:
         grant, path = self._grant, urlsplit(request.url or "").path
         if self._signed_out or not goes_to(grant.origin, request):
-            return super()._hop(adapter, _carrying(None, request), options)
+            return send(_carrying(None, request))
         if path in (AUTH_PATH, LOGOUT_PATH):
-            return super()._hop(adapter, _carrying(grant, request), options)
+            return send(_carrying(grant, request))
         if grant.expired:
-            return self._through_gate(adapter, _carrying(self._replace(grant), request), options)
-        response = self._through_gate(adapter, _carrying(grant, request), options)
+            return self._through_gate(_carrying(self._replace(grant), request), send)
+        response = self._through_gate(_carrying(grant, request), send)
         # The guard refused before the app saw the request, so it is safe to send once more, whatever its method.
         if not _asks_to_sign_in(response) or not rewound(request):
             return response
         response.close()
-        return self._through_gate(adapter, _carrying(self._replace(grant), request), options)
+        return self._through_gate(_carrying(self._replace(grant), request), send)
 
-    def _through_gate(
-        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
-    ) -> requests.Response:
+    def _through_gate(self, request: requests.PreparedRequest, send: Send) -> requests.Response:
         """On LiteSpeed a gate refuses with a redirect. Following that as usual would turn a POST into a GET."""
-        response = super()._hop(adapter, request, options)
+        response = send(request)
         target = urljoin(request.url or "", response.headers["Location"]) if response.is_redirect else ""
         if not target.startswith(f"{self._grant.origin}{GATE_PATH}?"):
             return response
         response.close()
         headers = {name: request.headers[name] for name in ("Cookie", "User-Agent") if name in request.headers}
-        reason = super()._hop(adapter, requests.Request("GET", target, headers).prepare(), options)
+        reason = send(requests.Request("GET", target, headers).prepare())
         if reason.status_code != 307 or not rewound(request):  # a 307 says that the gate now knows this session
             return reason
         reason.close()
-        return super()._hop(adapter, request, options)
+        return send(request)
 
     def _replace(self, ended: Grant) -> Grant:
         with self._lock:
@@ -83,7 +77,7 @@ class PlanetSession(BoundedSession):
 
 
 def end_session(grant: Grant, limits: Limits) -> None:
-    response = transport.post(grant.origin, LOGOUT_PATH, {"Authorization": f"{CODE} {grant.code}"}, limits)
+    response = protocol_request("POST", grant.origin, LOGOUT_PATH, {"Authorization": f"{CODE} {grant.code}"}, limits)
     if response.status_code not in (200, 204) and not answers.challenges_in(response):  # a challenge: it had ended
         raise answers.refusal(grant.origin.domain, response, proved=False)
 

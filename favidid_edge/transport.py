@@ -6,6 +6,7 @@ import os
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -22,6 +23,8 @@ from .errors import BadAnswer, BadArgument, BadCertificate, Unreachable
 
 # Many shared hosts' firewalls turn away "python-requests".
 USER_AGENT = "FaviDiD-Edge/0.3"
+
+Send = Callable[[requests.PreparedRequest], requests.Response]
 
 
 class Limits(NamedTuple):
@@ -59,11 +62,14 @@ class BoundedSession(requests.Session):
 
     def get_adapter(self, url: str) -> BaseAdapter:
         # Every hop of a redirect comes through here, whichever adapter the caller has mounted.
-        adapter = super().get_adapter(url)
-        return _Adapter(lambda request, **options: self._hop(adapter, request, options))
+        send = partial(self._send_with_limits, super().get_adapter(url))
+        return _Adapter(lambda request, **options: self._send_hop(request, partial(send, options)))
 
-    def _hop(
-        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
+    def _send_hop(self, request: requests.PreparedRequest, send: Send) -> requests.Response:
+        return send(request)  # subclasses add their credentials here
+
+    def _send_with_limits(
+        self, adapter: BaseAdapter, options: dict[str, Any], request: requests.PreparedRequest
     ) -> requests.Response:
         limits, address = self._limits, urlsplit(request.url or "")
         options = {
@@ -125,11 +131,7 @@ def _root_cause(error: BaseException) -> str:
     return one_line(str(getattr(error, "strerror", None) or error))[:200].rstrip(".")
 
 
-def post(origin: Origin, path: str, headers: dict[str, str], limits: Limits) -> requests.Response:
-    return step("POST", origin, path, headers, limits)
-
-
-def step(
+def protocol_request(
     method: str, origin: Origin, path: str, headers: dict[str, str], limits: Limits, body: Any = None
 ) -> requests.Response:
     """Make one step of the protocol. The timeout covers all of it, so an answer that drips in cannot stall us."""

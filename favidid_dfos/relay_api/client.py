@@ -12,7 +12,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from favidid_core.http_client import HttpClient, call_with_timeout
-from favidid_core.json_reader import read_json
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import Origin, web_address
 
 from ..errors import RelayError
@@ -39,7 +39,7 @@ class RelayClient:
     def well_known(self) -> dict[str, Any]:
         """It is empty if this is no relay."""
         status, body = self._exchange("GET", WELL_KNOWN, None, {}, self._MAX_BYTES)
-        return found if status == 200 and (found := _object_in(body)).get("protocol") == PROTOCOL else {}
+        return found if status == 200 and (found := read_object_or_empty(body)).get("protocol") == PROTOCOL else {}
 
     def is_relay(self) -> bool:
         return bool(self.well_known())
@@ -114,10 +114,10 @@ class RelayClient:
 
     def _lacks(self, status: int, body: bytes) -> bool:
         """A bare 404 comes from a relay without that route, but also from the web server of one that is gone."""
-        return status in (404, 501) and ("error" in _object_in(body) or self.is_relay())
+        return status in (404, 501) and ("error" in read_object_or_empty(body) or self.is_relay())
 
     def _accepted(self, status: int, body: bytes) -> dict[str, Any]:
-        value = _object_in(body)
+        value = read_object_or_empty(body)
         if status != 200:
             said = f" ({error[:200].rstrip('.')})" if isinstance(error := value.get("error"), str) else ""
             raise RelayError(self.url, f"answered with HTTP status {status}{said}")
@@ -153,14 +153,6 @@ class RelayClient:
         if len(reply.body) > room:
             raise RelayError(self.url, f"sent more than {self._MAX_BYTES} bytes")
         return reply.status, reply.body
-
-
-def _object_in(body: bytes) -> dict[str, Any]:
-    try:
-        value = read_json(body)
-    except ValueError:
-        return {}
-    return value if isinstance(value, dict) else {}
 
 
 def _batches(log: Sequence[str]) -> Iterator[list[str]]:

@@ -41,24 +41,14 @@ class _Commands(click.Group):
         raise click.ClickException(one_line(prompts.advice(message)))
 
 
-@click.group(cls=_Commands)
+_KEY_COMMANDS = (keys.new, keys.show, keys.export, keys.import_key)
+_SITE_COMMANDS = (sites.login, sites.get, sites.open_in_browser, sites.logout)
+
+
+@click.group(cls=_Commands, commands=[*_KEY_COMMANDS, *_SITE_COMMANDS, _no_dfos])
 @click.option("--identity", default="default", metavar="NAME", help="Which of your keys to use.")
 @click.version_option(package_name="favidid")
 @click.pass_context
 def main(context: click.Context, identity: str) -> None:
     """Sign in to FaviDiD sites with a key instead of a password."""
     context.obj = Folder(identity)
-
-
-for command in (
-    keys.new,
-    keys.show,
-    keys.export,
-    keys.import_key,
-    sites.login,
-    sites.get,
-    sites.open_in_browser,
-    sites.logout,
-    _no_dfos,
-):
-    main.add_command(command)

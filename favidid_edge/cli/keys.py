@@ -37,7 +37,7 @@ def warn_if_readable(path: Path) -> None:
 
 def save(folder: Folder, data: bytes) -> None:
     try:
-        folder.save_new(folder.key_path, data)
+        folder.write(folder.key_path, data)
     except FileExistsError:
         require_free(folder.key_path)
         raise

@@ -16,11 +16,12 @@ from urllib.parse import quote
 import click
 
 from favidid_core import FaviDiDError
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import Origin, with_scheme
 from favidid_core.text import one_line
 from favidid_core.wire import HANDOFF_PATH, LOGIN_PATH
 
-from .. import answers, keyfile
+from .. import keyfile
 from ..errors import BadAnswer, BadCertificate, ConsentRefused
 from ..folder import Folder
 from ..handshake import ConsentRequest, Grant, Handshake, parse_link
@@ -152,7 +153,7 @@ def open_in_browser(folder: Folder, url: str, yes: bool, only_print: bool, timeo
     grant = grant or _sign_in(folder, url, yes, "", limits)
     with _session(folder, key or keys.load(folder), grant, yes, limits) as session, explained(grant.origin):
         response = session.post(f"{grant.origin}{HANDOFF_PATH}", allow_redirects=False)
-    token = answers.body_of(response).get("token")
+    token = read_object_or_empty(response.content).get("token")
     # The link is put together here, so that a site cannot make the browser open anything else.
     if not isinstance(token, str) or not re.fullmatch(r"[0-9A-Za-z]{1,200}", token):
         raise BadAnswer(

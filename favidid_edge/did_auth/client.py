@@ -5,18 +5,28 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import requests
 
 from favidid_core.did import ethr_did
+from favidid_core.did_auth import Error, text_to_sign
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.wire import DID_AUTH_PATH
 
-from ..errors import BadArgument
+from ..errors import BadAnswer, BadArgument, ConsentRefused
 from ..handshake import joining_headers, parse_link
 from ..transport import DEFAULTS, checked_limits
 from .disclosure import DisclosureRequest, Holdings
-from .handshake import Handshake, SignatureRequest
 from .service import Service
 from .session import WalletSession
 from .wallet import Wallet
+
+
+class SignatureRequest(NamedTuple):
+    domain: str  # the host alone
+    origin: str  # with scheme and port
+    text: str  # exactly what would be signed
 
 
 class WalletEdge:
@@ -51,8 +61,8 @@ class WalletEdge:
             raise BadArgument("service_did must be a whole did:ethr")
         if not (isinstance(path, str) and re.fullmatch(r"(/[!-~]*)?", path)):
             raise BadArgument("path must be empty or start with /")
-        holdings = Holdings(wallet.did, claims, credentials, disclose, ethr_did(service_did))
-        self._handshake, self._path = Handshake(wallet, consent, holdings, header), path.rstrip("/")
+        self._holdings = Holdings(wallet.did, claims, credentials, disclose, ethr_did(service_did))
+        self._wallet, self._consent, self._header, self._path = wallet, consent, header, path.rstrip("/")
         self._limits = checked_limits(timeout, max_response, ca_file)
 
     def signup(self, url: str, *, name: str = "") -> WalletSession:
@@ -65,7 +75,44 @@ class WalletEdge:
 
     def _enter(self, route: str, url: str, name: str) -> WalletSession:
         origin, invite = parse_link(url)
-        service = Service(origin, self._path, self._handshake.wallet.did, self._limits)
-        self._handshake.run(service, route, joining_headers(invite, name))
+        service = Service(origin, self._path, self._wallet.did, self._limits)
+        self._handshake(service, route, joining_headers(invite, name))
         # Someone who was removed must not come back as a new member unasked.
-        return WalletSession(service, lambda: self._handshake.run(service, "auth", {"F-Join": "no"}), self._limits)
+        return WalletSession(service, lambda: self._handshake(service, "auth", {"F-Join": "no"}), self._limits)
+
+    def _handshake(self, service: Service, route: str, joining: Mapping[str, str]) -> None:
+        """`route` is signup or auth."""
+        response = self._attempt(service, route, joining)
+        # The challenge ran out, or another device with this key used it first.
+        if response.content == Error.INVALID_CHALLENGE_RESPONSE.value.encode():
+            response = self._attempt(service, route, joining)
+        if response.status_code != 200:
+            raise service.refusal(response)
+        service.hold(response)
+
+    def _attempt(self, service: Service, route: str, joining: Mapping[str, str]) -> requests.Response:
+        did, origin = self._wallet.did, service.origin
+        response = service.ask(f"request-{route}/{did}")
+        if is_published := response.status_code in (404, 405):
+            response = service.ask(f"request-{route}", {"did": did})
+        if response.status_code != 200:
+            raise service.refusal(response)
+        asked = read_object_or_empty(response.content)
+        # With a line break, a service could slip in another site's URL.
+        if not (isinstance(challenge := asked.get("challenge"), str) and re.fullmatch(r"[!-~]{1,500}", challenge)):
+            raise BadAnswer(f"{service.url} sent no challenge that is safe to sign. Check the address.")
+        request = asked.get("sdr") if route == "signup" else None
+        claims, credentials = self._holdings.answer(origin, request)
+        listed = list(dict.fromkeys(credentials.values()))
+        if is_published:
+            text = text_to_sign(self._header, origin.host, challenge, listed if request else None)
+        else:
+            text = text_to_sign(self._header, service.url, challenge)
+        if self._consent(SignatureRequest(origin.host, str(origin), text)) is not True:
+            raise ConsentRefused(f"Signing in to {origin.domain} was not agreed to. Nothing was signed or disclosed.")
+        body: dict[str, object] = {"did": did, "sig": self._wallet.sign(text)}
+        if route == "signup" and is_published:
+            body.update({"credentials": listed, **({"claims": claims} if claims else {})})
+        elif request:
+            body["sd"] = {"claims": claims, "credentials": credentials}
+        return service.ask(route, body if is_published else {"response": body}, joining)

@@ -22,11 +22,6 @@ class DisclosureRequest(NamedTuple):
     issuer: str | None  # of a credential
 
 
-class Disclosed(NamedTuple):
-    claims: dict[str, str]
-    credentials: dict[str, str]  # by type
-
-
 class Holdings:
     def __init__(
         self,
@@ -42,9 +37,9 @@ class Holdings:
         except (Denied, AttributeError):
             raise BadKey("credentials must be a list of whole credential JWTs, each as text.") from None
 
-    def answer(self, origin: Origin, request: object) -> Disclosed:
+    def answer(self, origin: Origin, request: object) -> tuple[dict[str, str], dict[str, str]]:
         """Only True is a yes. An item that is not held, or not agreed to, is left out."""
-        answer = Disclosed({}, {})
+        claims, credentials = {}, {}
         asked = {} if request is None else self._verified(origin, request)
 
         def agrees(name: str, value: object, issuer: str | None = None) -> bool:
@@ -52,13 +47,13 @@ class Holdings:
 
         for name in dict.fromkeys(_names(asked.get("claims"))):
             if name in self._claims and agrees(name, self._claims[name]):
-                answer.claims[name] = self._claims[name]
+                claims[name] = self._claims[name]
         for name in dict.fromkeys(_names(asked.get("credentials"))):
             for text, held in self._credentials.items():
                 if name in held.types and agrees(name, held.subject, ethr_did(held.token.claims.get("iss")) or ""):
-                    answer.credentials[name] = text
+                    credentials[name] = text
                     break
-        return answer
+        return claims, credentials
 
     def _verified(self, origin: Origin, request: object) -> dict[str, object]:
         if not ((token := read_jwt(request)) and (issuer := issuer_of(token))):

@@ -11,12 +11,13 @@ import requests
 
 from favidid_core import FaviDiDError
 from favidid_core.did_auth import ACCESS_COOKIE, CSRF_HEADER, DID_HEADER, REFRESH_COOKIE, read_jwt, seconds
+from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import Origin
 from favidid_core.text import one_line
 
-from .. import answers, transport
+from .. import answers
 from ..errors import BadAnswer, NotSupported, SignInRefused
-from ..transport import Limits
+from ..transport import Limits, protocol_request
 
 _MARGIN = 0.9  # of an access token's life, after which it is renewed unasked
 _WORDS = {
@@ -48,7 +49,7 @@ class Service:
         """A GET, or with a body a POST."""
         sent = {**self.headers(), **headers}
         method = "GET" if body is None else "POST"
-        response = transport.step(method, self.origin, f"{self._path}/{route}", sent, self._limits, body)
+        response = protocol_request(method, self.origin, f"{self._path}/{route}", sent, self._limits, body)
         if re.fullmatch(r"[!-~]+", csrf := response.headers.get(CSRF_HEADER, "")):
             self._csrf = csrf
         for header in response.raw.headers.getlist("Set-Cookie"):
@@ -74,7 +75,7 @@ class Service:
 
     def hold(self, response: requests.Response) -> None:
         """Keep the pair in a successful answer. One with no tokens in its body has set cookies."""
-        body = answers.body_of(response)
+        body = read_object_or_empty(response.content)
         pair = [body.get(name) for name in ("accessToken", "refreshToken")]
         is_pair = all(isinstance(token, str) and re.fullmatch(r"[!-~]+", token) for token in pair)
         if not (is_pair or (self._access_cookie() and "accessToken" not in body)):

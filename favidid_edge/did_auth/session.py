@@ -5,12 +5,10 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 import requests
-from requests.adapters import BaseAdapter
 
-from ..transport import BoundedSession, Limits, goes_to, rewound
+from ..transport import BoundedSession, Limits, Send, goes_to, rewound
 from .service import Service
 
 
@@ -46,17 +44,15 @@ class WalletSession(BoundedSession):
             self._signed_out = True
             service.forget()
 
-    def _hop(
-        self, adapter: BaseAdapter, request: requests.PreparedRequest, options: dict[str, Any]
-    ) -> requests.Response:
+    def _send_hop(self, request: requests.PreparedRequest, send: Send) -> requests.Response:
         if self._signed_out or not goes_to(self._service.origin, request):
-            return super()._hop(adapter, request, options)
+            return send(request)
         held = self._headers()
-        response = super()._hop(adapter, _carrying(held, request), options)
+        response = send(_carrying(held, request))
         if response.status_code != 401 or not rewound(request):
             return response
         response.close()
-        return super()._hop(adapter, _carrying(self._headers(refused=held), request), options)
+        return send(_carrying(self._headers(refused=held), request))
 
     def _headers(self, refused: dict[str, str] | None = None) -> dict[str, str]:
         with self._lock:

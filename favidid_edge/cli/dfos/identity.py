@@ -44,7 +44,7 @@ def create(folder: Folder, lock: bool, legacy: bool) -> None:
     """Make an identity, and print its DID."""
     keys.require_free(folder.dfos_path)
     holder = Holder.create(os.urandom(32), legacy=legacy)
-    folder.save_new(folder.dfos_path, dfos_file.encode(holder, prompts.passphrase(new=True) if lock else ""))
+    folder.write(folder.dfos_path, dfos_file.encode(holder, prompts.passphrase(new=True) if lock else ""))
     click.echo(holder.did)
     prompts.note(f"It is in {folder.dfos_path}. Keep a copy somewhere safe. Next: favidid dfos publish URL")
 
