@@ -213,7 +213,7 @@ class Holder:
             **({"note": note} if self._rules.notes else {}),
             **({"authorization": credential} if credential else {}),
         }
-        edit = Edit.read(Envelope.parse(self.sign(CONTENT_KIND, payload)))
+        edit = Edit.parse(self.sign(CONTENT_KIND, payload))
         edit.after(before)
         return edit.envelope.token
 

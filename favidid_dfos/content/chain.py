@@ -60,6 +60,10 @@ class Edit(NamedTuple):
     credential: str
 
     @classmethod
+    def parse(cls, token: str) -> Edit:
+        return cls.read(Envelope.parse(token))
+
+    @classmethod
     def read(cls, envelope: Envelope) -> Edit:
         rules, payload = envelope.signers_rules, envelope.signers_payload(CONTENT_KIND)
         kind = require_type(payload, *_FIELDS)
@@ -152,7 +156,7 @@ def verify_content(
     name, edits = content_id or "this content", []
     for place, token in enumerate(log):
         with naming(place, name):
-            edits.append(Edit.read(Envelope.parse(token)))
+            edits.append(Edit.parse(token))
     states: dict[str, Content] = {}
     resolve_then = ignoring_deletes(resolve)
     for place in parents_first(edits):

@@ -92,3 +92,7 @@ def generation_of_content(content_id: str) -> Generation:
     if not is_dfos(DFOS + content_id):
         raise Invalid(f"{quoted(content_id)} is not a whole content id, which has 31 or 22 characters.", "bad-did")
     return generation_of(DFOS + content_id)
+
+
+def is_legacy_content(content_id: str) -> bool:
+    return len(content_id) == LEGACY.id_length

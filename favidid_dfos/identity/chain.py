@@ -12,11 +12,13 @@ from favidid_core.json_reader import read_json
 from ..errors import Invalid, quoted
 from ..formats.encoding import decode_multikey
 from ..formats.envelope import Envelope
-from ..formats.generations import Generation, generation_of
-from . import did_document
+from ..formats.generations import generation_of
 from .operations import Contents, Keys, Operation, parents_first
 
 CONFLICT = "identity chains are linear: conflicting extension refused"  # the protocol's own words
+
+_CONTEXT = ("https://www.w3.org/ns/did/v1", "https://w3id.org/security/multikey/v1")
+_USES = ("authentication", "assertionMethod", "capabilityInvocation")
 
 
 class Chain(NamedTuple):
@@ -55,8 +57,19 @@ class Chain(NamedTuple):
         return {**self.auth_keys, **self.assert_keys, **self.controller_keys}
 
     def document(self) -> dict[str, Any]:
-        """Return the W3C DID document."""
-        return did_document.of(self.did, None if self.is_deleted else self.contents)
+        """Return the W3C DID document. That of a deleted identity has no keys and no services."""
+        did, roles = self.did, self.contents.roles
+        document: dict[str, Any] = {"@context": list(_CONTEXT), "id": did, "controller": did, "verificationMethod": []}
+        if self.is_deleted:
+            return document
+        document["verificationMethod"] = [
+            {"id": f"{did}#{name}", "type": "Multikey", "controller": did, "publicKeyMultibase": key}
+            for name, key in self.current_keys.items()
+        ]
+        document.update((use, [f"{did}#{name}" for name in role]) for use, role in zip(_USES, roles))
+        if self.services:
+            document["service"] = [_service(did, service) for service in self.services]
+        return document
 
     def resolution(self) -> dict[str, Any]:
         """Return the DID document with its metadata."""
@@ -94,6 +107,15 @@ class Chain(NamedTuple):
 
 
 Resolve = Callable[[str], Chain]
+
+
+def _service(did: str, service: dict[str, Any]) -> dict[str, Any]:
+    named = {"id": f"{did}#{service['id']}", "type": service["type"]}
+    if service["type"] == "DfosRelay":
+        return {**named, "serviceEndpoint": service["endpoint"]}
+    if service["type"] == "ContentAnchor":
+        return {**named, "serviceEndpoint": service["anchor"], "label": service["label"]}
+    return {**service, **named}
 
 
 class Replay:
@@ -193,14 +215,10 @@ def parse_log(log: Iterable[object], did: str, start: int = 0) -> list[Operation
     return operations
 
 
-def _order(operations: Sequence[Operation], rules: Generation) -> Iterable[int]:
-    return parents_first(operations) if rules.forks else range(len(operations))
-
-
 def extend(chain: Chain | None, operations: Sequence[Operation], did: str) -> Chain:
     """Verify these operations and no others."""
     replay, start = Replay(did, chain), len(chain.cids) if chain else 0
-    for place in _order(operations, replay.rules):
+    for place in parents_first(operations) if replay.rules.forks else range(len(operations)):
         with naming(start + place, did):
             replay.add(operations[place])
     if replay.chain is None:

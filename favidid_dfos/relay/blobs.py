@@ -11,7 +11,7 @@ from favidid_core.json_reader import read_strict_object
 from ..content.chain import Content, document_cid, require_grant
 from ..content.credentials import EVERYBODY, lineage
 from ..errors import Invalid
-from ..formats.generations import LEGACY, generation_of_content
+from ..formats.generations import generation_of_content, is_legacy_content
 from ..relay_api.relay_wire import Answer
 from .engine import Relay
 from .host import Refused
@@ -29,7 +29,7 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
     if caller not in (version.creator, signer):
         raise Refused(403, "Only the content's creator or the operation's signer may upload its document.")
     try:
-        found = document_cid(read_strict_object(data.decode("utf-8-sig")), legacy=len(content_id) == LEGACY.id_length)
+        found = document_cid(read_strict_object(data.decode("utf-8-sig")), legacy=is_legacy_content(content_id))
     except (ValueError, Invalid) as error:
         cause = str(error)[:200]
         raise Refused(400, f"The body is no JSON document, so it does not match the documentCID: {cause}") from None
@@ -38,18 +38,15 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
     with relay.writing() as store:
         _version(store, version, operation)  # the owner may have dropped it meanwhile
         if store.blob(version, signer, of_any_chain=False) is None:
-            _pay(Quotas(store, relay.host, relay.setup), version, caller, len(data))
+            quotas = Quotas(store, relay.host, relay.setup)
+            try:
+                quotas.require_member(version.creator)
+                quotas.require_room(caller, len(data))
+            except Invalid as error:
+                raise Refused(403, str(error)) from None
+            quotas.charge(caller, len(data))
             store.add_blob(version, caller, data)
     return 200, {"status": "stored", "contentId": content_id, "documentCID": found, "operationCID": operation}
-
-
-def _pay(quotas: Quotas, content: Content, caller: str, length: int) -> None:
-    try:
-        quotas.require_member(content.creator)
-        quotas.require_room(caller, length)
-    except Invalid as error:
-        raise Refused(403, str(error)) from None
-    quotas.charge(caller, length)
 
 
 def download(relay: Relay, content_id: str, ref: str, bearer: str, credential: str) -> tuple[str, bytes]:

@@ -35,10 +35,11 @@ class RelayClient:
         self.url = web_address(url).rstrip("/")
         self._root, self._deadline = self.url.removeprefix(str(origin := Origin.parse(self.url))), deadline
         self._http = HttpClient(origin, ca_file=ca_file)
+        self.has_answered = False
 
     def well_known(self) -> dict[str, Any]:
         """It is empty if this is no relay."""
-        status, body = self._exchange("GET", WELL_KNOWN, None, {}, self._MAX_BYTES)
+        status, body = self._exchange("GET", WELL_KNOWN)
         return found if status == 200 and (found := read_object_or_empty(body)).get("protocol") == PROTOCOL else {}
 
     def is_relay(self) -> bool:
@@ -75,24 +76,22 @@ class RelayClient:
         path = rules.routes + "/operations"
         for batch in _batches(log):
             sent = json.dumps({"operations": batch}).encode()
-            answer = self._exchange(
-                "POST", path, sent, {"Content-Type": "application/json", **headers}, self._MAX_BYTES
-            )
+            answer = self._exchange("POST", path, {"Content-Type": "application/json", **headers}, sent)
             results = self._accepted(*answer).get("results")
             if not isinstance(results, list) or [type(result) for result in results] != [dict] * len(batch):
                 raise RelayError(self.url, "did not send one result for each operation")
             yield from results
 
     def _pages(self, path: str, after: str | None) -> list[str] | None:
-        tokens, room = list[str](), self._MAX_BYTES
+        tokens, used = list[str](), 0
         for number in range(MAX_PAGES):
             query = urlencode({"limit": LARGEST_PAGE, **({"after": after} if after else {})})
-            status, body = self._exchange("GET", f"{path}?{query}", None, {}, room)
+            status, body = self._exchange("GET", f"{path}?{query}", used=used)
             if number == 0 and self._lacks(status, body):
                 return None
             if number == 0 and status == 400 and after:  # it does not know that operation
                 return []
-            page, room = self._accepted(status, body), room - len(body)
+            page, used = self._accepted(status, body), used + len(body)
             tokens += self._tokens_in(page)
             if (after := page.get("next") or page.get("cursor")) is None:
                 return tokens
@@ -109,7 +108,7 @@ class RelayClient:
         return [entry["jwsToken"] for entry in entries]
 
     def _get(self, path: str) -> dict[str, Any] | None:
-        status, body = self._exchange("GET", path, None, {}, self._MAX_BYTES)
+        status, body = self._exchange("GET", path)
         return None if self._lacks(status, body) else self._accepted(status, body)
 
     def _lacks(self, status: int, body: bytes) -> bool:
@@ -126,9 +125,10 @@ class RelayClient:
         return value
 
     def _exchange(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], room: int
+        self, method: str, path: str, headers: Mapping[str, str] = {}, body: bytes | None = None, *, used: int = 0
     ) -> tuple[int, bytes]:
-        """Return the status and the body, which may have `room` bytes."""
+        """Send a request, and return the status and the body. `used` is how much of the byte limit is already spent."""
+        room = self._MAX_BYTES - used
         sockets: list[socket.socket] = []
 
         def on_connect(connected: socket.socket) -> None:
@@ -152,6 +152,7 @@ class RelayClient:
             raise RelayError(self.url, f"cannot be reached: {cause.rstrip('.')}") from error
         if len(reply.body) > room:
             raise RelayError(self.url, f"sent more than {self._MAX_BYTES} bytes")
+        self.has_answered = True
         return reply.status, reply.body
 
 

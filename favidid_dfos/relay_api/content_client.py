@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import urlencode
@@ -34,7 +34,6 @@ class ContentClient(RelayClient):
     """Its log routes never make a relay ask its peers, so two relays cannot ask each other in a circle."""
 
     _MAX_BYTES = 64 * 2**20
-    has_answered = False
 
     def allow(self, seconds: float) -> None:
         """Move the deadline to this long from now."""
@@ -71,7 +70,7 @@ class ContentClient(RelayClient):
     def page(self, rules: Generation, after: str) -> Page | None:
         """Return a part of its whole log, or None if it has no such log or does not know that position."""
         query = urlencode({"limit": _PAGE, **({"after": after} if after else {})})
-        status, body = self._exchange("GET", f"{rules.routes}/log?{query}", None, {}, self._MAX_BYTES)
+        status, body = self._exchange("GET", f"{rules.routes}/log?{query}")
         if (status == 400 and after) or self._lacks(status, body):
             return None
         tokens = self._tokens_in(page := self._accepted(status, body))
@@ -89,25 +88,16 @@ class ContentClient(RelayClient):
 
     def upload(self, content_id: str, operation: str, data: bytes, token: str) -> None:
         headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/octet-stream"}
-        self._accepted(
-            *self._exchange("PUT", f"/content/{content_id}/blob/{operation}", data, headers, self._MAX_BYTES)
-        )
+        self._accepted(*self._exchange("PUT", f"/content/{content_id}/blob/{operation}", headers, data))
 
     def download(self, content_id: str, operation: str, token: str, credential: str) -> bytes:
         """The token and the credential may be empty. The bytes are not checked here."""
         given = {"Authorization": token and f"Bearer {token}", "X-Credential": credential, "Accept": "*/*"}
         headers = {name: value for name, value in given.items() if value}
-        status, body = self._exchange("GET", f"/content/{content_id}/blob/{operation}", None, headers, self._MAX_BYTES)
+        status, body = self._exchange("GET", f"/content/{content_id}/blob/{operation}", headers)
         if status != 200:
             self._accepted(status, body)
         return body
-
-    def _exchange(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], room: int
-    ) -> tuple[int, bytes]:
-        answer = super()._exchange(method, path, body, headers, room)
-        self.has_answered = True
-        return answer
 
 
 def _path_of(content_id: str) -> str:

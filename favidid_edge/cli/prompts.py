@@ -29,7 +29,7 @@ def note(text: str) -> None:
     click.echo(advice(text), err=True)
 
 
-def agrees(question: str, *, without_terminal: str) -> bool:
+def confirm(question: str, *, without_terminal: str = "") -> bool:
     """No answer is preselected: Enter alone asks again."""
     if not has_terminal():
         raise ConsentRefused(without_terminal)

@@ -50,7 +50,7 @@ def limits_of(timeout: float, ca_file: str | None) -> Limits:
 
 def _ask(asked: ConsentRequest, without_terminal: str) -> bool:
     question = f'{asked.origin} asks you to sign in. It calls itself "{asked.realm}".\nAccept?'
-    return prompts.agrees(question, without_terminal=without_terminal)
+    return prompts.confirm(question, without_terminal=without_terminal)
 
 
 def held(folder: Folder, did: str, url: str) -> tuple[Origin, Grant | None]:
@@ -78,7 +78,7 @@ def _sign_in(folder: Folder, url: str, yes: bool, name: str, limits: Limits) -> 
     if not yes and not prompts.has_terminal():
         raise ConsentRefused(unasked)
     if not os.path.lexists(folder.key_path):
-        if not yes and not prompts.agrees("You have no key yet. Make one?", without_terminal=unasked):
+        if not yes and not prompts.confirm("You have no key yet. Make one?", without_terminal=unasked):
             raise ConsentRefused("No key was made. To use one that you have, run: favidid import FILE")
         keys.save(folder, keyfile.encode(Identity.generate()))
     key = keys.load(folder)

@@ -16,8 +16,7 @@ from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import one_line
 from favidid_dfos import Content, Invalid, document_cid, verify_content
 from favidid_dfos.content.chain import Edit
-from favidid_dfos.formats.envelope import Envelope
-from favidid_dfos.formats.generations import LEGACY
+from favidid_dfos.formats.generations import is_legacy_content
 from favidid_dfos.relay_api.content_client import ContentClient, signers_in
 
 from ...errors import BadAnswer, ConsentRefused
@@ -52,7 +51,7 @@ def create(context: Context, file: str, note: str | None, no_check: bool) -> Non
     """Begin a chain with this JSON document, and print its id."""
     document = inputs.document(file, legacy=context.is_legacy, check=not no_check)
     token = context.holder.create_content(document.value, note=note)
-    content = _edit(token).after(None)
+    content = Edit.parse(token).after(None)
     _publish(context, content, {relay: [token] for relay in context.relays}, document, content.id)
 
 
@@ -77,7 +76,7 @@ def update(
     if clear == (file is not None):
         raise click.UsageError("Give either a FILE or --clear.")
     content_id, leave = inputs.content_id(name), inputs.credential(credential)
-    document = None if file is None else inputs.document(file, legacy=_is_legacy(content_id), check=not no_check)
+    document = None if file is None else inputs.document(file, legacy=is_legacy_content(content_id), check=not no_check)
     fetched = context.fetch(content_id)
     head, tokens = fetched.content, []
     if head.is_deleted or head.document_cid != (document and document.cid) or note is not None:
@@ -98,24 +97,20 @@ def delete(context: Context, name: str, yes: bool, credential: str | None, note:
     if fetched.content.is_deleted:
         return _extend(context, fetched, [], None)
     token = context.holder.delete_content(fetched.content, credential=leave, note=note)
-    if (
-        not yes
-        and prompts.has_terminal()
-        and not prompts.agrees("Nothing can follow this. Delete?", without_terminal="")
-    ):
+    if not yes and prompts.has_terminal() and not prompts.confirm("This cannot be undone. Delete it?"):
         raise ConsentRefused("Nothing was deleted.")
     _extend(context, fetched, [token], None)
 
 
 def _extend(context: Context, fetched: Fetched, tokens: Sequence[str], document: Document | None) -> None:
     """Only its creator takes a chain to a relay that does not have it."""
-    content = _edit(tokens[0]).after(fetched.content) if tokens else fetched.content
+    content = Edit.parse(tokens[0]).after(fetched.content) if tokens else fetched.content
     is_own = content.creator == context.holder.did
     lacking = {}
     for relay, log in fetched.held.items():
         if log or is_own:
-            has = {_edit(token).cid for token in log}
-            lacking[relay] = [*(token for token in fetched.log if _edit(token).cid not in has), *tokens]
+            has = {Edit.parse(token).cid for token in log}
+            lacking[relay] = [*(token for token in fetched.log if Edit.parse(token).cid not in has), *tokens]
     _publish(context, content, lacking, document, content.head)
 
 
@@ -157,7 +152,7 @@ def show(context: Context, name: str) -> None:
 def log(context: Context, name: str) -> None:
     """Print the operations of every branch, oldest first. The JSON holds all that verify needs."""
     content, tokens, _ = context.fetch(inputs.content_id(name))
-    edits = sorted(map(_edit, tokens), key=lambda edit: (edit.created, edit.cid))
+    edits = sorted(map(Edit.parse, tokens), key=lambda edit: (edit.created, edit.cid))
     notes = [edit.envelope.jws.claims.get("note") or "" for edit in edits]
     lines = [
         f"{e.created}  {e.type}  {e.cid}  {e.did}  {one_line(str(note))}".rstrip() for e, note in zip(edits, notes)
@@ -181,7 +176,7 @@ def verify(context: Context, source: str, file: str | None) -> None:
         content_id, tokens, context.identities = _saved_log(text)
         content = verify_content(tokens, resolve=context.resolve, revocations=lambda cid: [], content_id=content_id)
         prompts.note("A file cannot show later operations or revocations. To ask the relays, give the id.")
-    if file and inputs.document(file, legacy=_is_legacy(content.id), check=False).cid != content.document_cid:
+    if file and inputs.document(file, legacy=is_legacy_content(content.id), check=False).cid != content.document_cid:
         raise Invalid(f"That is not the present document of {content.id}.")
     if context.resolve(content.creator).is_deleted:
         prompts.note("Warning: its creator is deleted.")
@@ -211,7 +206,7 @@ def download(context: Context, name: str, at: str | None, credential: str | None
     content_id, leave = inputs.content_id(name), inputs.credential(credential)
     content, tokens, held = context.fetch(content_id)
     wanted = inputs.word(at) if at else content.head
-    if (edit := next((edit for edit in map(_edit, tokens) if edit.cid == wanted), None)) is None:
+    if (edit := next((edit for edit in map(Edit.parse, tokens) if edit.cid == wanted), None)) is None:
         raise Invalid(f"--at names no operation of {content_id}. See: favidid dfos content log {content_id}")
     if edit.document_cid is None:
         raise Invalid(f"{content_id} {'is deleted' if edit.type == 'delete' else 'has no document'} at that operation.")
@@ -242,14 +237,6 @@ def _downloaded(
     data = relay.download(content_id, edit.cid, context.auth_token(relay) if is_known else "", credential)
     with suppress(ValueError, Invalid):
         value = read_strict_object(data.decode("utf-8-sig"))
-        if document_cid(value, legacy=_is_legacy(content_id)) == edit.document_cid:
+        if document_cid(value, legacy=is_legacy_content(content_id)) == edit.document_cid:
             return data, value
     raise BadAnswer(f"{relay.url} sent another document than the one that was signed.")
-
-
-def _edit(token: str) -> Edit:
-    return Edit.read(Envelope.parse(token))
-
-
-def _is_legacy(content_id: str) -> bool:
-    return len(content_id) == LEGACY.id_length

@@ -161,9 +161,7 @@ def _merged(logs: Iterable[Sequence[str]]) -> list[str]:
 def with_context(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options that these commands share, and pass them on as the first argument."""
 
-    @click.option(
-        "--relay", "urls", metavar="URL", multiple=True, help="Repeatable.  [default: your identity's relays]"
-    )
+    @relays.relay_option
     @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
     @connection_options
     @functools.wraps(command)

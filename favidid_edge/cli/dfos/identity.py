@@ -82,7 +82,7 @@ def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> No
     _require_deleted(file, False)
     is_final = _delete_is_final(file)
     unasked = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
-    if is_final and not yes and not prompts.agrees("This cannot be undone. Delete it?", without_terminal=unasked):
+    if is_final and not yes and not prompts.confirm("This cannot be undone. Delete it?", without_terminal=unasked):
         raise ConsentRefused("Nothing was deleted.")
     file.save(file.holder.delete())
     prompts.note(f"{file.chain.did} is deleted.{'' if is_final else ' To undo that: favidid dfos restore'}")
@@ -155,7 +155,7 @@ def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_fi
 
 @group.command()
 @click.argument("did")
-@click.option("--relay", "urls", metavar="URL", multiple=True, help="Repeatable.  [default: your identity's relays]")
+@relays.relay_option
 @_metadata_option
 @connection_options
 @click.pass_obj

@@ -6,6 +6,7 @@ import os
 import time
 from contextlib import suppress
 
+import click
 from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from favidid_core import FaviDiDError
@@ -22,6 +23,9 @@ from ...folder import Folder
 from ...handshake import parse_link
 from ...transport import Limits
 from .. import keys, sites
+
+_RELAY_HELP = "A relay to use. Can be repeated.  [default: your identity's relays]"
+relay_option = click.option("--relay", "urls", metavar="URL", multiple=True, help=_RELAY_HELP)
 
 
 def client(url: str, limits: Limits) -> ContentClient:
