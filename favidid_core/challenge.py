@@ -1,4 +1,4 @@
-"""The challenge, as it travels in WWW-Authenticate."""
+"""The FaviDiD challenge in a WWW-Authenticate header."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Challenge(NamedTuple):
 
 
 def parse_challenges(header: str) -> list[Challenge]:
-    """Return the well-formed FaviDiD challenges of any version, passing over other schemes."""
+    """Return the well-formed FaviDiD challenges of any version, skipping other schemes."""
     schemes: list[tuple[str, list[tuple[str, str]]]] = []
     for part in re.finditer(_PART, header[:MAX_HEADER]):
         if part["scheme"]:
@@ -44,7 +44,7 @@ def parse_challenges(header: str) -> list[Challenge]:
     challenges = []
     for scheme, pairs in schemes:
         values = dict(pairs)
-        whole = len(values) == len(pairs) and "realm" in values and values.get("nonce")
-        if whole and re.fullmatch(_ANY_VERSION, scheme.lower()):
+        is_valid = len(values) == len(pairs) and "realm" in values and values.get("nonce")
+        if is_valid and re.fullmatch(_ANY_VERSION, scheme.lower()):
             challenges.append(Challenge(values["realm"], values["nonce"], scheme))
     return challenges

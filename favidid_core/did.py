@@ -1,4 +1,4 @@
-"""An Ed25519 public key with its three spellings as a DID, and the look of a did:dfos and a did:ethr."""
+"""DIDs: an Ed25519 public key in its three DID forms, and the syntax of did:dfos and did:ethr."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ ETHR = "did:ethr:"
 MAINNET = "mainnet"  # the network of a did:ethr that names none
 NETWORK = r"[a-z0-9][a-z0-9-]{0,23}(?::[a-z0-9][a-z0-9-]{0,23})?"
 MULTICODEC = b"\xed\x01"
-# The FaviDiD text writes the multicodec as one byte. That spelling is read, and never written.
+# The FaviDiD text writes the multicodec as one byte. That form is accepted, but never written.
 _SHORT_MULTICODEC = b"\xed"
-# Bounded, because decoding base58 takes quadratic time. Strict, because the library forgives trailing blanks.
+# Bounded, because decoding base58 takes quadratic time. Strict, because the library ignores trailing spaces.
 _BASE58 = re.compile(r"[1-9A-HJ-NP-Za-km-z]{1,100}")
 
 
 def decode_base58(text: str) -> bytes:
-    """Return the bytes of a short base58 text, or none if it is anything else."""
+    """Decode a short base58 string. Return b"" for anything else."""
     if not _BASE58.fullmatch(text):
         return b""
     # b58decode gives the same, but takes the number apart byte by byte, in three times the time.
@@ -37,18 +37,19 @@ def encode_base58(data: bytes) -> str:
 
 
 def is_dfos(text: str) -> bool:
-    """Here, since a Planet keeps such a key in its lists even while that method is off."""
+    """Check a did:dfos's syntax. It is in the core, since a Planet lists such keys even while DFOS is off."""
     name = text.removeprefix(DFOS)
     return name != text and len(name) in (22, 31) and not name.strip(DFOS_ALPHABET)
 
 
 def ethr_did(text: object) -> str | None:
-    """Return the one spelling of a did:ethr. Its letter case is a checksum that differs by chain, so any will do."""
-    found = isinstance(text, str) and re.fullmatch(rf"{ETHR}(?:({NETWORK}):)?(0[xX][0-9a-fA-F]{{40}})", text)
-    return ethr_on(found[1] or MAINNET, found[2].lower()) if found else None
+    """Normalize a did:ethr, or return None. Any letter case is accepted, since its checksum differs by chain."""
+    match = isinstance(text, str) and re.fullmatch(rf"{ETHR}(?:({NETWORK}):)?(0[xX][0-9a-fA-F]{{40}})", text)
+    return ethr_on(match[1] or MAINNET, match[2].lower()) if match else None
 
 
 def ethr_on(network: str, address: str) -> str:
+    """Build the did:ethr of an address on a network."""
     return f"{ETHR}{address}" if network == MAINNET else f"{ETHR}{network}:{address}"
 
 
@@ -61,7 +62,7 @@ def network_of(ethr: str) -> str:
 
 
 class Did(NamedTuple):
-    """Two DIDs are equal when they name the same key. `str()` gives the did:favidid spelling."""
+    """An Ed25519 public key as a DID. DIDs of the same key are equal, and `str()` gives the did:favidid form."""
 
     public_key: bytes
 
@@ -77,12 +78,12 @@ class Did(NamedTuple):
                 return cls(data[-32:])
         raise Refusal(
             Reason.BAD_DID,
-            f"{text[:100]!r} is not a whole Ed25519 DID (did:favidid:ed25519:... or did:key:z6Mk...). "
+            f"{text[:100]!r} is not a valid Ed25519 DID (did:favidid:ed25519:... or did:key:z6Mk...). "
             "Copy it again from: favidid id",
         )
 
     def require_sound_key(self) -> None:
-        """Refuse a point off the curve or outside its main group: others could sign for it, or nobody."""
+        """Reject a point off the curve or outside its main subgroup: others could sign for it, or nobody."""
         from nacl.bindings import crypto_core_ed25519_is_valid_point  # here, since a challenge has no use for it
 
         if not crypto_core_ed25519_is_valid_point(self.public_key):
@@ -96,7 +97,7 @@ class Did(NamedTuple):
         return _DID_KEY + encode_base58(MULTICODEC + self.public_key)
 
     def document(self) -> dict[str, object]:
-        """Return the W3C DID document of the did:key spelling."""
+        """Return the W3C DID document of the did:key form."""
         did = self.did_key
         multibase = did.rpartition(":")[2]
         method = f"{did}#{multibase}"

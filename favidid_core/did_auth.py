@@ -1,4 +1,4 @@
-"""RIF DID Auth, as both sides must read it: the signed text, the errors, and the JWTs."""
+"""The parts of RIF DID Auth that client and server share: the signed text, the errors and the JWTs."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ ACCESS_COOKIE, REFRESH_COOKIE = "authorization", "refresh-token"  # the released
 CSRF_HEADER, DID_HEADER = "x-csrf-token", "x-logged-did"
 
 SKEW = 60  # seconds by which another machine's clock may be ahead
-_MAX_BRACKETS = 100  # in a credential, so that whatever takes it apart later has stack enough
+_MAX_CONTAINERS = 100  # in a credential, so that code which walks it later cannot overflow the stack
 
 
 class Error(Enum):
-    """The whole body of a refusal."""
+    """The error texts of DID Auth. Each is sent as the entire response body."""
 
     NO_RESPONSE = "NO_RESPONSE"
     INVALID_DID = "INVALID_DID"
@@ -58,6 +58,7 @@ def text_to_sign(header: str, url: str, challenge: str, credentials: Sequence[st
 
 
 def read_jwt(token: object) -> Jws | None:
+    """Parse a JWT without verifying it. Return None if it is malformed."""
     try:
         return Jws.decode(token, MAX_HEADER) if isinstance(token, str) else None
     except ValueError:
@@ -65,20 +66,20 @@ def read_jwt(token: object) -> Jws | None:
 
 
 def issuer_of(token: Jws) -> str | None:
-    """Return the DID in `iss`, if that signed the token."""
+    """Return the DID in `iss` if it signed the token, and otherwise None."""
     issuer = ethr_did(token.claims.get("iss"))
     return issuer if issuer and is_signed_by(token, address_of(issuer)) else None
 
 
 def seconds(claim: object) -> float:
-    """The released server writes times as text. What is no time gives NaN, which passes no comparison."""
+    """Parse a time claim, which the released server writes as a string. Return NaN, which fails any check, if bad."""
     is_number = isinstance(claim, (int, float)) and not isinstance(claim, bool) and abs(claim) < 1e15
     is_text = isinstance(claim, str) and re.fullmatch(r"[0-9]{1,15}", claim)
     return float(str(claim)) if is_number or is_text else math.nan
 
 
 class Credential(NamedTuple):
-    """What a credential says. Believe it only after `verify`."""
+    """A parsed verifiable credential. Trust it only after `verify`."""
 
     token: Jws
     types: list[object]
@@ -93,12 +94,12 @@ class Credential(NamedTuple):
         types, subject = body.get("type"), body.get("credentialSubject")
         if not (isinstance(types, list) and "VerifiableCredential" in types and isinstance(subject, dict)):
             raise unauthorized("bad-credential")
-        if _brackets_in(subject) > _MAX_BRACKETS:
+        if _count_containers(subject) > _MAX_CONTAINERS:
             raise unauthorized("bad-credential")
         return cls(token, types, subject)
 
     def verify(self, *, holder: str, issuers: Collection[str], audiences: Sequence[str], now: float) -> str:
-        """Return its issuer. Nothing is looked up, so a revocation goes unseen."""
+        """Verify the credential, and return its issuer. Nothing is looked up, so revocations are not seen."""
         claims = self.token.claims
         if (issuer := issuer_of(self.token)) is None:
             raise unauthorized("bad-credential")
@@ -112,15 +113,15 @@ class Credential(NamedTuple):
             raise unauthorized("stale-credential")
         if "exp" in claims and not now - SKEW < seconds(claims["exp"]):
             raise unauthorized("stale-credential")
-        named = aud if isinstance(aud := claims.get("aud"), list) else [aud]
-        if "aud" in claims and not any((ethr_did(each) or each) in audiences for each in named):
+        claimed = aud if isinstance(aud := claims.get("aud"), list) else [aud]
+        if "aud" in claims and not any((ethr_did(each) or each) in audiences for each in claimed):
             raise unauthorized("wrong-audience")
         return issuer
 
 
-def _brackets_in(value: object) -> int:
-    found = [value]
-    for each in found:
+def _count_containers(value: object) -> int:
+    containers = [value]
+    for each in containers:
         inner = each.values() if isinstance(each, dict) else each if isinstance(each, list) else ()
-        found += [part for part in inner if isinstance(part, (dict, list))]
-    return len(found)
+        containers += [part for part in inner if isinstance(part, (dict, list))]
+    return len(containers)

@@ -1,4 +1,4 @@
-"""The root error, and the reasons for which a sign-in is refused."""
+"""The base exception, and the reasons for which a sign-in is refused."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from enum import Enum
 
 
 class FaviDiDError(Exception):
-    """The root of every error. Its text is one line for a person: the cause, then the next step."""
+    """The base of every FaviDiD error. Its message is one line: the cause, then the next step."""
 
 
 class MissingExtra(FaviDiDError, ImportError):

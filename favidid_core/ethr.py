@@ -24,7 +24,7 @@ _RECOVERY_IDS = {0: 0, 1: 1, 27: 0, 28: 1}  # by `v`. Most wallets write 27 or 2
 
 
 def keccak256(data: bytes) -> bytes:
-    """Not hashlib's SHA-3, which pads otherwise."""
+    """Hash with Keccak-256. hashlib's SHA-3 uses different padding."""
     return keccak.new(data=data, digest_bytes=32).digest()
 
 
@@ -38,7 +38,7 @@ def _address(key: PublicKey) -> str:
 
 
 def _recover(digest: bytes, signature: bytes) -> str | None:
-    """Recovery takes a high `s`, which did-jwt writes half the time and which libsecp256k1 would not verify."""
+    """Recover the signer's address. Unlike libsecp256k1's verify, this accepts a high `s`, as did-jwt often writes."""
     if len(signature) != 65 or signature[64] not in _RECOVERY_IDS:
         return None
     recoverable = signature[:64] + bytes([_RECOVERY_IDS[signature[64]]])
@@ -49,22 +49,23 @@ def _recover(digest: bytes, signature: bytes) -> str | None:
 
 
 def message_signer(text: str, signature: str) -> str | None:
-    """Return the address that signed this text. For any other text, that is somebody else's."""
-    found = _SIGNATURE.fullmatch(signature)
-    return found and _recover(message_digest(text), bytes.fromhex(found[1]))
+    """Recover the address that signed this text. A signature of another text gives an unrelated address."""
+    match = _SIGNATURE.fullmatch(signature)
+    return match and _recover(message_digest(text), bytes.fromhex(match[1]))
 
 
 def is_signed_by(token: Jws, address: str) -> bool:
     algorithm = token.header.get("alg")
     if algorithm not in ("ES256K", "ES256K-R") or "crit" in token.header:
         return False
-    digest, endings = hashlib.sha256(token.signed).digest(), (b"\0", b"\1") if algorithm == "ES256K" else (b"",)
-    return any(_recover(digest, token.signature + ending) == address for ending in endings)
+    digest, recovery_ids = hashlib.sha256(token.signed).digest(), (b"\0", b"\1") if algorithm == "ES256K" else (b"",)
+    return any(_recover(digest, token.signature + recovery_id) == address for recovery_id in recovery_ids)
 
 
 class Key:
+    """A secp256k1 private key. Raises ValueError if the secret is not a valid one."""
+
     def __init__(self, secret: bytes) -> None:
-        """Raises ValueError if that is no secp256k1 key."""
         self._key = PrivateKey(secret)
         self.address = _address(self._key.public_key)
 

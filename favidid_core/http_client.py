@@ -46,8 +46,8 @@ class HttpClient:
     ) -> Reply:
         """Return the reply, with its body cut off at `max_bytes`. The timeout is for each operation on the socket."""
         scheme, _, port = self._origin
-        # Many shared hosts' firewalls turn away a request with no User-Agent.
-        sent = {"User-Agent": "FaviDiD/0.3", "Accept": "application/json", **headers, "Host": self._origin.domain}
+        # Many shared hosts' firewalls reject a request with no User-Agent.
+        headers = {"User-Agent": "FaviDiD/0.3", "Accept": "application/json", **headers, "Host": self._origin.domain}
         with closing(
             http.client.HTTPConnection(self._host, port, timeout=timeout)
             if scheme == "http"  # only on loopback
@@ -55,11 +55,11 @@ class HttpClient:
         ) as connection:
             connection.connect()
             on_connect(connection.sock)
-            connection.request(method, path, body, sent)
+            connection.request(method, path, body, headers)
             with connection.getresponse() as response:
-                data = bytearray()  # in pieces, since Python 3.9 allocates all that it is asked to read
-                while len(data) < max_bytes and (piece := response.read(min(max_bytes - len(data), 2**16))):
-                    data += piece
+                data = bytearray()  # in chunks, since Python 3.9 allocates all that it is asked to read
+                while len(data) < max_bytes and (chunk := response.read(min(max_bytes - len(data), 2**16))):
+                    data += chunk
                 return Reply(response.status, response.headers, bytes(data))
 
     @cached_property  # loading the system's certificates can take longer than a request

@@ -14,11 +14,11 @@ from typing import Any, NoReturn
 MAX_NESTING = 256  # DFOS documents may have 200 levels, and answers and stored records wrap them in a few more
 
 _NOT_STRUCTURE = bytes(set(range(128)) - set(b'"[]{}'))
-_STEPS = {"[": 1, "{": 1, "]": -1, "}": -1}
+_DEPTH_CHANGE = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def read_json(data: str | bytes) -> Any:
-    """Like `json.loads`. Every failure is a ValueError."""
+    """Parse JSON like `json.loads`, but raise ValueError for every failure."""
     return _parse(_LENIENT, data if isinstance(data, str) else data.decode(json.detect_encoding(data), "surrogatepass"))
 
 
@@ -32,7 +32,7 @@ def read_object_or_empty(data: bytes) -> dict[str, Any]:
 
 
 def read_strict_object(text: str) -> dict[str, object]:
-    """Read a JSON object that every parser reads alike, or raise ValueError."""
+    """Parse a JSON object, and raise ValueError for anything on which parsers disagree."""
     value = _parse(_STRICT, text)
     if not isinstance(value, dict):
         raise ValueError("not a JSON object")
@@ -40,7 +40,7 @@ def read_strict_object(text: str) -> dict[str, object]:
 
 
 def _parse(decoder: json.JSONDecoder, text: str) -> Any:
-    if text.count("[") + text.count("{") > MAX_NESTING and _nesting(text) > MAX_NESTING:
+    if text.count("[") + text.count("{") > MAX_NESTING and _max_depth(text) > MAX_NESTING:
         raise ValueError(f"nested more than {MAX_NESTING} levels deep")
     try:
         return decoder.decode(text)
@@ -48,15 +48,15 @@ def _parse(decoder: json.JSONDecoder, text: str) -> Any:
         raise ValueError("nested too deeply") from None
 
 
-def _nesting(text: str) -> int:
+def _max_depth(text: str) -> int:
     """Return the deepest level of brackets outside strings. It is exact as far as the text is valid JSON."""
     unescaped = text.replace("\\\\", "").replace('\\"', "")
     structure = unescaped.encode("ascii", "ignore").translate(None, _NOT_STRUCTURE).decode()
     brackets = re.sub(r'"[^"]*"?', "", structure.replace('""', ""))  # replace() takes most strings out far faster
-    return max(accumulate(map(_STEPS.__getitem__, brackets)), default=0)
+    return max(accumulate(map(_DEPTH_CHANGE.__getitem__, brackets)), default=0)
 
 
-def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+def _reject_duplicates(pairs: list[tuple[str, object]]) -> dict[str, object]:
     # Parsers disagree on which of two same-named members counts.
     members = dict(pairs)
     if len(members) != len(pairs):
@@ -64,9 +64,9 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return members
 
 
-def _no_constant(name: str) -> NoReturn:
+def _reject_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not JSON")
 
 
 _LENIENT = json.JSONDecoder()
-_STRICT = json.JSONDecoder(object_pairs_hook=_unique, parse_constant=_no_constant)
+_STRICT = json.JSONDecoder(object_pairs_hook=_reject_duplicates, parse_constant=_reject_constant)

@@ -1,4 +1,4 @@
-"""Compact JWS. `Jws.verify` takes Ed25519, and no other algorithm."""
+"""Compact JWS. `Jws.verify` accepts only Ed25519."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def encode_base64url(data: bytes) -> str:
 
 
 def decode_base64url(text: str) -> bytes:
-    """Decode the one canonical spelling, and raise ValueError for any other."""
+    """Decode canonical base64url, and raise ValueError for any other encoding."""
     data = base64.urlsafe_b64decode(text + "==")
     if encode_base64url(data) != text:
         raise ValueError("not canonical base64url")
@@ -43,10 +43,10 @@ class Jws(NamedTuple):
     signature: bytes
 
     @classmethod
-    def decode(cls, token: str, longest: int) -> Jws:
-        """Raises ValueError."""
-        if len(token) > longest:
-            raise ValueError(f"longer than {longest} characters")
+    def decode(cls, token: str, max_length: int) -> Jws:
+        """Parse a token without verifying it, or raise ValueError."""
+        if len(token) > max_length:
+            raise ValueError(f"longer than {max_length} characters")
         if token.count(".") != 2:
             raise ValueError("not three parts")
         header, claims, signature = token.split(".")
@@ -54,7 +54,7 @@ class Jws(NamedTuple):
         return cls(decode_object(header), decode_object(claims), signed, decode_base64url(signature))
 
     def verify(self, public_key: bytes) -> None:
-        """Check the signature with the caller's key. A key named in the header is never looked at."""
+        """Verify the signature with the caller's key, or raise Refusal. A key named in the header is ignored."""
         # Here, since under CGI each challenge and each refusal at a gate would load libsodium for nothing.
         from nacl.bindings import crypto_sign_open
         from nacl.exceptions import CryptoError

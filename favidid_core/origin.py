@@ -1,4 +1,4 @@
-"""Where a Planet lives: a host, a port, and whether it may go without HTTPS."""
+"""Parsing a site's address into a scheme, a host and a port."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _DEFAULT_PORTS = {"https": 443, "http": 80}
 
 
 class BadAddress(FaviDiDError):
-    """A text is not a domain or a web address."""
+    """A string is not a valid domain or URL."""
 
 
 def is_loopback(host: str) -> bool:
@@ -37,14 +37,14 @@ class Origin(NamedTuple):
 
     @classmethod
     def parse(cls, address: str, *, loopback_scheme: str = "https") -> Origin:
-        """Read a domain or a URL. Anything but loopback is HTTPS; bare loopback gets `loopback_scheme`."""
+        """Parse a domain or a URL. Only loopback may be HTTP, and with no scheme it gets `loopback_scheme`."""
         try:
             parts = urlsplit(with_scheme(address))
             if parts.scheme not in _DEFAULT_PORTS:
-                raise ValueError("only https:// is spoken")
+                raise ValueError("only https:// is supported")
             # Parsers disagree about which host such an address names.
             if re.search(r"[@\\\s]", parts.netloc) or re.search(r"[\x00-\x1f]", address):
-                raise ValueError("it holds a user name, a blank or a backslash")
+                raise ValueError("it contains a user name, a space or a backslash")
             host = _canonical_host(parts.hostname or "")
             if not re.fullmatch(r"(\[.*\]|[^:]*)(:[1-9][0-9]{0,4})?", parts.netloc):
                 raise ValueError("its port is not a number from 1 to 65535")
@@ -62,7 +62,7 @@ class Origin(NamedTuple):
 
     @property
     def domain(self) -> str:
-        """`host[:port]`, as people write it."""
+        """Return `host[:port]`, without a default port."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return host if self.port == _DEFAULT_PORTS[self.scheme] else f"{host}:{self.port}"
 
@@ -71,11 +71,11 @@ class Origin(NamedTuple):
 
 
 def web_address(address: str) -> str:
-    """Return a URL with its origin spelt our way, and a path of plain ASCII. It has no query and no fragment."""
+    """Normalize a URL's origin. Its path must be plain ASCII, with no query and no fragment."""
     origin, parts = Origin.parse(address, loopback_scheme="http"), urlsplit(with_scheme(address))
     if parts.query or parts.fragment or not re.fullmatch(r"[!-~]*", parts.path):
         raise BadAddress(
-            f"{address.partition('#')[0][:100]!r} has a ?, a #, a blank or an accent after its host. Leave that out."
+            f"{address.partition('#')[0][:100]!r} has a ?, a #, a space or an accent after its host. Leave that out."
         )
     return f"{origin}{parts.path}"
 

@@ -12,8 +12,8 @@ from .jws import Jws, sign
 from .wire import MAX_HEADER, PROTO
 
 _HEADER = {"typ": "JWT", "alg": "EdDSA", "proto": PROTO}
-_BACKDATED = 50
-_LIFETIME = 300
+_BACKDATE_SECONDS = 50
+_LIFETIME_SECONDS = 300
 
 
 class Proof(NamedTuple):
@@ -22,6 +22,7 @@ class Proof(NamedTuple):
 
 
 def make_proof(did: Did, signer: Callable[[bytes], bytes], *, host: str, nonce: str, now: float, jti: str) -> str:
+    """Sign a proof that answers this host's nonce."""
     issued = int(now)
     claims = {
         "iss": str(did),
@@ -29,8 +30,8 @@ def make_proof(did: Did, signer: Callable[[bytes], bytes], *, host: str, nonce: 
         "aud": host,
         "nonce": nonce,
         "iat": issued,
-        "nbf": issued - _BACKDATED,
-        "exp": issued + _LIFETIME,
+        "nbf": issued - _BACKDATE_SECONDS,
+        "exp": issued + _LIFETIME_SECONDS,
         "jti": jti,
     }
     return sign(_HEADER, claims, signer)

@@ -1,4 +1,4 @@
-"""Why a DFOS chain or token is not believed."""
+"""The errors of the DFOS library."""
 
 from __future__ import annotations
 
@@ -29,11 +29,11 @@ class Invalid(FaviDiDError):
     def __init__(self, message: str, reason: Cause = "bad-token", *, needs: str = "") -> None:
         super().__init__(one_line(message))
         self.reason = reason
-        self.needs = needs  # a DID or a CID, if news of that could make the check pass
+        self.needs = needs  # a DID or a CID, if receiving that could make the check pass
 
 
 class RelayError(FaviDiDError):
-    """A relay is down or slow, or its answer breaks the protocol. Nothing is known about what was asked."""
+    """A relay is down or slow, or its response breaks the protocol. The result of the request is unknown."""
 
     def __init__(self, relay: str, problem: str) -> None:
         self.problem = one_line(problem)  # without the address, which a page should not show
@@ -41,5 +41,5 @@ class RelayError(FaviDiDError):
 
 
 def quoted(value: object) -> str:
-    """Return text from a token, short and fit for a message."""
+    """Shorten and escape a value from a token, for use in a message."""
     return ascii(value[:80]) if isinstance(value, str) else "(no text)"

@@ -19,15 +19,15 @@ _FORMAT = 1
 
 
 def encode(holder: Holder, passphrase: str, relays: Sequence[str] = ()) -> bytes:
-    """Log and key are in one file, so that no crash can part them."""
+    """Serialize an identity. Log and key share one file, so that no crash can leave them out of step."""
     key = read_json(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
-    return keyfile.dumped(
+    return keyfile.dump_json(
         {"format": _KIND, "version": _FORMAT, "did": holder.did, "relays": relays, "key": key, "log": holder.log}
     )
 
 
 class DfosFile:
-    """Asks for the passphrase only when the secret is needed."""
+    """A loaded DFOS identity file. It asks for the passphrase only when the secret is needed."""
 
     def __init__(self, path: Path, ask_passphrase: Callable[[], str]) -> None:
         self.path, self._ask_passphrase = path, ask_passphrase
@@ -42,9 +42,9 @@ class DfosFile:
             if not all(isinstance(each, list) and {*map(type, each)} <= {str} for each in (self.log, self.relays)):
                 raise ValueError
             self.chain = verify_chain(self.log, did=content["did"])
-            self._key = keyfile.KeyFile(keyfile.dumped(content["key"]), str(path), ask_passphrase)
+            self._key = keyfile.KeyFile(keyfile.dump_json(content["key"]), str(path), ask_passphrase)
         except (ValueError, KeyError, TypeError, Invalid) as error:
-            raise BadKey(f"{path} is not the whole file of a DFOS identity. Put back a copy.") from error
+            raise BadKey(f"{path} is not a valid DFOS identity file. Restore a backup.") from error
 
     @cached_property
     def holder(self) -> Holder:
@@ -55,10 +55,10 @@ class DfosFile:
 
     def save_relays(self, relays: Sequence[str]) -> None:
         if list(relays) != self.relays:
-            self._replace(keyfile.dumped({**self._content, "relays": relays}))
+            self._replace(keyfile.dump_json({**self._content, "relays": relays}))
 
     def _replace(self, data: bytes) -> None:
-        """Of two commands at once, one would overwrite a key that the other has already published."""
+        """Replace the file under a lock, or one command could overwrite a key that another has just published."""
         lock = self.path.with_suffix(".lock")
         try:
             lock.touch(exist_ok=False)

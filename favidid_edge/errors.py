@@ -1,4 +1,4 @@
-"""What can go wrong at the Edge, by cause."""
+"""The Edge's errors, by cause."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class ConsentRefused(FaviDiDError):
 
 
 class Unreachable(FaviDiDError):
-    """There was no connection, or no whole answer in time."""
+    """There was no connection, or no complete response in time."""
 
 
 class BadCertificate(FaviDiDError):
@@ -26,15 +26,15 @@ class BadCertificate(FaviDiDError):
 
 
 class NotSupported(FaviDiDError):
-    """The site does not speak this version of FaviDiD."""
+    """The site does not support this version of FaviDiD."""
 
 
 class BadAnswer(FaviDiDError):
-    """The answer breaks the protocol, or is too large."""
+    """The response breaks the protocol, or is too large."""
 
 
-class TurnedAway(FaviDiDError):
-    """The Planet said no, and may be asked again after `retry_after` seconds."""
+class RetryLater(FaviDiDError):
+    """The Planet refused, and may be tried again after `retry_after` seconds."""
 
     def __init__(self, message: str, retry_after: float = 0, reason: str | None = None) -> None:
         super().__init__(message)
@@ -42,13 +42,13 @@ class TurnedAway(FaviDiDError):
         self.reason = reason
 
 
-class SignInRefused(TurnedAway):
+class SignInRefused(RetryLater):
     """The proof was refused. `reason` is the Planet's F-Reason, if it gave one."""
 
 
-class RateLimited(TurnedAway):
+class RateLimited(RetryLater):
     """This address has failed or joined too often."""
 
 
-class Unavailable(TurnedAway):
-    """The Planet is out of order."""
+class Unavailable(RetryLater):
+    """The Planet is unavailable."""

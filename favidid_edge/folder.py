@@ -19,13 +19,13 @@ from .errors import BadKey
 from .handshake import Grant
 
 _SESSION_FORMAT = 1
-_UNREADABLE = (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, OverflowError, BadAddress)
+_READ_ERRORS = (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, OverflowError, BadAddress)
 
 
 def write_private(path: Path, data: bytes, *, replace: bool = False) -> None:
-    """Write a 0600 file that appears whole or not at all. Raises FileExistsError unless told to replace."""
+    """Write a 0600 file atomically. Raises FileExistsError unless `replace` is set."""
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
-    draft = Path(name)
+    temporary = Path(name)
     try:
         with open(descriptor, "wb") as file:
             file.write(data)
@@ -33,15 +33,15 @@ def write_private(path: Path, data: bytes, *, replace: bool = False) -> None:
             os.fsync(descriptor)
         if not replace:
             try:
-                os.link(draft, path)  # unlike a rename, this fails if the name is taken
+                os.link(temporary, path)  # unlike a rename, this fails if the name is taken
                 return
             except FileExistsError:
                 raise
             except OSError:  # a file system with no hard links, such as a USB stick's: claim the name first
                 path.touch(mode=0o600, exist_ok=False)
-        draft.replace(path)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 class Folder:
@@ -54,7 +54,7 @@ class Folder:
         self.dfos_path = self._root / "dfos" / f"{identity}.json"
 
     def grant(self, did: str, origin: Origin) -> Grant | None:
-        """A file that cannot be read only means signing in again."""
+        """Load the saved session. Return None if it cannot be read, which only means signing in again."""
         try:
             saved = read_json(self._grant_path(did, origin).read_bytes())
             if "moved" in saved:
@@ -64,14 +64,14 @@ class Folder:
                 return None
             expires = None if saved["expires"] is None else float(saved["expires"])
             return Grant(origin, saved["code"], expires) if expires is None or math.isfinite(expires) else None
-        except _UNREADABLE:
+        except _READ_ERRORS:
             return None
 
-    def save_grant(self, did: str, grant: Grant, *, asked: Origin) -> None:
-        """If the sign-in was redirected, the address that was asked for leads to the same code from now on."""
-        if asked != grant.origin:
+    def save_grant(self, did: str, grant: Grant, *, requested: Origin) -> None:
+        """Save a session. If the sign-in was redirected, the requested origin leads to the same session."""
+        if requested != grant.origin:
             moved = {"version": _SESSION_FORMAT, "moved": str(grant.origin)}
-            self.write(self._grant_path(did, asked), json.dumps(moved).encode(), replace=True)
+            self.write(self._grant_path(did, requested), json.dumps(moved).encode(), replace=True)
         saved = {"version": _SESSION_FORMAT, "origin": str(grant.origin), "code": grant.code, "expires": grant.expires}
         self.write(self._grant_path(did, grant.origin), json.dumps(saved).encode(), replace=True)
 

@@ -13,7 +13,7 @@ from .errors import BadKey
 
 
 class Signer(Protocol):
-    """What a sign-in needs of a key. A key file can tell its DID while it is still locked."""
+    """What a sign-in needs of a key. A key file knows its DID while it is still locked."""
 
     @property
     def did(self) -> str: ...
@@ -22,7 +22,7 @@ class Signer(Protocol):
 
 
 class Identity:
-    """Make one with `generate()` or `from_seed()`."""
+    """An Ed25519 key pair. Create one with `generate()` or `from_seed()`."""
 
     def __init__(self, seed: bytes) -> None:
         if not isinstance(seed, (bytes, bytearray)) or len(seed) != 32:
@@ -32,15 +32,17 @@ class Identity:
 
     @classmethod
     def generate(cls) -> Identity:
+        """Create an identity with a new random key."""
         return cls(os.urandom(32))
 
     @classmethod
     def from_seed(cls, seed: bytes) -> Identity:
+        """Restore an identity from its 32-byte seed."""
         return cls(seed)
 
     @property
     def seed(self) -> bytes:
-        """The secret. Whoever has it is you."""
+        """The 32-byte secret key. Anyone who has it can sign in as you."""
         return bytes(self._key)
 
     @property
@@ -56,6 +58,7 @@ class Identity:
         return self._did.document()
 
     def sign(self, message: bytes) -> bytes:
+        """Return the 64-byte Ed25519 signature of a message."""
         return self._key.sign(message).signature
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Our own key file: JSON with a format version, the DID, and the seed, bare or locked by a passphrase."""
+"""Our own key file: JSON with a format version, the DID, and the seed, optionally encrypted with a passphrase."""
 
 from __future__ import annotations
 
@@ -28,12 +28,12 @@ _MAX_PASSES, _MAX_MEMORY = 10, 2**30  # a file must not be able to ask for unbou
 
 
 def _box(passphrase: str, salt: bytes, passes: int, memory: int) -> SecretBox:
-    # One passphrase, however this keyboard composes its accents.
+    # Normalized, since keyboards compose accents differently.
     secret = unicodedata.normalize("NFC", passphrase).encode(errors="surrogateescape")
     return SecretBox(argon2id.kdf(SecretBox.KEY_SIZE, secret, salt, opslimit=passes, memlimit=memory))
 
 
-def dumped(content: object) -> bytes:
+def dump_json(content: object) -> bytes:
     return json.dumps(content, indent=2).encode() + b"\n"
 
 
@@ -55,11 +55,11 @@ def encode(identity: Identity, passphrase: str = "") -> bytes:
         content["locked"] = {"kdf": "argon2id", "passes": _PASSES, "memory": _MEMORY, "salt": salt.hex(), "box": box}
     else:
         content["seed"] = identity.seed.hex()
-    return dumped(content)
+    return dump_json(content)
 
 
 class KeyFile:
-    """Asks for the passphrase only when the secret is needed."""
+    """A loaded key file. It asks for the passphrase only when the secret is needed."""
 
     def __init__(self, data: bytes, name: str, ask_passphrase: Callable[[], str]) -> None:
         self._name, self._ask_passphrase = name, ask_passphrase
@@ -72,36 +72,36 @@ class KeyFile:
                 self._secret = bytes.fromhex(lock["box"])
                 salt, passes, memory = bytes.fromhex(lock["salt"]), int(lock["passes"]), int(lock["memory"])
                 self._kdf_parameters = salt, passes, memory
-                sane = len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MAX_PASSES and 8192 <= memory <= _MAX_MEMORY
-                if lock["kdf"] != "argon2id" or not sane:
+                safe = len(salt) == argon2id.SALTBYTES and 1 <= passes <= _MAX_PASSES and 8192 <= memory <= _MAX_MEMORY
+                if lock["kdf"] != "argon2id" or not safe:
                     raise ValueError
             else:
                 self._secret = bytes.fromhex(content["seed"])
-                self._matching(self._secret)
-            self.data = dumped(content)
+                self._checked_identity(self._secret)
+            self.data = dump_json(content)
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError, Refusal) as error:
-            raise self._damaged() from error
+            raise self._invalid_file() from error
 
     @cached_property
     def identity(self) -> Identity:
         if not self.locked:
-            return self._matching(self._secret)
+            return self._checked_identity(self._secret)
         try:
             box = _box(self._ask_passphrase(), *self._kdf_parameters)
         except CryptoError as error:
             raise BadKey(f"There is not enough memory to unlock {self._name}. Close other programs.") from error
         try:
-            return self._matching(box.decrypt(self._secret))
+            return self._checked_identity(box.decrypt(self._secret))
         except CryptoError as error:
             raise BadKey(f"That passphrase does not unlock {self._name}. Try again.") from error
 
     def sign(self, message: bytes) -> bytes:
         return self.identity.sign(message)
 
-    def _matching(self, seed: bytes) -> Identity:
+    def _checked_identity(self, seed: bytes) -> Identity:
         if len(seed) != 32 or (identity := Identity.from_seed(seed)).did != self.did:
-            raise self._damaged()
+            raise self._invalid_file()
         return identity
 
-    def _damaged(self) -> BadKey:
-        return BadKey(f"{self._name} is not a whole FaviDiD key file. Put back a copy, or use another --identity.")
+    def _invalid_file(self) -> BadKey:
+        return BadKey(f"{self._name} is not a valid FaviDiD key file. Restore a backup, or use another --identity.")

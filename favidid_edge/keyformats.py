@@ -42,15 +42,16 @@ def as_text(data: bytes) -> str:
 
 
 def decode(data: bytes, name: str) -> Identity:
-    """No message repeats what the file holds, since that may be a secret."""
+    """Parse a key in any of these formats. No error quotes the file, since it may hold a secret."""
     text = as_text(data).strip().rstrip("\x1a\0")
     try:
-        seed, public = _pem(text) if "-----BEGIN" in text else _jwk(text) if text.startswith("{") else _plain(text)
+        parse = _decode_pem if "-----BEGIN" in text else _decode_jwk if text.startswith("{") else _decode_plain
+        seed, public = parse(text)
         if len(seed) != 32:
             raise BadKey("its seed is not 32 bytes. Export it again.")
         identity = Identity.from_seed(seed)
         if public not in (b"", Did.parse(identity.did).public_key):
-            raise BadKey("its public half does not belong to its private half. Export it again.")
+            raise BadKey("its public key does not match its private key. Export it again.")
     except BadKey as error:
         raise BadKey(f"Cannot import {name}: {error}") from None
     except (ValueError, AttributeError):
@@ -58,18 +59,18 @@ def decode(data: bytes, name: str) -> Identity:
     return identity
 
 
-def _pem(text: str) -> tuple[bytes, bytes]:
+def _decode_pem(text: str) -> tuple[bytes, bytes]:
     blocks = re.findall(r"-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----", text)
     if "ENCRYPTED PRIVATE KEY" in text:
         raise BadKey("it is an encrypted PEM file. Run: openssl pkey -in FILE | favidid import - --passphrase")
     if len(blocks) != 1:
-        raise BadKey("it does not hold exactly one whole PKCS#8 block (BEGIN PRIVATE KEY). Give the private key alone.")
+        raise BadKey("it does not hold exactly one valid PKCS#8 block (BEGIN PRIVATE KEY). Give the private key alone.")
     if not (key := _PKCS8.match(base64.b64decode("".join(blocks[0].split()), validate=True))):
         raise BadKey("it is not an Ed25519 key. Make one with: favidid new")
     return key[1], b""
 
 
-def _jwk(text: str) -> tuple[bytes, bytes]:
+def _decode_jwk(text: str) -> tuple[bytes, bytes]:
     jwk = read_json(text)
     if (jwk.get("kty"), jwk.get("crv")) != ("OKP", "Ed25519"):
         raise BadKey("it is not an Ed25519 JWK (kty OKP, crv Ed25519). Make a key with: favidid new")
@@ -78,7 +79,7 @@ def _jwk(text: str) -> tuple[bytes, bytes]:
     return decode_base64url(jwk["d"].rstrip("=")), decode_base64url(jwk.get("x", "").rstrip("="))
 
 
-def _plain(text: str) -> tuple[bytes, bytes]:
+def _decode_plain(text: str) -> tuple[bytes, bytes]:
     digits = re.sub(r"""(?m)^[^\S\n]*#.*|[\s:"']""", "", text).lower().removeprefix("0x")
     # libsodium's secret key is the seed followed by the public key.
     if not re.fullmatch(r"([0-9a-f]{64}){1,2}", digits):

@@ -1,4 +1,4 @@
-"""HTTP with bounds: a timeout, a largest answer, and a certificate check that cannot be switched off."""
+"""HTTP with limits: a timeout, a maximum response size, and a certificate check that cannot be switched off."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from favidid_core.wire import MAX_BODY
 
 from .errors import BadAnswer, BadArgument, BadCertificate, Unreachable
 
-# Many shared hosts' firewalls turn away "python-requests".
+# Many shared hosts' firewalls reject "python-requests".
 USER_AGENT = "FaviDiD-Edge/0.3"
 
 Send = Callable[[requests.PreparedRequest], requests.Response]
@@ -55,6 +55,8 @@ class _Adapter(BaseAdapter):
 
 
 class BoundedSession(requests.Session):
+    """A requests.Session that applies the limits to every request and redirect."""
+
     def __init__(self, limits: Limits) -> None:
         super().__init__()
         self._limits = limits
@@ -80,7 +82,7 @@ class BoundedSession(requests.Session):
         if is_loopback(address.hostname or ""):
             options["proxies"] = {}  # plain HTTP is safe only while it stays on this machine
         response = adapter.send(request, **options)
-        # requests reads the body of a redirect whole, even when the caller streams.
+        # requests reads all of a redirect's body, even when the caller streams.
         if not options.get("stream") or response.is_redirect:
             body = bytearray()
             for chunk in response.iter_content(65536):
@@ -92,14 +94,14 @@ class BoundedSession(requests.Session):
         return response
 
 
-def goes_to(origin: Origin, request: requests.PreparedRequest) -> bool:
+def targets_origin(origin: Origin, request: requests.PreparedRequest) -> bool:
     address = urlsplit(request.url or "")
     port = address.port or (443 if address.scheme == "https" else 80)
     return (address.scheme, address.hostname, port) == origin
 
 
-def rewound(request: requests.PreparedRequest) -> bool:
-    """Tell whether the request can be sent once more."""
+def try_rewind(request: requests.PreparedRequest) -> bool:
+    """Rewind the request's body, and return whether it can be sent again."""
     try:
         if not isinstance(request.body, (bytes, str, type(None))):
             rewind_body(request)
@@ -109,18 +111,18 @@ def rewound(request: requests.PreparedRequest) -> bool:
 
 
 @contextmanager
-def explained(origin: Origin) -> Iterator[None]:
+def translate_errors(origin: Origin) -> Iterator[None]:
     """Turn the errors of requests into ours."""
     try:
         yield
     except requests.exceptions.SSLError as error:
         cause = _root_cause(error)
-        step = "Tell the site's owner; for a private certificate authority, give its file with --ca-file"
+        next_step = "Tell the site's owner; for a private certificate authority, give its file with --ca-file"
         if is_loopback(origin.host) and "CERTIFICATE" not in cause.upper():
-            step = f"If it has no certificate, write http://{origin.domain}"
-        raise BadCertificate(f"Cannot make a secure connection to {origin.domain}: {cause}. {step}") from error
+            next_step = f"If it has no certificate, write http://{origin.domain}"
+        raise BadCertificate(f"Cannot make a secure connection to {origin.domain}: {cause}. {next_step}") from error
     except requests.TooManyRedirects as error:
-        raise BadAnswer(f"{origin.domain} redirects in circles. Tell the site's owner.") from error
+        raise BadAnswer(f"{origin.domain} redirects in a loop. Tell the site's owner.") from error
     except (OSError, ValueError) as error:  # all of requests' own, and a Location that is no URL
         raise Unreachable(f"Cannot reach {origin}: {_root_cause(error)}. Check the address, and try again.") from error
 
@@ -134,10 +136,10 @@ def _root_cause(error: BaseException) -> str:
 def protocol_request(
     method: str, origin: Origin, path: str, headers: dict[str, str], limits: Limits, body: Any = None
 ) -> requests.Response:
-    """Make one step of the protocol. The timeout covers all of it, so an answer that drips in cannot stall us."""
+    """Send one request of the protocol. The timeout covers all of it, so a slow response cannot stall us."""
 
     def send() -> requests.Response:
-        with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, explained(origin):
+        with BoundedSession(limits._replace(max_response=MAX_BODY)) as session, translate_errors(origin):
             url, sent = f"{origin}{path}", {"Accept": "application/json", **headers}
             # With no auth at all, requests would put an entry from .netrc in place of our Authorization.
             return session.request(method, url, headers=sent, json=body, allow_redirects=False, auth=lambda same: same)

@@ -110,7 +110,7 @@ def saved_code(data: bytes, scratch: Path) -> bool:
     with mock.patch.dict(os.environ, FAVIDID_EDGE_HOME=str(scratch)):
         folder = Folder("default")
     if not (scratch / "sessions").exists():
-        folder.save_grant(KEY.did, Grant(_HOME, "c", None), asked=_HOME)
+        folder.save_grant(KEY.did, Grant(_HOME, "c", None), requested=_HOME)
     next((scratch / "sessions").iterdir()).write_bytes(data)
     if (grant := folder.grant(KEY.did, _HOME)) is None:
         return False

@@ -13,7 +13,7 @@ from ..identity.chain import Chain, Resolve
 from .statements import Statement
 
 KIND, VC_KIND = CURRENT.credential_type, LEGACY.credential_type
-ANY_CHAIN, EVERYBODY = "chain:*", "*"
+ANY_CHAIN, PUBLIC = "chain:*", "*"
 
 _FIELDS = ("version", "type", "iss", "aud", "att", "exp", "iat")
 _MAX_GRANTS, _MAX_LINKS = 32, 16
@@ -27,6 +27,8 @@ Revocations = Callable[[str], Iterable[str]]
 
 
 class Credential(NamedTuple):
+    """A parsed DFOSCredential or VC-JWT."""
+
     token: str
     cid: str  # "" for a VC-JWT
     issuer: str
@@ -37,9 +39,9 @@ class Credential(NamedTuple):
     parent: str | None = None  # the token that it was delegated from
 
     def covers(self, resource: str, actions: frozenset[str]) -> bool:
-        """One entry must hold all of it."""
-        fitting = (resource, ANY_CHAIN) if resource.startswith("chain:") else (resource,)
-        return any(granted in fitting and actions <= allowed for granted, allowed in self.grants)
+        """Return whether a single grant allows all these actions on the resource."""
+        matching = (resource, ANY_CHAIN) if resource.startswith("chain:") else (resource,)
+        return any(granted in matching and actions <= allowed for granted, allowed in self.grants)
 
 
 def verify_credential(
@@ -53,33 +55,33 @@ def verify_credential(
     revocations: Revocations,
     now: float,
 ) -> Credential:
-    """Return the credential if it lets `holder` do this, by the leave of `root`, who owns the resource.
+    """Verify that the credential lets `holder` do this, by permission of `root`, who owns the resource.
 
     `revocations` gives the revocation tokens that are known for a credential's CID.
     """
-    credential, top = verify_delegation(token, resolve, revocations, now)
-    if credential.audience not in (holder, EVERYBODY):
+    credential, root_issuer = verify_delegation(token, resolve, revocations, now)
+    if credential.audience not in (holder, PUBLIC):
         raise Invalid(f"The credential is for {quoted(credential.audience)}, and not for {holder}.", "not-granted")
     if not _actions(action) or not credential.covers(resource, _actions(action)):
         raise Invalid(f"The credential does not grant {quoted(action)} on {quoted(resource)}.", "not-granted")
-    if top != root:
-        raise Invalid(f"The credential goes back to {top}, and not to {root}.", "not-granted")
+    if root_issuer != root:
+        raise Invalid(f"The credential goes back to {root_issuer}, and not to {root}.", "not-granted")
     return credential
 
 
 def verify_delegation(token: str, resolve: Resolve, revocations: Revocations, now: float) -> tuple[Credential, str]:
-    """Return a credential of which every link is sound, and the issuer that it goes back to."""
-    credential = link = _verified(token, resolve, revocations, now)
+    """Verify a credential and all that it was delegated from. Return it and the root issuer."""
+    credential = link = _verify_one(token, resolve, revocations, now)
     for _ in range(_MAX_LINKS - 1):
         if link.parent is not None:
-            link = _check_delegation(_verified(link.parent, resolve, revocations, now), link)
+            link = _check_delegation(_verify_one(link.parent, resolve, revocations, now), link)
     if link.parent is not None:
         raise Invalid(f"The delegation has more than {_MAX_LINKS} credentials.", "not-granted")
     return credential, link.issuer
 
 
-def lineage(token: str) -> Iterator[Envelope]:
-    """Yield a credential and those that it says it was delegated from, none of them verified."""
+def delegation_chain(token: str) -> Iterator[Envelope]:
+    """Yield a credential and those that it claims to be delegated from, without verifying them."""
     for _ in range(_MAX_LINKS):
         yield (envelope := Envelope.parse(token))
         parents = envelope.jws.claims.get("prf")
@@ -91,20 +93,20 @@ def lineage(token: str) -> Iterator[Envelope]:
 def _check_delegation(parent: Credential, child: Credential) -> Credential:
     if not parent.cid:
         raise Invalid("A VC-JWT cannot be delegated.", "not-granted")
-    if parent.audience not in (child.issuer, EVERYBODY):
+    if parent.audience not in (child.issuer, PUBLIC):
         raise Invalid(f"{child.issuer} delegates a credential that is someone else's.", "not-granted")
     if child.expires > parent.expires:
-        raise Invalid("A delegated credential outlasts its parent.", "not-granted")
+        raise Invalid("A delegated credential expires after its parent.", "not-granted")
     if not all(parent.covers(*grant) for grant in child.grants):
         raise Invalid("A delegated credential grants more than its parent.", "not-granted")
     return parent
 
 
-def _verified(token: str, resolve: Resolve, revocations: Revocations, now: float) -> Credential:
+def _verify_one(token: str, resolve: Resolve, revocations: Revocations, now: float) -> Credential:
     envelope = Envelope.parse(token)
     credential = read(envelope, now)
     issuer = resolve(envelope.did)
-    # A rotation cancels no credential, but for a VC-JWT that grants reading.
+    # A rotation invalidates no credential, except a VC-JWT that grants reading.
     if not credential.cid and credential.grants[0][1] == {"read"}:
         issuer.verify(envelope, issuer.current_keys, "a current key")
     else:
@@ -115,8 +117,8 @@ def _verified(token: str, resolve: Resolve, revocations: Revocations, now: float
 
 
 def read(envelope: Envelope, now: float) -> Credential:
-    """Check all that needs no other token."""
-    rules = envelope.signers_rules
+    """Parse a credential, and make the checks that need no other token."""
+    rules = envelope.signer_rules
     payload = envelope.payload(rules, KIND, rules.credential_type)
     if payload.get("iss") != envelope.did:
         raise Invalid("The credential's iss is not the DID in its kid.")
@@ -143,13 +145,14 @@ def _read_vc(envelope: Envelope, claims: dict[str, Any], now: float) -> Credenti
     if vc["@context"] != _VC_CONTEXT or not actions:
         raise Invalid("Its vc has another context or type than those of DFOS.")
     resource = f"chain:{text(subject, 'contentId')}" if subject else ANY_CHAIN
-    # In this form * is no wildcard.
-    if (holder := text(claims, "sub")) == EVERYBODY or (subject and resource == ANY_CHAIN):
+    # In this form * is not a wildcard.
+    if (holder := text(claims, "sub")) == PUBLIC or (subject and resource == ANY_CHAIN):
         raise Invalid("A VC-JWT has no wildcards.")
     return Credential(envelope.token, "", envelope.did, holder, ((resource, actions),), *lifetime(claims, now))
 
 
 def vc_claim(grants: Mapping[str, str]) -> dict[str, object]:
+    """Build the `vc` claim of a VC-JWT."""
     resource, action = next(iter(grants.items()), ("", ""))
     if len(grants) != 1 or action not in _VC_TYPES or not resource.startswith("chain:"):
         raise Invalid("A VC-JWT grants either read or write, on either chain:* or one chain.")
@@ -158,7 +161,7 @@ def vc_claim(grants: Mapping[str, str]) -> dict[str, object]:
 
 
 def _revokes(token: str, credential: Credential, issuer: Chain) -> bool:
-    """Anyone can sign a revocation, and only the issuer's counts."""
+    """Return whether the token revokes the credential. Anyone can sign one, but only the issuer's counts."""
     envelope = Envelope.parse(token)
     if envelope.did != credential.issuer:
         return False

@@ -1,4 +1,4 @@
-"""What an identity signs outside any chain: artifacts, countersignatures, beacons and revocations."""
+"""Signed tokens that belong to no chain: artifacts, countersignatures, beacons and revocations."""
 
 from __future__ import annotations
 
@@ -11,13 +11,15 @@ from ..formats.envelope import TYP, Envelope, cid_text, fields, require_type, sh
 from ..formats.generations import Generation
 from ..identity.chain import Resolve
 
-_OWN_FIELD = {"artifact": "content", "countersign": "targetCID", "beacon": "merkleRoot", "revocation": "credentialCID"}
-_LARGEST_ARTIFACT = 16384  # bytes of CBOR
-_LONGEST_RELATION = 64
-_BEACON_AHEAD = 300  # seconds
+_MAIN_FIELD = {"artifact": "content", "countersign": "targetCID", "beacon": "merkleRoot", "revocation": "credentialCID"}
+_MAX_ARTIFACT_BYTES = 16384  # bytes of CBOR
+_MAX_RELATION_LENGTH = 64
+_MAX_BEACON_AHEAD = 300  # seconds
 
 
 class Statement(NamedTuple):
+    """A parsed artifact, countersignature, beacon or revocation."""
+
     envelope: Envelope
     cid: str
     did: str
@@ -27,40 +29,40 @@ class Statement(NamedTuple):
 
     @classmethod
     def read(cls, envelope: Envelope, kind: str) -> Statement:
-        """Check all but the signature."""
-        rules, payload = envelope.signers_rules, envelope.signers_payload(TYP + kind)
+        """Parse a statement, and check everything but its signature."""
+        rules, payload = envelope.signer_rules, envelope.signer_payload(TYP + kind)
         require_type(payload, kind)
-        fields(payload, ("version", "type", "did", _OWN_FIELD[kind], "createdAt"), others=rules.unknown_fields)
+        fields(payload, ("version", "type", "did", _MAIN_FIELD[kind], "createdAt"), others=rules.unknown_fields)
         encoded = cbor(payload)
-        _check_own_field(payload, len(encoded), rules)
+        _check_main_field(payload, len(encoded), rules)
         target = payload["targetCID"] if kind == "countersign" else ""
         return cls(envelope, envelope.checked_cid(encoded), envelope.did, payload["createdAt"], payload, target)
 
 
-def _check_own_field(payload: dict[str, Any], size: int, rules: Generation) -> None:
+def _check_main_field(payload: dict[str, Any], size: int, rules: Generation) -> None:
     if payload["type"] == "artifact":
         content = fields(payload["content"], ("$schema",), others=True, what="Its content")
-        short_text(content, "$schema", rules.longest_text)
-        if size > _LARGEST_ARTIFACT:
-            raise Invalid(f"It has {size} bytes, and an artifact may have {_LARGEST_ARTIFACT}.")
+        short_text(content, "$schema", rules.max_text_length)
+        if size > _MAX_ARTIFACT_BYTES:
+            raise Invalid(f"It has {size} bytes, and an artifact may have {_MAX_ARTIFACT_BYTES}.")
     elif payload["type"] == "beacon":
         if "beacon" not in rules.kinds:
             raise Invalid("Only a 22-character identity has beacons.")
         if not re.fullmatch("[0-9a-f]{64}", text(payload, "merkleRoot")):
             raise Invalid("Its merkleRoot is not 64 hex digits in lower case.")
     else:
-        cid_text(payload, _OWN_FIELD[payload["type"]])
+        cid_text(payload, _MAIN_FIELD[payload["type"]])
         if payload["type"] == "countersign" and "relation" in payload:
             text(payload, "relation")
-            short_text(payload, "relation", _LONGEST_RELATION)
+            short_text(payload, "relation", _MAX_RELATION_LENGTH)
 
 
-def require_begun(beacon: Statement, now: float) -> None:
-    if decode_time(beacon.created) / 1000 > now + _BEACON_AHEAD:
+def require_not_postdated(beacon: Statement, now: float) -> None:
+    if decode_time(beacon.created) / 1000 > now + _MAX_BEACON_AHEAD:
         raise Invalid("The beacon is dated more than 5 minutes ahead, which is too far in the future.", "clock")
 
 
-def _verified(token: str, kind: str, resolve: Resolve) -> Statement:
+def _verify(token: str, kind: str, resolve: Resolve) -> Statement:
     statement = Statement.read(Envelope.parse(token), kind)
     signer = resolve(statement.did)
     signer.verify(statement.envelope, signer.every_key, "a key")
@@ -68,14 +70,16 @@ def _verified(token: str, kind: str, resolve: Resolve) -> Statement:
 
 
 def verify_artifact(token: str, *, resolve: Resolve) -> Statement:
-    return _verified(token, "artifact", resolve)
+    """Verify an artifact, which is a small signed document."""
+    return _verify(token, "artifact", resolve)
 
 
 def verify_countersignature(token: str, *, resolve: Resolve) -> Statement:
-    """Whether its target exists, and is someone else's, is for a relay or the caller to check."""
-    return _verified(token, "countersign", resolve)
+    """Verify a countersignature. A relay or the caller checks that its target exists and is someone else's."""
+    return _verify(token, "countersign", resolve)
 
 
 def verify_beacon(token: str, *, resolve: Resolve, now: float) -> Statement:
-    require_begun(beacon := _verified(token, "beacon", resolve), now)
+    """Verify a beacon, which announces a Merkle root."""
+    require_not_postdated(beacon := _verify(token, "beacon", resolve), now)
     return beacon

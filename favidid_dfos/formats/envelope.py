@@ -1,4 +1,4 @@
-"""The JWS round everything that DFOS signs, and the checks of a payload's shape."""
+"""The JWS envelope of every DFOS token, and the validation of payload fields."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from ..errors import Invalid, quoted
 from .encoding import CID, as_javascript, cbor, cid_of, decode_time
 from .generations import Generation, generation_of
 
-TYP = "did:dfos:"  # and the kind of a token, as a relay names it, make its typ
+TYP = "did:dfos:"  # a token's typ is this prefix and its kind
 CONTENT_KIND = TYP + "content-op"
-LONGEST = 262144  # characters: the bound on a credential. A content operation may hold one, and have twice as many
+LONGEST = 262144  # characters: the limit for a credential. A content operation may hold one, and have twice as many
 
 
 class Envelope(NamedTuple):
-    """A token that has been read. Nothing in it is believed before `verify`."""
+    """A parsed token. Trust nothing in it before `verify`."""
 
     token: str
     jws: jws.Jws
@@ -32,7 +32,7 @@ class Envelope(NamedTuple):
         try:
             parsed = jws.Jws.decode(token, 2 * LONGEST)
         except ValueError as error:
-            raise Invalid(f"It is not a whole JWS ({str(error)[:100]}).") from error
+            raise Invalid(f"It is not a valid JWS ({str(error)[:100]}).") from error
         header = parsed.header
         if len(token) > LONGEST and header.get("typ") != CONTENT_KIND:
             raise Invalid(f"It is longer than {LONGEST} characters.")
@@ -52,7 +52,7 @@ class Envelope(NamedTuple):
         return self.jws.header.get("typ")
 
     @property
-    def signers_rules(self) -> Generation:
+    def signer_rules(self) -> Generation:
         if not self.did:
             raise Invalid("Its kid does not start with a DID.")
         return generation_of(self.did)
@@ -63,9 +63,9 @@ class Envelope(NamedTuple):
         payload: dict[str, Any] = as_javascript(self.jws.claims, rules)
         return payload
 
-    def signers_payload(self, kind: str) -> dict[str, Any]:
-        """Return a payload that names its signer and its date, as all do but identity operations and credentials."""
-        payload = self.payload(self.signers_rules, kind)
+    def signer_payload(self, kind: str) -> dict[str, Any]:
+        """Return the payload, checking `did` and `createdAt`. Identity operations and credentials have no `did`."""
+        payload = self.payload(self.signer_rules, kind)
         if payload.get("did") != self.did:
             raise Invalid("Its did is not the DID in its kid.")
         decode_time(payload.get("createdAt"))
@@ -83,18 +83,19 @@ class Envelope(NamedTuple):
             raise Invalid(f"Its signature is not that of the key {quoted(self.key_id)}.") from None
 
 
-def seal(
+def sign_token(
     kind: str, kid: str, payload: Mapping[str, object], sign: Callable[[bytes], bytes], rules: Generation, *, cid: bool
 ) -> str:
-    """The members keep their order, so that the token equals upstream's byte for byte."""
-    plain = as_javascript(payload, rules)
-    header = {"alg": "EdDSA", "typ": kind, "kid": kid, **({"cid": cid_of(cbor(plain))} if cid else {})}
-    return jws.sign(header, plain, sign)
+    """Sign a payload. Its fields keep their order, so that the token equals upstream's byte for byte."""
+    normalized = as_javascript(payload, rules)
+    header = {"alg": "EdDSA", "typ": kind, "kid": kid, **({"cid": cid_of(cbor(normalized))} if cid else {})}
+    return jws.sign(header, normalized, sign)
 
 
 def fields(
     value: object, required: Collection[str], optional: Collection[str] = (), *, others: bool, what: str = "It"
 ) -> dict[str, Any]:
+    """Check that a value is an object with the required fields. `others` allows unknown ones."""
     if not isinstance(value, dict):
         raise Invalid(f"{what} is not a JSON object.")
     for name in required:
@@ -107,6 +108,7 @@ def fields(
 
 
 def text(value: Mapping[str, object], name: str) -> str:
+    """Return a field that must be a non-empty string."""
     if not isinstance(found := value.get(name), str) or not found:
         raise Invalid(f"Its {name} is empty, or not text.")
     return found
@@ -118,20 +120,21 @@ def cid_text(value: Mapping[str, object], name: str) -> str:
     return found
 
 
-def short_text(value: Mapping[str, object], name: str, longest: int, *, or_null: bool = False) -> str | None:
-    """The length is JavaScript's, for which an emoji counts twice."""
+def short_text(value: Mapping[str, object], name: str, max_length: int, *, or_null: bool = False) -> str | None:
+    """Return a string field of limited length, counted as in JavaScript, where an emoji counts twice."""
     if (found := value.get(name)) is None and or_null:
         return None
     if not isinstance(found, str):
         raise Invalid(f"Its {name} is not text.")
-    if (len(found) if found.isascii() else len(found.encode("utf-16-le")) // 2) > longest:
-        raise Invalid(f"Its {name} has more than {longest} characters.")
+    if (len(found) if found.isascii() else len(found.encode("utf-16-le")) // 2) > max_length:
+        raise Invalid(f"Its {name} has more than {max_length} characters.")
     return found
 
 
-def items(value: Mapping[str, object], name: str, least: int, most: int) -> list[Any]:
-    if not isinstance(found := value.get(name, []), list) or not least <= len(found) <= most:
-        raise Invalid(f"Its {name} is not a list of {least} to {most}.")
+def items(value: Mapping[str, object], name: str, minimum: int, maximum: int) -> list[Any]:
+    """Return a field that must be a list of this length. A missing one is empty."""
+    if not isinstance(found := value.get(name, []), list) or not minimum <= len(found) <= maximum:
+        raise Invalid(f"Its {name} is not a list of {minimum} to {maximum}.")
     return found
 
 
@@ -145,7 +148,7 @@ def require_type(payload: Mapping[str, object], *known: str) -> str:
 
 
 def lifetime(claims: Mapping[str, object], now: float) -> tuple[int, int]:
-    """Return iat and exp, between which `now` must lie. DFOS allows no leeway."""
+    """Check that `now` is between iat and exp, and return them. DFOS allows no leeway."""
     issued, expires = claims.get("iat"), claims.get("exp")
     if type(issued) is not int or type(expires) is not int or min(issued, expires) <= 0:
         raise Invalid("Its iat or exp is not a whole number of seconds above zero.")

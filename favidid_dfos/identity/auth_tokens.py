@@ -10,17 +10,17 @@ KIND = "JWT"
 
 
 def verify_auth_token(token: str, *, audience: str, resolve: Resolve, now: float) -> str:
-    """Return the DID that signed it for this audience, which is a relay's DID."""
+    """Verify an auth token for this audience, which is a relay's DID, and return its signer's DID."""
     envelope = Envelope.parse(token)
-    rules = envelope.signers_rules
+    rules = envelope.signer_rules
     claims = fields(envelope.payload(rules, KIND), ("iss", "sub", "aud", "exp", "iat"), others=rules.unknown_fields)
     if not envelope.did == claims["iss"] == claims["sub"]:
         raise Invalid("Its iss, its sub and the DID in its kid are not the same.")
     if claims["aud"] != audience:
         raise Invalid(f"It is meant for {quoted(claims['aud'])}.", "wrong-domain")
     issued, expires = lifetime(claims, now)
-    if expires - issued > rules.longest_auth:
-        raise Invalid(f"It lasts longer than {rules.longest_auth} seconds.", "clock")
+    if expires - issued > rules.max_auth_seconds:
+        raise Invalid(f"It lasts longer than {rules.max_auth_seconds} seconds.", "clock")
     chain = resolve(envelope.did)
     chain.verify(envelope, chain.current_keys, "a current key")
     return envelope.did

@@ -15,14 +15,14 @@ from ..formats.envelope import Envelope
 from ..formats.generations import generation_of
 from .operations import Contents, Keys, Operation, parents_first
 
-CONFLICT = "identity chains are linear: conflicting extension refused"  # the protocol's own words
+CONFLICT = "identity chains are linear: conflicting extension refused"  # the protocol's exact text
 
 _CONTEXT = ("https://www.w3.org/ns/did/v1", "https://w3id.org/security/multikey/v1")
 _USES = ("authentication", "assertionMethod", "capabilityInvocation")
 
 
 class Chain(NamedTuple):
-    """An identity as its verified operations leave it."""
+    """The state of an identity after its verified operations."""
 
     did: str
     head: str
@@ -34,7 +34,7 @@ class Chain(NamedTuple):
     cids: list[str]  # of every branch, parents first
     every_key: Keys  # that it ever had
     size: int  # of its tokens
-    last_loss: int  # the count of operations after the last one that took an auth key away, or deleted it
+    last_loss: int  # the number of the last operation that removed an auth key or deleted the identity, or 0
 
     @property
     def auth_keys(self) -> Keys:
@@ -86,7 +86,7 @@ class Chain(NamedTuple):
         }
 
     def verify(self, envelope: Envelope, keys: Keys, role: str) -> None:
-        """Check that the identity lives, and signed this with one of these keys."""
+        """Check that the identity is not deleted, and signed this token with one of these keys."""
         if envelope.did != self.did:
             raise Invalid(f"It was checked against {self.did}, which is not its signer.")
         if self.is_deleted:
@@ -97,11 +97,12 @@ class Chain(NamedTuple):
         envelope.verify(decode_multikey(keys[envelope.key_id]))
 
     def dump(self) -> str:
-        """Planets store this. So a field that is added needs a default, and none may be renamed."""
+        """Serialize the state as JSON. Planets store this, so a new field needs a default, and none may be renamed."""
         return json.dumps({**self._asdict(), "contents": self.contents._asdict()}, separators=(",", ":"))
 
     @classmethod
     def load(cls, dumped: str) -> Chain:
+        """Parse the result of `dump`."""
         values = read_json(dumped)
         return cls(**{**values, "contents": Contents(**values["contents"])})
 
@@ -152,7 +153,7 @@ class Replay:
         self._apply(operation, after, self._checked_keys(after))
 
     def _check_link(self, operation: Operation) -> Contents:
-        """Return the contents at its parent."""
+        """Check the operation against its parent, and return the parent's keys and services."""
         chain = self.chain
         if chain is None or not self.has(operation.parent):
             raise Invalid(f"Its parent {operation.parent} is missing.", needs=operation.parent)
@@ -170,7 +171,7 @@ class Replay:
         return contents
 
     def _checked_keys(self, contents: Contents) -> Keys:
-        """Over all branches, so that the kid of a credential names one key."""
+        """Check that each key id names one key across all branches, so that a credential's kid is unambiguous."""
         earlier, keys = self.chain.every_key if self.chain else {}, Keys()
         for role in contents.roles:
             for name, key in role.items():
@@ -199,33 +200,34 @@ class Replay:
 
 
 @contextmanager
-def naming(place: int, chain_id: str) -> Iterator[None]:
+def operation_context(index: int, chain_id: str) -> Iterator[None]:
+    """Add the operation's number and its chain to any Invalid that is raised."""
     try:
         yield
     except Invalid as error:
-        raise Invalid(f"Operation {place + 1} in the log of {chain_id} is refused. {error}", "bad-chain") from error
+        raise Invalid(f"Operation {index + 1} in the log of {chain_id} is refused. {error}", "bad-chain") from error
 
 
 def parse_log(log: Iterable[object], did: str, start: int = 0) -> list[Operation]:
-    """`start` counts the operations that come before these, for the messages."""
+    """Parse a log's tokens. `start` is the number of earlier operations, for error messages."""
     rules, operations = generation_of(did), []
-    for place, token in enumerate(log, start):
-        with naming(place, did):
+    for index, token in enumerate(log, start):
+        with operation_context(index, did):
             operations.append(Operation.parse(token, rules))
     return operations
 
 
 def extend(chain: Chain | None, operations: Sequence[Operation], did: str) -> Chain:
-    """Verify these operations and no others."""
+    """Verify these operations and add them to the chain, which is not verified again."""
     replay, start = Replay(did, chain), len(chain.cids) if chain else 0
-    for place in parents_first(operations) if replay.rules.forks else range(len(operations)):
-        with naming(start + place, did):
-            replay.add(operations[place])
+    for index in parents_first(operations) if replay.rules.forks else range(len(operations)):
+        with operation_context(start + index, did):
+            replay.add(operations[index])
     if replay.chain is None:
         raise Invalid(f"The log of {did} is empty.", "bad-chain")
     return replay.chain
 
 
 def verify_chain(log: Iterable[str], *, did: str) -> Chain:
-    """Return the identity that these tokens make, if it is this DID. It may be deleted."""
+    """Verify the log of this DID, and return its state. The identity may be deleted."""
     return extend(None, parse_log(log, did), did)

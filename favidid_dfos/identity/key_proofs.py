@@ -41,17 +41,17 @@ def make(key: SigningKey, chain: Chain, contents: Contents, created: str) -> str
 
 
 def is_proved(multikey: str, log: Sequence[str]) -> bool:
-    """Tell whether the key has signed the genesis or a proof, and has been listed ever since."""
+    """Return whether the key has signed the genesis or a proof, and has been listed ever since."""
     for token in reversed(log):
         operation = Operation.parse(token, CURRENT)
         if operation.contents and not any(multikey in keys.values() for keys in operation.contents.roles):
             return False
-        if multikey in _proved_in(operation.envelope):
+        if multikey in _proved_keys(operation.envelope):
             return True
     return True
 
 
-def _proved_in(envelope: Envelope) -> list[object]:
+def _proved_keys(envelope: Envelope) -> list[object]:
     with suppress(ValueError, IndexError, AttributeError):
         if isinstance(proofs := envelope.jws.claims.get("keyProofs"), list):
             return [jws.decode_object(proof.split(".")[1]).get("publicKeyMultibase") for proof in proofs]

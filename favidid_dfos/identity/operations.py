@@ -1,4 +1,4 @@
-"""One operation of an identity chain, checked as far as that can be done without its parent."""
+"""Parsing an identity operation, with the checks that do not need its parent."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ _FIELDS = {
     "restore": ("version", "type", "previousOperationCID", "createdAt"),
 }
 _KEY_FIELDS = ("id", "type", "publicKeyMultibase")
-_MAX_SERVICES, _LONGEST_SERVICES = 256, 32768
+_MAX_SERVICES, _MAX_SERVICES_BYTES = 256, 32768
 
 Keys = dict[str, str]  # Multikeys, by key id
 
 
 class Contents(NamedTuple):
-    """What a create or an update sets."""
+    """The keys and services that a create or an update sets."""
 
     auth_keys: Keys
     assert_keys: Keys
@@ -41,11 +41,11 @@ class Contents(NamedTuple):
         return self.auth_keys, self.assert_keys, self.controller_keys
 
     def as_json(self, rules: Generation) -> dict[str, Any]:
-        spelt: dict[str, Any] = {
+        by_role: dict[str, Any] = {
             role: [dict(zip(_KEY_FIELDS, (name, "Multikey", key))) for name, key in keys.items()]
             for role, keys in zip(ROLES, self.roles)
         }
-        return {**spelt, "services": self.services} if rules.services else spelt
+        return {**by_role, "services": self.services} if rules.services else by_role
 
 
 class Operation(NamedTuple):
@@ -67,15 +67,15 @@ class Operation(NamedTuple):
         kind = require_type(payload, *rules.operations)
         fields(payload, _FIELDS[kind], others=rules.unknown_fields)
         decode_time(payload["createdAt"])
-        if len(encoded := cbor(payload)) > rules.longest_operation:
-            raise Invalid(f"It has {len(encoded)} bytes, and may have {rules.longest_operation}.")
+        if len(encoded := cbor(payload)) > rules.max_operation_bytes:
+            raise Invalid(f"It has {len(encoded)} bytes, and the limit is {rules.max_operation_bytes}.")
         cid = envelope.checked_cid(encoded)
         contents = _contents(payload, rules) if kind in ("create", "update") else None
         if kind == "create":
             if envelope.did:
                 raise Invalid("The kid of a create must be a bare key id.")
             return cls(envelope, cid, did_of(cid, rules), kind, "", payload["createdAt"], contents)
-        if envelope.signers_rules is not rules:
+        if envelope.signer_rules is not rules:
             raise Invalid(f"Its kid names {envelope.did}, which is of the other generation.")
         parent = cid_text(payload, "previousOperationCID")
         return cls(envelope, cid, envelope.did, kind, parent, payload["createdAt"], contents)
@@ -89,17 +89,17 @@ class Linked(Protocol):
 
 
 def parents_first(operations: Sequence[Linked]) -> list[int]:
-    """Return their places, in an order in which none comes before its parent, and otherwise as given."""
-    absent = {operation.cid for operation in operations}
+    """Return the operations' indexes, sorted so that each follows its parent and otherwise in the given order."""
+    pending = {operation.cid for operation in operations}
     waiting: defaultdict[str, list[int]] = defaultdict(list)
     order: list[int] = []
-    for place, operation in enumerate(operations):
-        if operation.parent in absent:
-            waiting[operation.parent].append(place)
+    for index, operation in enumerate(operations):
+        if operation.parent in pending:
+            waiting[operation.parent].append(index)
             continue
-        ready = [place]
-        for each in ready:  # it grows meanwhile. A CID covers its parent's, so there is no circle
-            absent.discard(operations[each].cid)
+        ready = [index]
+        for each in ready:  # it grows in the loop. A CID covers its parent's, so there is no cycle
+            pending.discard(operations[each].cid)
             ready += waiting.pop(operations[each].cid, [])
         order += ready
     return order
@@ -112,9 +112,9 @@ def _contents(payload: dict[str, Any], rules: Generation) -> Contents:
 
 def _keys(payload: dict[str, Any], role: str, rules: Generation) -> Keys:
     keys: Keys = {}
-    for entry in items(payload, role, int(role == "controllerKeys"), rules.most_keys):
+    for entry in items(payload, role, int(role == "controllerKeys"), rules.max_keys):
         name = fields(entry, _KEY_FIELDS, others=rules.unknown_fields, what="A key")["id"]
-        if not isinstance(name, str) or len(name) > rules.longest_key_id or entry["type"] != "Multikey":
+        if not isinstance(name, str) or len(name) > rules.max_key_id_length or entry["type"] != "Multikey":
             raise Invalid(f"The key {quoted(name)} has a bad id, or another type than Multikey.")
         if name in keys:
             raise Invalid(f"The key id {quoted(name)} occurs twice in {role}.")
@@ -125,8 +125,8 @@ def _keys(payload: dict[str, Any], role: str, rules: Generation) -> Keys:
 
 def _services(payload: dict[str, Any]) -> list[dict[str, Any]]:
     services = items(payload, "services", 0, _MAX_SERVICES)
-    if len(cbor(services)) > _LONGEST_SERVICES:
-        raise Invalid(f"Its services have more than {_LONGEST_SERVICES} bytes.")
+    if len(cbor(services)) > _MAX_SERVICES_BYTES:
+        raise Invalid(f"Its services have more than {_MAX_SERVICES_BYTES} bytes.")
     for service in services:
         kind = text(fields(service, ("id", "type"), others=True, what="A service"), "type")
         if kind == "DfosRelay":
@@ -137,5 +137,5 @@ def _services(payload: dict[str, Any]) -> list[dict[str, Any]]:
             if not (CID.fullmatch(anchor) or (is_dfos(DFOS + anchor) and generation_of(DFOS + anchor) is CURRENT)):
                 raise Invalid(f"The anchor {quoted(anchor)} is neither a content id nor a CID.")
     if len({text(service, "id") for service in services}) != len(services):
-        raise Invalid("Two of its services have one id.")
+        raise Invalid("Two of its services have the same id.")
     return services

@@ -19,52 +19,52 @@ from favidid_core.text import one_line
 from ..errors import Invalid
 from ..formats.generations import CURRENT, Generation
 from ..relay_api.client import WELL_KNOWN
-from ..relay_api.content_client import LARGEST_BODY
+from ..relay_api.content_client import MAX_BODY_BYTES
 from ..relay_api.relay_wire import NOT_FOUND, Answer, batch_in, own_identity, split_path
 from . import blobs
 from .engine import Relay
 from .host import MIB, Host, Peer, Refused, Setup
 from .peers import Peers
-from .reads import Reading
+from .reads import ReadRoutes
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import StartResponse, WSGIApplication, WSGIEnvironment
 
 Header = tuple[str, str]
-_Reads = dict[str, Callable[..., Answer]]
+_RouteTable = dict[str, Callable[..., Answer]]
 
-_PART = "([^/]+)"
-_BOTH: _Reads = {
-    f"/operations/{_PART}": Reading.operation,
-    f"/identities/{_PART}": Reading.identity,
-    f"/identities/{_PART}/log": Reading.identity_log,
-    f"/content/{_PART}": Reading.content,
-    f"/content/{_PART}/log": Reading.content_log,
-    "/log": Reading.whole_log,
+_SEGMENT = "([^/]+)"
+_COMMON: _RouteTable = {
+    f"/operations/{_SEGMENT}": ReadRoutes.operation,
+    f"/identities/{_SEGMENT}": ReadRoutes.identity,
+    f"/identities/{_SEGMENT}/log": ReadRoutes.identity_log,
+    f"/content/{_SEGMENT}": ReadRoutes.content,
+    f"/content/{_SEGMENT}/log": ReadRoutes.content_log,
+    "/log": ReadRoutes.global_log,
 }
-_PREFIXED: _Reads = {**_BOTH, f"/countersignatures/{_PART}": Reading.witness_page}
-_AT_ROOT: _Reads = {
-    **_BOTH,
-    f"/beacons/{_PART}": Reading.beacon,
-    f"/operations/{_PART}/countersignatures": Reading.witnesses,
-    f"/countersignatures/{_PART}": Reading.witnesses,
+_PREFIXED: _RouteTable = {**_COMMON, f"/countersignatures/{_SEGMENT}": ReadRoutes.countersignature_page}
+_AT_ROOT: _RouteTable = {
+    **_COMMON,
+    f"/beacons/{_SEGMENT}": ReadRoutes.beacon,
+    f"/operations/{_SEGMENT}/countersignatures": ReadRoutes.countersignatures,
+    f"/countersignatures/{_SEGMENT}": ReadRoutes.countersignatures,
     # These have no prefix, whichever generation asks.
-    re.escape(WELL_KNOWN): Reading.well_known,
-    r"/1\.0/identifiers/(.+)": Reading.resolution,
-    f"/revocations/v1/credential/{_PART}": Reading.revocation,
-    f"/revocations/v1/issuer/{_PART}": Reading.revocations_by,
+    re.escape(WELL_KNOWN): ReadRoutes.well_known,
+    r"/1\.0/identifiers/(.+)": ReadRoutes.resolution,
+    f"/revocations/v1/credential/{_SEGMENT}": ReadRoutes.revocation,
+    f"/revocations/v1/issuer/{_SEGMENT}": ReadRoutes.revocations_by,
 }
-_BLOB = f"/content/{_PART}/blob(?:/{_PART})?"
+_BLOB = f"/content/{_SEGMENT}/blob(?:/{_SEGMENT})?"
 _UNSUPPORTED = {"/index/v0": "This relay has no index.", "/signing/v0": "This relay has no signing mailbox."}
 
-# No cookie counts here, so any origin may ask.
+# Cookies are ignored here, so any origin is allowed.
 _CORS = (
     ("Access-Control-Allow-Origin", "*"),
     ("Access-Control-Allow-Methods", "GET, POST, PUT, OPTIONS"),
     ("Access-Control-Allow-Headers", "Content-Type, Authorization, X-Credential"),
 )
 _UNCACHED = (("Cache-Control", "no-store"), ("X-Content-Type-Options", "nosniff"))
-# A document is a stranger's bytes on the site's own origin, where a script could use the members' keys.
+# A document is untrusted content on the site's own origin, where a script could use the members' keys.
 _DOWNLOAD = (
     ("Content-Type", "application/octet-stream"),
     ("Content-Security-Policy", "sandbox; default-src 'none'"),
@@ -79,7 +79,7 @@ class Reply(NamedTuple):
 
 
 class RelayApp:
-    """`open_relay` is called for each request."""
+    """The relay's WSGI app. It calls `open_relay` for each request."""
 
     def __init__(self, open_relay: Callable[[WSGIEnvironment], Relay]) -> None:
         self._open_relay = open_relay
@@ -91,7 +91,7 @@ class RelayApp:
         return [] if environ["REQUEST_METHOD"] == "HEAD" else [body]
 
     def reply(self, environ: WSGIEnvironment) -> Reply:
-        """For a site that mounts the relay, and adds the headers on length, caching and sniffing itself."""
+        """Handle a request for a site that mounts the relay, and adds the length, cache and nosniff headers itself."""
         status, headers, body = self._reply(environ)
         return Reply(status, (*headers, *_CORS), body)
 
@@ -101,7 +101,7 @@ class RelayApp:
         try:
             with closing(self._open_relay(environ)) as relay:
                 reply = _route(relay, peers := Peers(relay), environ)
-                with suppress(FaviDiDError):  # what was stored stays so, and the peers' next sync brings it
+                with suppress(FaviDiDError):  # it is stored, and the peers get it at their next sync
                     peers.gossip()
                 return reply
         except Refused as refusal:
@@ -109,7 +109,7 @@ class RelayApp:
         except FaviDiDError as error:  # it names files, so it goes to the log
             with suppress(OSError):
                 environ["wsgi.errors"].write(f"FaviDiD: {one_line(str(error))}\n")
-            message = "The relay is out of order. Try again shortly; its owner will find the cause in the error log."
+            message = "The relay is unavailable. Try again shortly; its owner will find the cause in the error log."
             return _as_json((503, {"error": message}), ("Retry-After", "15"))
 
 
@@ -131,7 +131,7 @@ def _route(relay: Relay, peers: Peers, environ: WSGIEnvironment) -> Reply:
         if found := re.fullmatch(pattern, rest):
             _require_method(environ, "GET", "HEAD")
             query = dict(parse_qsl(environ.get("QUERY_STRING", "")))
-            return _as_json(read(Reading(relay, peers, rules, query), *found.groups()))
+            return _as_json(read(ReadRoutes(relay, peers, rules, query), *found.groups()))
     for prefix, message in _UNSUPPORTED.items():
         if f"{path}/".startswith(f"{prefix}/"):
             raise Refused(501, message)
@@ -142,10 +142,10 @@ def _publish(relay: Relay, peers: Peers, rules: Generation, environ: WSGIEnviron
     try:
         tokens = batch_in(read_json(_body(environ)))
     except ValueError:
-        raise Refused(400, "The body is not whole JSON.") from None
+        raise Refused(400, "The body is not valid JSON.") from None
     except Invalid as error:
         raise Refused(400, str(error)) from None
-    return 200, {"results": relay.ingest(tokens, rules, is_history=peers.is_sender(_bearer(environ)))}
+    return 200, {"results": relay.ingest(tokens, rules, from_peer=peers.is_sender(_bearer(environ)))}
 
 
 def _require_method(environ: WSGIEnvironment, *methods: str) -> None:
@@ -160,19 +160,19 @@ def _bearer(environ: WSGIEnvironment) -> str:
 
 
 def _body(environ: WSGIEnvironment) -> bytes:
-    stated, too_large = str(environ.get("CONTENT_LENGTH") or ""), f"The body is longer than {LARGEST_BODY} bytes."
-    is_chunked = not stated and environ.get("HTTP_TRANSFER_ENCODING")
+    declared, too_large = str(environ.get("CONTENT_LENGTH") or ""), f"The body is longer than {MAX_BODY_BYTES} bytes."
+    is_chunked = not declared and environ.get("HTTP_TRANSFER_ENCODING")
     if is_chunked and not environ.get("wsgi.input_terminated"):
         raise Refused(411, "Send the body with its Content-Length.")
-    if not re.fullmatch("[0-9]{0,30}", stated):
+    if not re.fullmatch("[0-9]{0,30}", declared):
         raise Refused(400, "The body's length cannot be read.")
-    if (length := int(stated or 0)) > LARGEST_BODY:
+    if (length := int(declared or 0)) > MAX_BODY_BYTES:
         raise Refused(413, too_large)
     try:
-        body: bytes = environ["wsgi.input"].read(LARGEST_BODY + 1 if is_chunked else length)
+        body: bytes = environ["wsgi.input"].read(MAX_BODY_BYTES + 1 if is_chunked else length)
     except Exception:  # each server has its own errors for a body that is cut short
-        raise Refused(400, "The body did not arrive whole.") from None
-    if len(body) > LARGEST_BODY:
+        raise Refused(400, "The body is incomplete.") from None
+    if len(body) > MAX_BODY_BYTES:
         raise Refused(413, too_large)
     return body
 
@@ -194,7 +194,7 @@ def create_relay(
 
     `path` names its SQLite file, and `seed` is the 32 secret bytes of its own key. The limits are in MiB.
     """
-    own_identity(seed)  # so that a bad seed is named now
+    own_identity(seed)  # so that a bad seed fails now
     known = [peer._replace(url=web_address(peer.url).rstrip("/")) for peer in peers]
     setup = Setup(os.path.abspath(path), seed, name, known, int(quota * MIB), int(room * MIB))
     return RelayApp(lambda environ: Relay(setup, Host()))

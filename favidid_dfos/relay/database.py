@@ -18,7 +18,7 @@ from favidid_core import FaviDiDError
 from .store import Store
 
 _LOCK_WAIT = 10  # seconds
-_APPLICATION = 0x44464F53  # "DFOS"
+_APPLICATION_ID = 0x44464F53  # "DFOS"
 
 # A released migration never changes: add another. The SQL runs on SQLite 3.7.17, which old hosts still have.
 # `generation` is the length of an id, since one genesis makes an identity in each.
@@ -97,8 +97,8 @@ class Database:
 
     @contextmanager
     def transaction(self, *, writes: bool = False) -> Iterator[Store]:
-        """A write holds the one lock from its start, and is on the disk when it ends."""
-        with self._explained():
+        """Open a transaction. A write holds the lock from its start, and is on disk when it ends."""
+        try:
             tx = self._connection = self._connection or self._open()
             tx.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             try:
@@ -106,6 +106,11 @@ class Database:
                 tx.commit()
             finally:
                 tx.rollback()
+        except sqlite3.Error as error:
+            self.close()
+            step = "Try again" if "locked" in str(error) else "Check the free space, and the permissions of its folder"
+            step = "Restore a backup" if type(error) is sqlite3.DatabaseError else step
+            raise StoreFailure(f"Cannot use the relay's file {self.path}: {error}. {step}.") from error
 
     def check(self) -> None:
         with self.transaction() as store:
@@ -113,9 +118,9 @@ class Database:
                 raise sqlite3.DatabaseError("it fails SQLite's check")
 
     def copy_to(self, out: IO[bytes]) -> None:
-        """Only for a command: closing the file would drop the locks of a server's other threads."""
+        """Copy the file. Only for commands: closing it would drop the locks of a server's other threads."""
         with self.transaction() as store:
-            self._version(store.tx)  # takes the read lock, under which the file is whole
+            self._version(store.tx)  # takes the read lock, under which the file is consistent
             with open(self.path, "rb") as file:
                 shutil.copyfileobj(file, out)
 
@@ -123,16 +128,6 @@ class Database:
         if self._connection:
             self._connection.close()
             self._connection = None
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            self.close()
-            step = "Try again" if "locked" in str(error) else "Check the free space, and the permissions of its folder"
-            step = "Put back a copy" if type(error) is sqlite3.DatabaseError else step
-            raise StoreFailure(f"Cannot use the relay's file {self.path}: {error}. {step}.") from error
 
     def _open(self) -> sqlite3.Connection:
         with suppress(OSError):  # it is there already, or SQLite says next what is wrong
@@ -155,13 +150,13 @@ class Database:
             for statements in _MIGRATIONS[self._version(tx) :]:  # read again: another process may have been first
                 for statement in statements:
                     tx.execute(statement)
-            tx.execute(f"PRAGMA application_id = {_APPLICATION}")
+            tx.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             tx.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")
 
     def _version(self, tx: sqlite3.Connection) -> int:
         has_tables = tx.execute("SELECT 1 FROM sqlite_master LIMIT 1").fetchall()
-        if has_tables and tx.execute("PRAGMA application_id").fetchall() != [(_APPLICATION,)]:
-            raise StoreFailure(f"{self.path} is another database than a relay's. Move it away.")
+        if has_tables and tx.execute("PRAGMA application_id").fetchall() != [(_APPLICATION_ID,)]:
+            raise StoreFailure(f"{self.path} is not a relay's database. Move it away.")
         if (version := int(tx.execute("PRAGMA user_version").fetchall()[0][0])) > len(_MIGRATIONS):
             raise StoreFailure(
                 f"{self.path} has format {version}, and this FaviDiD knows up to {len(_MIGRATIONS)}. Upgrade FaviDiD."

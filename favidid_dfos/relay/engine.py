@@ -1,4 +1,4 @@
-"""A relay as one request or command uses it: its store, its host, its own identity, and taking in tokens."""
+"""The relay for one request or command: its store, its host, its own identity, and the ingestion of tokens."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from . import tokens
 from .batch import Batch
 from .database import Database
 from .host import Host, Setup
-from .ingestion import Ingester, as_host_knows, require_current
+from .ingestion import Ingester, require_current_key, with_host_deletion
 from .store import Store
 from .tokens import Token
 
@@ -29,7 +29,7 @@ class Relay:
     def __init__(self, setup: Setup, host: Host) -> None:
         self.setup, self.host = setup, host
         self.database = Database(setup.path)
-        self.news: dict[Generation, list[str]] = {}  # what it has stored, and its peers have not been told
+        self.to_gossip: dict[Generation, list[str]] = {}  # what it has stored, and its peers have not been told
 
     @property
     def now(self) -> float:
@@ -49,41 +49,41 @@ class Relay:
         return relay_wire.own_identity(self.setup.seed)
 
     def store_own_identity(self) -> None:
-        """There is no start-up under CGI, so this is done wherever someone may learn of it."""
+        """Store the relay's identity if it is missing. CGI has no start-up, so any route that reveals it calls this."""
         profile = tokens.read(relay_wire.profile(self.own, self.setup.name), CURRENT, self.now)
         with self.reading() as store:
             if store.operation(CURRENT, profile.cid):
                 return
         with self.writing() as store:
             ingester = Ingester(store, self.host, self.setup, CURRENT, self.now)
-            ingester.take_own(Operation.parse(self.own.log[0], CURRENT), profile)
+            ingester.ingest_own(Operation.parse(self.own.log[0], CURRENT), profile)
             ingester.finish()
 
-    def ingest(self, texts: Sequence[str], rules: Generation, *, is_history: bool) -> list[Result]:
-        """Judge each token by itself. All that is new is on the disk when this returns."""
+    def ingest(self, texts: Sequence[str], rules: Generation, *, from_peer: bool) -> list[Result]:
+        """Accept or reject each token separately. All that is new is on disk when this returns."""
         batch: dict[int, Token] = {}
         results: dict[int, Result] = {}
-        for place, text in enumerate(texts):
+        for index, text in enumerate(texts):
             try:
-                batch[place] = tokens.read(text, rules, self.now)
+                batch[index] = tokens.read(text, rules, self.now)
             except Invalid as error:
-                results[place] = rejected("", error)
+                results[index] = rejected("", error)
         # The host goes first, so that a rotation ends sessions there even if the relay's own file is broken.
         operations = [token.signed for token in batch.values() if isinstance(token.signed, Operation)]
-        if operations and not is_history:
+        if operations and not from_peer:
             refusals = self.host.offer(operations, rules)
-            results.update((place, refusals[text]) for place, text in enumerate(texts) if text in refusals)
-            batch = {place: token for place, token in batch.items() if place not in results}
+            results.update((index, refusals[text]) for index, text in enumerate(texts) if text in refusals)
+            batch = {index: token for index, token in batch.items() if index not in results}
         if batch:
-            results.update(self._store(batch, rules, is_history))
-        return [results[place] for place in range(len(texts))]
+            results.update(self._store(batch, rules, from_peer))
+        return [results[index] for index in range(len(texts))]
 
-    def _store(self, batch: dict[int, Token], rules: Generation, is_history: bool) -> dict[int, Result]:
+    def _store(self, batch: dict[int, Token], rules: Generation, from_peer: bool) -> dict[int, Result]:
         with self.writing() as store:
             ingester = Ingester(store, self.host, self.setup, rules, now := self.now)
-            results = Batch(store, ingester, rules, now).run(batch, is_history=is_history)
-        self.news.setdefault(rules, []).extend(token.text for token in ingester.added)
-        # Also of duplicates, so that sending a batch again makes up for a host that could not hear the first time.
+            results = Batch(store, ingester, rules, now).run(batch, from_peer=from_peer)
+        self.to_gossip.setdefault(rules, []).extend(token.text for token in ingester.added)
+        # Also for duplicates, so that resending a batch updates a host that missed it the first time.
         for did in {token.signed.did for token in (*batch.values(), *ingester.added) if token.kind == "identity-op"}:
             self.host.tell(did, rules, partial(self._stored_log, did))
         return results
@@ -97,20 +97,20 @@ class Relay:
             return {row.cid: row.token for row in store.log(generation_of(did), "", (did, "identity-op")) or ()}
 
     def identity(self, did: str) -> Chain | None:
-        """Call it outside a transaction, since it first stores what only the host has."""
+        """Return an identity's chain, after storing what only the host has. So call it outside a transaction."""
         if newer := self.host.newer(did, chain := self._stored_chain(did)):
-            self.ingest(newer[-1:], generation_of(did), is_history=True)  # which takes over all of them
+            self.ingest(newer[-1:], generation_of(did), from_peer=True)  # which copies all of them from the host
             return self._stored_chain(did)
         return chain
 
     def resolve(self, did: str) -> Chain:
         if (chain := self.identity(did)) is None:
             raise Invalid(f"This relay does not know the identity {did}.", "unknown-identity")
-        return as_host_knows(chain, self.host)
+        return with_host_deletion(chain, self.host)
 
     def caller(self, token: str) -> str:
-        """Return the DID whose auth token this is."""
+        """Verify an auth token, and return its DID."""
         signer = self.resolve((envelope := Envelope.parse(token)).did)
         verify_auth_token(token, audience=self.own.did, resolve=lambda _: signer, now=self.now)
-        require_current(envelope, signer, self.host)
+        require_current_key(envelope, signer, self.host)
         return signer.did

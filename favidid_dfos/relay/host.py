@@ -1,4 +1,4 @@
-"""What a relay is given by the site that runs it."""
+"""The relay's settings, and its interface to the site that runs it."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ MIB = 2**20
 
 
 class Peer(NamedTuple):
+    """Another relay, and which of gossip, read-through and sync are used with it."""
+
     url: str
     gossip: bool = True
     read_through: bool = True
@@ -32,7 +34,7 @@ class Setup(NamedTuple):
 
 
 class Refused(FaviDiDError):
-    """A whole request is refused, with this HTTP status."""
+    """An entire request is refused, with this HTTP status."""
 
     def __init__(self, status: int, message: str, *headers: tuple[str, str]) -> None:
         super().__init__(message)
@@ -40,7 +42,7 @@ class Refused(FaviDiDError):
 
 
 class Host:
-    """The site, as one request meets it. This one has no members and no chains of its own, and lets anyone publish."""
+    """The site's hooks, for one request. This default has no members and no chains, and lets anyone publish."""
 
     is_open = True
 
@@ -49,23 +51,23 @@ class Host:
         return ""
 
     def member(self, did: str, voucher: str) -> str:
-        """Return the id of the active member whose key this is, or else who once vouched for it; otherwise ""."""
+        """Return the id of the active member who has this key, or else who sponsored it; otherwise ""."""
         return ""
 
     def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
-        """See the identity operations that were posted, before the relay does. Return its refusals, by token."""
+        """Receive posted identity operations before the relay does. Return the rejections, by token."""
         return {}
 
     def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
-        """Hear that the relay may have news of this identity. `log` gives its tokens by their CIDs, parents first."""
+        """Be notified that this identity may have changed. `log` returns its tokens by CID, parents first."""
 
     def newer(self, did: str, chain: Chain | None) -> list[str]:
-        """Return its own log of this identity, from the first operation that the relay's chain lacks."""
+        """Return the host's log of this identity, from the first operation that the relay's chain lacks."""
         return []
 
     def permit(self, operation: Operation, chain: Chain | None) -> None:
         """Raise Invalid to keep an identity operation out, even if it comes from a peer."""
 
     def latest(self, chain: Chain) -> Chain | None:
-        """Return its own state of the identity, if the relay lacks some of that. It is only used to refuse."""
+        """Return the host's state of the identity, if the relay lacks part of it. It is only used to reject."""
         return None

@@ -10,7 +10,7 @@ RESERVE = 2**15  # each identity is charged this at its start, so that it can st
 
 
 class Quotas:
-    """For one write transaction. A member's identities share one quota; a stranger's each has its own."""
+    """Tracks usage in one write transaction. A member's identities share a quota, and others each have one."""
 
     def __init__(self, store: Store, host: Host, setup: Setup) -> None:
         self._store, self._host, self._setup = store, host, setup
@@ -18,9 +18,12 @@ class Quotas:
         self._members: dict[str, str] = {}
         self._used: dict[str, int] = {}  # by a member's id, and under "" in all
 
-    def vouch(self, did: str, *, is_news: bool) -> None:
-        """Anyone can send a public log again, so only a new operation moves an identity from one member to another."""
-        if (voucher := self._host.voucher()) and (is_news or not self._member(did)):
+    def assign_to_sender(self, did: str, *, is_new: bool) -> None:
+        """Assign an identity to the member who sent it.
+
+        Anyone can resend a public log, so only a new operation moves an identity from one member to another.
+        """
+        if (voucher := self._host.voucher()) and (is_new or not self._member(did)):
             member = self._host.member(did, voucher)
             if member and self._move(did, member):
                 self._members[did] = member
@@ -36,19 +39,19 @@ class Quotas:
                 "not-granted",
             )
 
-    def require_room(self, did: str, length: int, *, is_urgent: bool = False, share: float = 1) -> None:
-        lack = self._startup_error(did, length + OVERHEAD, share)
-        if lack and not (is_urgent and self._has_reserve(did, length + OVERHEAD)):
-            raise Invalid(lack, "not-granted")
+    def require_quota(self, did: str, length: int, *, use_reserve: bool = False, share: float = 1) -> None:
+        error = self._quota_error(did, length + OVERHEAD, share)
+        if error and not (use_reserve and self._has_reserve(did, length + OVERHEAD)):
+            raise Invalid(error, "not-granted")
 
     def require_reserve(self, did: str, length: int) -> None:
         if not self._has_reserve(did, length + OVERHEAD):
             self.require_member(did)
 
-    def charge(self, did: str, length: int, *, is_urgent: bool = False) -> None:
+    def charge(self, did: str, length: int, *, use_reserve: bool = False) -> None:
         size = length + OVERHEAD
         from_reserve = (
-            is_urgent and (not self.may_publish(did) or self._startup_error(did, size)) and self._has_reserve(did, size)
+            use_reserve and (not self.may_publish(did) or self._quota_error(did, size)) and self._has_reserve(did, size)
         )
         member, publisher = self._member(did), self._publisher(did)
         if from_reserve:
@@ -63,11 +66,11 @@ class Quotas:
     def _has_reserve(self, did: str, size: int) -> bool:
         return size <= self._publisher(did).reserve
 
-    def _startup_error(self, did: str, size: int, share: float = 1) -> str:
+    def _quota_error(self, did: str, size: int, share: float = 1) -> str:
         member = self._member(did)
         size += 0 if self._publisher(did).used else RESERVE
         if self._used_with(did, member) + size > (quota := self._setup.quota * share):
-            return f"{did} would pass the {quota / MIB:g} MiB that one publisher may store here."
+            return f"{did} would exceed the {quota / MIB:g} MiB that one publisher may store here."
         if not member and self._used_by("") + size > self._setup.room:
             return "This relay has no room left for those who are not members. Tell its owner."
         return ""
@@ -78,12 +81,12 @@ class Quotas:
         return self._used[member]
 
     def _used_with(self, did: str, member: str) -> int:
-        """By this identity, and by the member's others."""
+        """Return the bytes used by this identity and by the member's others."""
         publisher = self._publisher(did)
         return self._used_by(member) + publisher.used * (publisher.member != member) if member else publisher.used
 
     def _move(self, did: str, member: str) -> bool:
-        """Only within the member's quota, or two of them could pass full identities on without end."""
+        """Move an identity to a member if it fits their quota, or two could pass full identities on without end."""
         publisher = self._publisher(did)
         if publisher.member != member:
             if self._used_with(did, member) > self._setup.quota:
@@ -99,7 +102,7 @@ class Quotas:
         return self._publishers[did]
 
     def _member(self, did: str) -> str:
-        """Asked of the host in each transaction, so that a block counts at once."""
+        """Return the identity's member. The host is asked in each transaction, so that a block applies at once."""
         if did not in self._members:
             if member := self._host.member(did, self._publisher(did).member):
                 self._move(did, member)

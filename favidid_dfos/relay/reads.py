@@ -1,4 +1,4 @@
-"""The routes that anyone may read."""
+"""The relay's public GET routes."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from ..formats.generations import CURRENT, Generation, generation_of
 from ..identity.chain import Chain
 from ..relay_api import relay_wire
 from ..relay_api.relay_wire import NOT_FOUND, Answer, log_page, page_size
-from .batch import LONGEST_WAIT
+from .batch import MAX_WAIT
 from .engine import Relay
 from .host import MIB
 from .peers import Peers
 
-PAGE_BYTES = 2 * MIB  # of tokens, after which a page ends early and leads on
+PAGE_BYTES = 2 * MIB  # of tokens, after which a page ends early, with a cursor
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
-class Reading(NamedTuple):
+class ReadRoutes(NamedTuple):
     relay: Relay
     peers: Peers
     rules: Generation
@@ -34,35 +34,35 @@ class Reading(NamedTuple):
         relay = self.relay
         relay.store_own_identity()
         with relay.reading() as store:
-            waiting = store.count_waiting(relay.now - LONGEST_WAIT)
+            waiting = store.count_waiting(relay.now - MAX_WAIT)
         urls = [peer.url for peer in relay.setup.peers]
         return relay_wire.well_known(relay.own, relay.setup.name, is_whole=True, peers=urls, waiting=waiting)
 
     def operation(self, cid: str) -> Answer:
         with self.relay.reading() as store:
             found = store.operation(self.rules, cid) or store.operation(CURRENT, cid)
-        if found is None or not self._for(found.signer)._is_ours(found.signer):
+        if found is None or not self._routes_for(found.signer)._serves(found.signer):
             return NOT_FOUND
         chain_type = found.kind.removesuffix("-op")
         return 200, {"cid": cid, "jwsToken": found.token, "chainType": chain_type, "chainId": found.chain_id}
 
     def identity(self, did: str) -> Answer:
-        chain = self._for(did)._identity_here_or_at_peers(did)
+        chain = self._routes_for(did)._find_identity(did)
         return relay_wire.identity_state(chain) if chain else NOT_FOUND
 
     def identity_log(self, did: str) -> Answer:
-        reading = self._for(did)
-        return reading._log((did, "identity-op")) if reading._is_ours(did) and self.relay.identity(did) else NOT_FOUND
+        routes = self._routes_for(did)
+        return routes._log((did, "identity-op")) if routes._serves(did) and self.relay.identity(did) else NOT_FOUND
 
     def resolution(self, did: str) -> Answer:
         is_did = is_dfos(did)
-        if is_did and (chain := self._replace(rules=generation_of(did))._identity_here_or_at_peers(did)):
+        if is_did and (chain := self._replace(rules=generation_of(did))._find_identity(did)):
             return 200, chain.resolution()
         status, error = (404, "notFound") if is_did else (400, "invalidDid")
         return status, {"didDocument": None, "didResolutionMetadata": {"error": error}, "didDocumentMetadata": {}}
 
     def content(self, content_id: str) -> Answer:
-        if (head := self._content(content_id)) is None and self._is_ours(DFOS + content_id):
+        if (head := self._content(content_id)) is None and self._serves(DFOS + content_id):
             self.peers.fetch_content(content_id)
             head = self._content(content_id)
         if head is None:
@@ -72,7 +72,7 @@ class Reading(NamedTuple):
     def content_log(self, content_id: str) -> Answer:
         return self._log((content_id, "content-op")) if self._content(content_id) else NOT_FOUND
 
-    def whole_log(self) -> Answer:
+    def global_log(self) -> Answer:
         self.relay.store_own_identity()
         return self._log(None)
 
@@ -84,15 +84,15 @@ class Reading(NamedTuple):
         payload = Envelope.parse(found.token).jws.claims
         return 200, {"did": did, "jwsToken": found.token, "beaconCID": found.cid, "payload": payload}
 
-    def witnesses(self, cid: str) -> Answer:
-        """The older generation's list, which has no pages."""
+    def countersignatures(self, cid: str) -> Answer:
+        """List countersignatures in the older generation's format, which has no pages."""
         with self.relay.reading() as store:
             if store.operation(self.rules, cid) is None:
                 return NOT_FOUND
             rows, _ = _page(store.countersignatures(self.rules, cid), None)
         return 200, {"operationCID": cid, "countersignatures": [row.token for row in rows]}
 
-    def witness_page(self, cid: str) -> Answer:
+    def countersignature_page(self, cid: str) -> Answer:
         with self.relay.reading() as store:
             if store.operation(self.rules, cid) is None:
                 return NOT_FOUND
@@ -101,7 +101,7 @@ class Reading(NamedTuple):
         return 200, {"countersignatures": entries, "next": rows[-1].cid if is_full else None}
 
     def revocation(self, cid: str) -> Answer:
-        """Anyone can sign one for any CID. So that a stranger's cannot hide the issuer's, `others` has the rest."""
+        """Return a credential's revocations. Anyone can sign one, so `others` keeps the issuer's from being hidden."""
         if not CID.fullmatch(cid):
             return 400, {"error": "invalid credential CID"}
         with self.relay.reading() as store:
@@ -125,15 +125,15 @@ class Reading(NamedTuple):
     def _after(self) -> str:
         return self.query.get("after", "")
 
-    def _for(self, did: str) -> Reading:
-        """The relay has one identity, which clients of the older generation also look up at their own routes."""
+    def _routes_for(self, did: str) -> ReadRoutes:
+        """Use the current generation for the relay's own DID, which older clients also look up at their routes."""
         return self._replace(rules=CURRENT) if self.rules is not CURRENT and did == self.relay.own.did else self
 
-    def _is_ours(self, did: str) -> bool:
+    def _serves(self, did: str) -> bool:
         return is_dfos(did) and generation_of(did) is self.rules
 
-    def _identity_here_or_at_peers(self, did: str) -> Chain | None:
-        if not self._is_ours(did):
+    def _find_identity(self, did: str) -> Chain | None:
+        if not self._serves(did):
             return None
         if chain := self.relay.identity(did):
             return chain

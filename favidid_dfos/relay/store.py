@@ -33,13 +33,13 @@ class Stored(NamedTuple):
 
 class Publisher(NamedTuple):
     did: str
-    member: str  # who answers for it, or ""
-    used: int  # bytes, the reserve among them
+    member: str  # who is responsible for it, or ""
+    used: int  # bytes, including the reserve
     reserve: int
 
 
 class Store:
-    """One open transaction."""
+    """The queries, within one open transaction."""
 
     def __init__(self, tx: sqlite3.Connection) -> None:
         self.tx = tx
@@ -65,7 +65,7 @@ class Store:
         return found.token if (found := self.operation(rules, cid)) else None
 
     def log(self, rules: Generation, after: str, chain: tuple[str, str] | None = None) -> Iterator[Stored] | None:
-        """In the order of acceptance, or None if `after` is not in it. `chain` is an id and a kind."""
+        """Return operations in the order of acceptance, or None if `after` is unknown. `chain` is an id and a kind."""
         where, values = ("chain_id = ? AND kind = ?", chain) if chain else ("generation = ?", (rules.id_length,))
         query = f"SELECT place FROM operations WHERE cid = ? AND generation = ? AND {where}"
         start = self._value(query, after, rules.id_length, *values) if after else 0
@@ -79,7 +79,7 @@ class Store:
         where = "WHERE chain_id = ? AND kind = 'countersign' AND +generation = ? AND +cid > ? ORDER BY +cid"
         return self._stored(where, target, rules.id_length, after)
 
-    def has_witnessed(self, did: str, target: str) -> bool:
+    def has_countersigned(self, did: str, target: str) -> bool:
         query = "SELECT 1 FROM operations WHERE chain_id = ? AND kind = 'countersign' AND signer = ?"
         return bool(self._value(query, target, did))
 
@@ -97,14 +97,14 @@ class Store:
         return Content(*read_json(state)) if state else None
 
     def content(self, rules: Generation, content_id: str) -> Content | None:
-        """The head is not stored: it is the latest operation, in whatever order they came."""
+        """Return the content's head. That is not stored: it is the latest operation, whatever the order of arrival."""
         head = self.latest(content_id, "content-op")
         return head and self.content_at(rules, head.cid)
 
     # Credentials
 
     def revoke(self, revocation: Statement) -> None:
-        """Of one issuer's revocations of a credential, the earliest counts."""
+        """Store a revocation. Of one issuer's revocations of a credential, the earliest counts."""
         key, created = (revocation.payload["credentialCID"], revocation.did), revocation.created
         self.tx.execute("DELETE FROM revocations WHERE credential = ? AND issuer = ? AND created > ?", (*key, created))
         self.tx.execute(
@@ -113,7 +113,7 @@ class Store:
         self.tx.execute("DELETE FROM grants WHERE cid = ? AND issuer = ?", key)
 
     def revocations(self, credential: str) -> Iterator[tuple[str]]:
-        """By anyone. If the credential is here, its issuer's comes first."""
+        """Return anyone's revocations of a credential. If the credential is here, its issuer's comes first."""
         issuer = self._value("SELECT signer FROM operations WHERE cid = ? AND kind = 'credential'", credential)
         query = "SELECT token FROM revocations WHERE credential = ? ORDER BY issuer IS NOT ?, rowid"
         return self.tx.execute(query, (credential, issuer))
@@ -131,20 +131,20 @@ class Store:
         rows = [(credential.cid, credential.issuer, root, each, credential.expires) for each in readable]
         self.tx.executemany("INSERT INTO grants VALUES (?,?,?,?,?)", rows)
 
-    def grants(self, content: Content, now: float, most: int) -> list[str]:
-        """Return public credentials that may open it, the creator's own first."""
+    def grants(self, content: Content, now: float, limit: int) -> list[str]:
+        """Return public credentials that may allow reading it, the creator's own first."""
         query = """SELECT cid FROM grants WHERE root = ? AND resource IN (?,?) AND expires > ?
             ORDER BY issuer != root, rowid DESC LIMIT ?"""
-        rows = self.tx.execute(query, (content.creator, f"chain:{content.id}", ANY_CHAIN, now, most)).fetchall()
+        rows = self.tx.execute(query, (content.creator, f"chain:{content.id}", ANY_CHAIN, now, limit)).fetchall()
         return [token for (cid,) in rows if (token := self.token(CURRENT, cid))]
 
     # Blobs
 
-    def blob(self, version: Content, signer: str, *, of_any_chain: bool) -> bytes | None:
-        """Any CID can be written into an operation. So a delegate's opens only what was uploaded for that very one."""
+    def blob(self, version: Content, signer: str, *, any_chain: bool) -> bytes | None:
+        """Return a blob. An operation can name any CID, so a delegate's gives only what was uploaded for it."""
         query = """SELECT data FROM blobs WHERE creator = ? AND document = ?
             AND (operation = ? OR (creator = ? AND (content_id = ? OR ?))) LIMIT 1"""
-        values = version.creator, version.document_cid, version.head, signer, version.id, of_any_chain
+        values = version.creator, version.document_cid, version.head, signer, version.id, any_chain
         data: bytes | None = self._value(query, *values)
         return data
 
@@ -164,31 +164,31 @@ class Store:
         self.tx.execute("INSERT OR REPLACE INTO publishers VALUES (?,?,?,?)", publisher)
 
     def used(self, member: str = "") -> int:
-        """By one member's identities, or by all."""
+        """Return the bytes used by one member's identities, or by all."""
         where, values = ("WHERE member = ?", [member]) if member else ("", [])
         return int(self._value(f"SELECT total(used) FROM publishers {where}", *values))
 
     # The waiting list. A token's own digest is its key, so a forgery cannot take the place of the real one.
 
-    def keep(self, rules: Generation, token: str, needs: str, trust: int, now: float) -> None:
+    def add_waiting(self, rules: Generation, token: str, needs: str, trust: int, now: float) -> None:
         key = hashlib.sha256(token.encode()).hexdigest(), rules.id_length
         self.tx.execute("DELETE FROM waiting WHERE digest = ? AND generation = ? AND trust <= ?", (*key, trust))
         row = (*key, needs, trust, int(now), len(token), token)
         self.tx.execute("INSERT OR IGNORE INTO waiting VALUES (?,?,?,?,?,?,?)", row)
 
-    def wake(self, rules: Generation, arrived: str, since: float) -> list[tuple[str, int, int]]:
-        """Take out the tokens that wait for this DID or CID. Each comes with its trust, and its time of arrival."""
+    def pop_waiting(self, rules: Generation, arrived: str, since: float) -> list[tuple[str, int, int]]:
+        """Remove and return the tokens that wait for this DID or CID, each with its trust and time of arrival."""
         where, values = "FROM waiting WHERE needs = ? AND generation = ?", (arrived, rules.id_length)
         if rows := self.tx.execute(f"SELECT token, trust, arrived {where} ORDER BY rowid", values).fetchall():
             self.tx.execute(f"DELETE {where}", values)
         return [row for row in rows if row[2] >= since]
 
-    def trim_waiting(self, since: float, most: int, most_bytes: int) -> None:
-        """The least trusted go first, and of those the oldest."""
+    def trim_waiting(self, since: float, limit: int, max_bytes: int) -> None:
+        """Trim the waiting list to its limits, dropping the least trusted first, and of those the oldest."""
         rows = self.tx.execute("SELECT rowid, arrived, size FROM waiting ORDER BY trust DESC, arrived DESC, size DESC")
         for rowid, arrived, size in rows.fetchall():
-            if arrived >= since and most and size <= most_bytes:
-                most, most_bytes = most - 1, most_bytes - size
+            if arrived >= since and limit and size <= max_bytes:
+                limit, max_bytes = limit - 1, max_bytes - size
             else:
                 self.tx.execute("DELETE FROM waiting WHERE rowid = ?", (rowid,))
 
@@ -197,16 +197,16 @@ class Store:
 
     # Peers
 
-    def notes(self, url: str) -> dict[str, str]:
+    def peer_state(self, url: str) -> dict[str, str]:
         return dict(self.tx.execute("SELECT name, value FROM peers WHERE url = ?", (url,)))
 
-    def note(self, url: str, name: str, value: str) -> None:
+    def set_peer_state(self, url: str, name: str, value: str) -> None:
         self.tx.execute("INSERT OR REPLACE INTO peers VALUES (?,?,?)", (url, name, value))
 
     # For the owner
 
     def drop(self, content_ids: Iterable[str], did: str = "") -> int:
-        """Delete these chains with their blobs, and this identity's other tokens. Return how many tokens went.
+        """Delete these chains with their blobs, and this identity's other tokens. Return the number of tokens.
 
         Identity operations and revocations stay, or a former key or a revoked credential would work again.
         """
@@ -216,11 +216,10 @@ class Store:
         count = self.tx.execute(query, (did,)).rowcount
         self.tx.execute("DELETE FROM grants WHERE issuer = ?", (did,))
         for each in content_ids:
-            count += self.tx.execute(
-                "DELETE FROM operations WHERE chain_id = ? AND kind = 'content-op'", (each,)
-            ).rowcount
+            query = "DELETE FROM operations WHERE chain_id = ? AND kind = 'content-op'"
+            count += self.tx.execute(query, (each,)).rowcount
             self.tx.execute("DELETE FROM blobs WHERE content_id = ?", (each,))
-        self._count_anew()
+        self._recount_usage()
         return count
 
     def count_signed(self, did: str) -> int:
@@ -228,10 +227,10 @@ class Store:
 
     def drop_identity(self, did: str) -> bool:
         self.tx.execute("DELETE FROM operations WHERE chain_id = ? AND kind = 'identity-op'", (did,))
-        self._count_anew()
+        self._recount_usage()
         return self.tx.execute("DELETE FROM identities WHERE did = ?", (did,)).rowcount > 0
 
-    def _count_anew(self) -> None:
+    def _recount_usage(self) -> None:
         used: Counter[str] = Counter()
         for who, what, table in (("signer", "token", "operations"), ("uploader", "data", "blobs")):
             query = f"SELECT {who}, sum(length({what}) + ?) FROM {table} GROUP BY {who}"

@@ -1,4 +1,4 @@
-"""Reading a token of any kind that a relay takes. It needs no lock, since it asks nothing of the store."""
+"""Parsing a token of any kind that a relay accepts. This needs no lock, since it does not use the store."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..formats.envelope import TYP, Envelope
 from ..formats.generations import Generation
 from ..identity.operations import Operation
 
-_LONGEST_REVOCATION = 2048  # three times the usual. They are kept for good
+_MAX_REVOCATION_LENGTH = 2048  # three times the usual. They are kept forever
 
 
 class Token(NamedTuple):
@@ -39,15 +39,15 @@ def read(text: str, rules: Generation, now: float) -> Token:
         raise Invalid(f"Its typ is {quoted(envelope.kind)}, which {rules.routes}/operations does not take.")
     if kind == "identity-op":
         return Token(kind, Operation.read(envelope, rules))
-    if (own := envelope.signers_rules) is not rules:
+    if (own := envelope.signer_rules) is not rules:
         raise Invalid(f"Its signer {envelope.did} is of the other generation. Post it to {own.routes}/operations")
     if kind == "content-op":
         return Token(kind, Edit.read(envelope))
-    if kind == "revocation" and len(text) > _LONGEST_REVOCATION:
-        raise Invalid(f"A revocation may have {_LONGEST_REVOCATION} characters here.")
+    if kind == "revocation" and len(text) > _MAX_REVOCATION_LENGTH:
+        raise Invalid(f"A revocation may have {_MAX_REVOCATION_LENGTH} characters here.")
     if kind != "credential":
         return Token(kind, Statement.read(envelope, kind))
     credential = credentials.read(envelope, now)
-    if credential.audience != credentials.EVERYBODY:
+    if credential.audience != credentials.PUBLIC:
         raise Invalid("It is not a public credential: a relay stores only those whose aud is *.")
     return Token(kind, Statement(envelope, credential.cid, envelope.did, encode_time(credential.issued * 1000), {}))

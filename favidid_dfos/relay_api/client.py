@@ -1,4 +1,4 @@
-"""Asking a relay, within bounds on time and bytes. No redirect is followed, and no proxy is used."""
+"""The relay client, with limits on time and size. It follows no redirect and uses no proxy."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ from ..formats.encoding import CID
 from ..formats.generations import Generation, generation_of
 
 WELL_KNOWN, PROTOCOL = "/.well-known/dfos-relay", "dfos-web-relay"
-LARGEST_PAGE, LARGEST_BATCH = 1000, 100
+MAX_PAGE_SIZE, MAX_BATCH_SIZE = 1000, 100
 MAX_PAGES = 100  # of one log
 
 _BATCH_BYTES = 2**19
 
 
 class RelayClient:
-    """All its requests together must end by `deadline`, a time of `time.monotonic`."""
+    """A client for one relay. All its requests together must end by `deadline`, a `time.monotonic` value."""
 
     _MAX_BYTES = 6 * 2**20  # of one log, or of one answer
 
@@ -38,8 +38,8 @@ class RelayClient:
         self.has_answered = False
 
     def well_known(self) -> dict[str, Any]:
-        """It is empty if this is no relay."""
-        status, body = self._exchange("GET", WELL_KNOWN)
+        """Fetch the well-known document. Return {} if this is not a relay."""
+        status, body = self._request("GET", WELL_KNOWN)
         return found if status == 200 and (found := read_object_or_empty(body)).get("protocol") == PROTOCOL else {}
 
     def is_relay(self) -> bool:
@@ -48,18 +48,18 @@ class RelayClient:
     def log(self, did: str, after: str | None) -> list[str] | None:
         """Return the identity's tokens after that CID, or None if the relay does not know the identity."""
         path = f"{generation_of(did).routes}/identities/{did}"
-        tokens = self._pages(path + "/log", after)
+        tokens = self._fetch_pages(path + "/log", after)
         # Only this route makes a relay ask its peers.
         if tokens is None and self._get(path) is not None:
-            tokens = self._pages(path + "/log", after)
+            tokens = self._fetch_pages(path + "/log", after)
         return tokens
 
-    def first_of_content(self, content_id: str, routes: str) -> str | None:
+    def content_genesis(self, content_id: str, routes: str) -> str | None:
         page = self._get(f"{routes}/content/{content_id}/log?limit=1")
-        return None if page is None else next(iter(self._tokens_in(page)), None)
+        return None if page is None else next(iter(self._page_tokens(page)), None)
 
     def revocations(self, cid: str) -> list[str]:
-        """A relay without the route knows of none."""
+        """Fetch a credential's revocation tokens. A relay without that route has none."""
         found = self._get(f"/revocations/v1/credential/{cid}")
         if found is None or found.get("revoked") is False:
             return []
@@ -72,34 +72,34 @@ class RelayClient:
         return tokens
 
     def publish(self, rules: Generation, log: Sequence[str], headers: Mapping[str, str]) -> Iterator[dict[str, Any]]:
-        """Yield the result for each token."""
+        """Post the tokens in batches, and yield the result for each."""
         path = rules.routes + "/operations"
         for batch in _batches(log):
-            sent = json.dumps({"operations": batch}).encode()
-            answer = self._exchange("POST", path, {"Content-Type": "application/json", **headers}, sent)
-            results = self._accepted(*answer).get("results")
+            body = json.dumps({"operations": batch}).encode()
+            answer = self._request("POST", path, {"Content-Type": "application/json", **headers}, body)
+            results = self._json_or_raise(*answer).get("results")
             if not isinstance(results, list) or [type(result) for result in results] != [dict] * len(batch):
                 raise RelayError(self.url, "did not send one result for each operation")
             yield from results
 
-    def _pages(self, path: str, after: str | None) -> list[str] | None:
+    def _fetch_pages(self, path: str, after: str | None) -> list[str] | None:
         tokens, used = list[str](), 0
         for number in range(MAX_PAGES):
-            query = urlencode({"limit": LARGEST_PAGE, **({"after": after} if after else {})})
-            status, body = self._exchange("GET", f"{path}?{query}", used=used)
-            if number == 0 and self._lacks(status, body):
+            query = urlencode({"limit": MAX_PAGE_SIZE, **({"after": after} if after else {})})
+            status, body = self._request("GET", f"{path}?{query}", used=used)
+            if number == 0 and self._is_not_found(status, body):
                 return None
             if number == 0 and status == 400 and after:  # it does not know that operation
                 return []
-            page, used = self._accepted(status, body), used + len(body)
-            tokens += self._tokens_in(page)
+            page, used = self._json_or_raise(status, body), used + len(body)
+            tokens += self._page_tokens(page)
             if (after := page.get("next") or page.get("cursor")) is None:
                 return tokens
             if not isinstance(after, str) or not CID.fullmatch(after):
-                raise RelayError(self.url, "sent a page that leads on to something that is not a CID")
+                raise RelayError(self.url, "sent a page whose cursor is not a CID")
         raise RelayError(self.url, f"sent more than {MAX_PAGES} pages of one log")
 
-    def _tokens_in(self, page: dict[str, Any]) -> list[str]:
+    def _page_tokens(self, page: dict[str, Any]) -> list[str]:
         entries = page.get("entries")
         if not isinstance(entries, list) or not all(
             isinstance(entry, dict) and isinstance(entry.get("jwsToken"), str) for entry in entries
@@ -108,27 +108,27 @@ class RelayClient:
         return [entry["jwsToken"] for entry in entries]
 
     def _get(self, path: str) -> dict[str, Any] | None:
-        status, body = self._exchange("GET", path)
-        return None if self._lacks(status, body) else self._accepted(status, body)
+        status, body = self._request("GET", path)
+        return None if self._is_not_found(status, body) else self._json_or_raise(status, body)
 
-    def _lacks(self, status: int, body: bytes) -> bool:
-        """A bare 404 comes from a relay without that route, but also from the web server of one that is gone."""
+    def _is_not_found(self, status: int, body: bytes) -> bool:
+        """Detect a relay's own 404. A bare one may mean a missing route, or the web server of a relay that is gone."""
         return status in (404, 501) and ("error" in read_object_or_empty(body) or self.is_relay())
 
-    def _accepted(self, status: int, body: bytes) -> dict[str, Any]:
+    def _json_or_raise(self, status: int, body: bytes) -> dict[str, Any]:
         value = read_object_or_empty(body)
         if status != 200:
-            said = f" ({error[:200].rstrip('.')})" if isinstance(error := value.get("error"), str) else ""
-            raise RelayError(self.url, f"answered with HTTP status {status}{said}")
+            detail = f" ({error[:200].rstrip('.')})" if isinstance(error := value.get("error"), str) else ""
+            raise RelayError(self.url, f"answered with HTTP status {status}{detail}")
         if not value:
             raise RelayError(self.url, "sent something that is not a JSON object")
         return value
 
-    def _exchange(
+    def _request(
         self, method: str, path: str, headers: Mapping[str, str] = {}, body: bytes | None = None, *, used: int = 0
     ) -> tuple[int, bytes]:
         """Send a request, and return the status and the body. `used` is how much of the byte limit is already spent."""
-        room = self._MAX_BYTES - used
+        max_bytes = self._MAX_BYTES - used
         sockets: list[socket.socket] = []
 
         def on_connect(connected: socket.socket) -> None:
@@ -136,10 +136,10 @@ class RelayClient:
             if time.monotonic() >= self._deadline:
                 raise socket.timeout
 
-        left, path = max(0.001, self._deadline - time.monotonic()), self._root + path
-        send = partial(self._http.request, timeout=left, max_bytes=room + 1, on_connect=on_connect)
+        remaining, path = max(0.001, self._deadline - time.monotonic()), self._root + path
+        send = partial(self._http.request, timeout=remaining, max_bytes=max_bytes + 1, on_connect=on_connect)
         try:
-            reply = call_with_timeout(lambda: send(method, path, headers, body), left)
+            reply = call_with_timeout(lambda: send(method, path, headers, body), remaining)
         except socket.timeout:
             for each in sockets:
                 with suppress(OSError):
@@ -150,7 +150,7 @@ class RelayClient:
         except Exception as error:
             cause = str(getattr(error, "strerror", None) or error)[:200]
             raise RelayError(self.url, f"cannot be reached: {cause.rstrip('.')}") from error
-        if len(reply.body) > room:
+        if len(reply.body) > max_bytes:
             raise RelayError(self.url, f"sent more than {self._MAX_BYTES} bytes")
         self.has_answered = True
         return reply.status, reply.body
@@ -159,7 +159,7 @@ class RelayClient:
 def _batches(log: Sequence[str]) -> Iterator[list[str]]:
     batch: list[str] = []
     for token in log:
-        if len(batch) == LARGEST_BATCH or (batch and sum(map(len, (token, *batch))) > _BATCH_BYTES):
+        if len(batch) == MAX_BATCH_SIZE or (batch and sum(map(len, (token, *batch))) > _BATCH_BYTES):
             yield batch
             batch = []
         batch.append(token)

@@ -1,4 +1,4 @@
-"""What a relay's requests and answers look like, for the whole relay and the one for identities alone."""
+"""The request and response formats that the full relay and the identity-only relay share."""
 
 from __future__ import annotations
 
@@ -6,24 +6,24 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..content.schemas import schema_of
+from ..content.schemas import schema_url
 from ..errors import Invalid
 from ..formats.encoding import decode_time
 from ..formats.generations import CURRENT, LEGACY, Generation, generation_of
 from ..holder import Holder
 from ..identity.chain import Chain
-from .client import LARGEST_BATCH, LARGEST_PAGE, PROTOCOL
+from .client import MAX_BATCH_SIZE, MAX_PAGE_SIZE, PROTOCOL
 
 Answer = tuple[int, dict[str, Any]]
 Result = dict[str, Any]  # of one token
 
 NOT_FOUND: Answer = 404, {"error": "not found"}
-TWIN = "This operation is already here, in another token."
+SAME_CID = "This operation is already here, in another token."
 
 _RELEASE = "0.28.1"  # the release of DFOS whose routes these are
-_FURTHEST_AHEAD = 86400  # seconds
-_USUAL_PAGE = 100
-_FOUNDED = 1767225600  # a fixed date, so that one key always makes one identity
+_MAX_AHEAD = 86400  # seconds
+_DEFAULT_PAGE_SIZE = 100
+_CREATED_AT = 1767225600  # a fixed date, so that one key always makes one identity
 
 
 def split_path(path: str) -> tuple[Generation, str]:
@@ -33,14 +33,16 @@ def split_path(path: str) -> tuple[Generation, str]:
 
 
 def batch_in(body: object) -> list[str]:
+    """Validate the body of a POST to /operations, and return its tokens."""
     tokens = body.get("operations") if isinstance(body, dict) else None
-    if not (isinstance(tokens, list) and 1 <= len(tokens) <= LARGEST_BATCH and all(type(t) is str for t in tokens)):
-        raise Invalid(f'Send JSON like {{"operations": [...]}}, with 1 to {LARGEST_BATCH} tokens.')
+    if not (isinstance(tokens, list) and 1 <= len(tokens) <= MAX_BATCH_SIZE and all(type(t) is str for t in tokens)):
+        raise Invalid(f'Send JSON like {{"operations": [...]}}, with 1 to {MAX_BATCH_SIZE} tokens.')
     return tokens
 
 
-def require_due(created: str, now: float) -> None:
-    if decode_time(created) / 1000 > now + _FURTHEST_AHEAD:
+def check_date(created: str, now: float) -> None:
+    """Reject a date that is more than 24 hours ahead."""
+    if decode_time(created) / 1000 > now + _MAX_AHEAD:
         raise Invalid("It is dated more than 24 hours ahead, which is too far in the future.", "clock")
 
 
@@ -54,15 +56,15 @@ def rejected(cid: str, error: Invalid) -> Result:
 
 
 def page_size(query: Mapping[str, str]) -> int:
-    asked = query.get("limit", "")
-    return min(int(asked), LARGEST_PAGE) if re.fullmatch(r"[1-9][0-9]{0,20}", asked) else _USUAL_PAGE
+    limit = query.get("limit", "")
+    return min(int(limit), MAX_PAGE_SIZE) if re.fullmatch(r"[1-9][0-9]{0,20}", limit) else _DEFAULT_PAGE_SIZE
 
 
 def log_page(rules: Generation, entries: Sequence[Mapping[str, str]] | None, *, is_full: bool) -> Answer:
-    """There are no entries if the operation to start after is unknown."""
+    """Build a page of a log. `entries` is None if the cursor is unknown."""
     if entries is None and rules is CURRENT:
         return 400, {"error": "invalid cursor"}
-    return 200, {"entries": entries or [], rules.next_page: entries[-1]["cid"] if entries and is_full else None}
+    return 200, {"entries": entries or [], rules.cursor_field: entries[-1]["cid"] if entries and is_full else None}
 
 
 def identity_state(chain: Chain) -> Answer:
@@ -71,15 +73,15 @@ def identity_state(chain: Chain) -> Answer:
 
 
 def own_identity(seed: bytes) -> Holder:
-    return Holder.create(seed, now=_FOUNDED)
+    return Holder.create(seed, now=_CREATED_AT)
 
 
 def profile(own: Holder, name: str) -> str:
-    return own.artifact({"$schema": schema_of("profile"), "name": name}, now=_FOUNDED)
+    return own.artifact({"$schema": schema_url("profile"), "name": name}, now=_CREATED_AT)
 
 
 def well_known(own: Holder, name: str, *, is_whole: bool, peers: Sequence[str] = (), waiting: int = 0) -> Answer:
-    """The flags stand where each generation looks for them."""
+    """Build the well-known document. The flags appear twice, since each generation looks in its own place."""
     flags = {"proof": True, "content": is_whole, "log": is_whole}
     return 200, {
         "did": own.did,

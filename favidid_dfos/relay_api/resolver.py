@@ -1,4 +1,4 @@
-"""From a DID to its chain. Whatever a source says is verified, so the most that one can do is leave off the end."""
+"""Resolving a DID to its chain. Everything is verified, so the worst that a source can do is omit the end."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..identity.operations import Operation, parents_first
 from .client import RelayClient
 
 TIMEOUT = 7  # seconds. With the checks of the largest chain, a person still has an answer within ten
-LARGEST_CHAIN = 4 * 2**20  # bytes of tokens
+MAX_CHAIN_BYTES = 4 * 2**20  # bytes of tokens
 
 
 class Source(Protocol):
@@ -24,48 +24,49 @@ class Source(Protocol):
 
 
 def follow(did: str, sources: Iterable[Source], known: Chain | None = None, *, is_settled: bool = False) -> Chain:
-    """Return the longest chain. Every source must answer, since the silent one may be the one that has a rotation.
+    """Fetch a DID's log from every source, and return the longest verified chain.
 
-    One that is behind does no harm, as long as another has all that is known. A fork is refused in both generations,
-    since any key that ever controlled the identity can make one. But if `known` is settled, because all sources once
-    agreed on it, a branch that leaves before its head is passed over: else an old key could lock the holder out.
+    Every source must answer, since the silent one may be the one that has a rotation. One that is behind does no harm,
+    as long as another has all of `known`. A fork is rejected in both generations, since any key that ever controlled
+    the identity can make one. But if `known` is settled, because all sources once agreed on it, a branch that starts
+    before its head is skipped: otherwise an old key could lock the holder out.
     """
     rules = generation_of(did)
     if known and known.is_forked:
         raise Invalid(f"The log of {did} has a fork.", "bad-chain")
-    chain, is_found, is_whole, has_strayed = known, False, False, False
+    chain, is_found, has_head, has_old_branch = known, False, False, False
     for source in sources:
-        operations, have = _latest(source, did, chain), set(chain.cids if chain else ())
+        operations, have = _fetch_tail(source, did, chain), set(chain.cids if chain else ())
         new = [operation for operation in operations if operation.cid not in have]
         if known and is_settled:
-            strays = _strays(new, known, have, rules)
-            new, has_strayed = [each for each in new if each.cid not in strays], has_strayed or bool(strays)
+            skipped = _old_branch_cids(new, known, have, rules)
+            new, has_old_branch = [each for each in new if each.cid not in skipped], has_old_branch or bool(skipped)
         if new:
-            chain = _extended(did, chain, new)
+            chain = _extend_unforked(did, chain, new)
         is_found = is_found or bool(operations)
-        is_whole = is_whole or any(chain and operation.cid == chain.head for operation in operations)
+        has_head = has_head or any(chain and operation.cid == chain.head for operation in operations)
     if chain is None or not is_found:
         raise Invalid(f"No relay that was asked has {did}.", "unknown-identity")
-    if not is_whole:
-        fault = "has a fork: it leaves" if has_strayed else "is cut off: it ends"
+    if not has_head:
+        fault = "has a fork: it leaves" if has_old_branch else "is cut off: it ends"
         raise Invalid(
             f"The log of {did} {fault} before operation {len(chain.cids)}, which was verified earlier.", "bad-chain"
         )
     return chain
 
 
-def _strays(new: Sequence[Operation], settled: Chain, have: set[str], rules: Generation) -> set[str]:
+def _old_branch_cids(new: Sequence[Operation], settled: Chain, have: set[str], rules: Generation) -> set[str]:
     closed, seen = set(settled.cids[:-1]), {"", *have, *(operation.cid for operation in new)}
-    strays: set[str] = set()
-    for operation in (new[place] for place in parents_first(new)):
-        # Where a log mixes its branches, one may have begun on a page that was not asked for.
-        if operation.parent in closed or operation.parent in strays or (rules.forks and operation.parent not in seen):
-            strays.add(operation.cid)
-    return strays
+    skipped: set[str] = set()
+    for operation in (new[index] for index in parents_first(new)):
+        # Where a log interleaves its branches, one may have begun on a page that was not asked for.
+        if operation.parent in closed or operation.parent in skipped or (rules.forks and operation.parent not in seen):
+            skipped.add(operation.cid)
+    return skipped
 
 
-def _latest(source: Source, did: str, chain: Chain | None) -> list[Operation]:
-    """Ask from just before the head, since an older relay's empty page may also mean that it lacks the head."""
+def _fetch_tail(source: Source, did: str, chain: Chain | None) -> list[Operation]:
+    """Fetch from just before the head, since an older relay's empty page may also mean that it lacks the head."""
     if chain and len(chain.cids) > 1:
         if (log := source.log(did, chain.cids[-2])) is None:
             return []
@@ -74,22 +75,22 @@ def _latest(source: Source, did: str, chain: Chain | None) -> list[Operation]:
     return parse_log(source.log(did, None) or [], did)
 
 
-def _extended(did: str, chain: Chain | None, new: Sequence[Operation]) -> Chain:
-    if (chain.size if chain else 0) + sum(len(operation.envelope.token) for operation in new) > LARGEST_CHAIN:
-        raise Invalid(f"The log of {did} has more than {LARGEST_CHAIN} bytes.", "bad-chain")
-    taken = set(chain.cids[:-1] if chain else ())
+def _extend_unforked(did: str, chain: Chain | None, new: Sequence[Operation]) -> Chain:
+    if (chain.size if chain else 0) + sum(len(operation.envelope.token) for operation in new) > MAX_CHAIN_BYTES:
+        raise Invalid(f"The log of {did} has more than {MAX_CHAIN_BYTES} bytes.", "bad-chain")
+    parents = set(chain.cids[:-1] if chain else ())
     for operation in new:
-        if operation.parent and operation.parent in taken:
+        if operation.parent and operation.parent in parents:
             raise Invalid(f"The log of {did} has a fork: two operations follow {operation.parent}.", "bad-chain")
-        taken.add(operation.parent)
+        parents.add(operation.parent)
     return extend(chain, new, did)
 
 
 def creator_of(content_id: str, relays: Iterable[RelayClient]) -> str:
-    """A content id is a hash of its first operation, which names the creator. So no signature is needed."""
+    """Return the content's creator. No signature is needed: the id is a hash of the operation that names them."""
     rules = generation_of_content(content_id)
     for relay in relays:
-        if token := relay.first_of_content(content_id, rules.routes):
+        if token := relay.content_genesis(content_id, rules.routes):
             envelope = Envelope.parse(token)
             payload = envelope.payload(rules, CONTENT_KIND)
             require_type(payload, "create")
@@ -100,7 +101,7 @@ def creator_of(content_id: str, relays: Iterable[RelayClient]) -> str:
 
 
 def resolve(did: str, *, relays: Iterable[str], timeout: float = TIMEOUT, ca_file: str | None = None) -> Chain:
-    """Ask each of these relays for an identity, within `timeout` seconds in all. It may be deleted."""
+    """Fetch an identity from these relays and verify it, within `timeout` seconds in all. It may be deleted."""
     deadline = time.monotonic() + timeout
     return follow(
         did, [RelayClient(url, deadline, ca_file) for url in ([relays] if isinstance(relays, str) else relays)]

@@ -51,20 +51,20 @@ def _page(heading: str, content: str) -> bytes:
 
 
 def consent(origin: Origin, statement: str | None, did: str, token: str) -> bytes:
-    words = f"""<p>The site sends these words of its own:</p>
+    quote = f"""<p>Message from the site:</p>
 <blockquote><bdi>{escape(one_line(statement or ""))}</bdi></blockquote>"""
     return _page(
         f"Sign in to {origin.domain}?",
-        f"""<p>Accept only if you have just asked for this at <strong>{escape(str(origin))}</strong>.</p>
+        f"""<p>Sign in only if you have just asked to at <strong>{escape(str(origin))}</strong>.</p>
 <p>The DFOS signer on this computer will prove to that site that you are:<br><code>{escape(did)}</code></p>
-{words if statement else ""}
+{quote if statement else ""}
 <form method="post" action="/authorize">
 <input type="hidden" name="consent" value="{token}">
-<button name="answer" value="accept">Accept</button>
-<button name="answer" value="refuse">Refuse</button>
+<button name="answer" value="accept">Sign in</button>
+<button name="answer" value="refuse">Cancel</button>
 </form>""",
     )
 
 
-def refusal(message: str) -> bytes:
+def error(message: str) -> bytes:
     return _page("Nothing was signed", f"<p>{escape(message)}</p>")

@@ -13,8 +13,8 @@ from ..formats.generations import CURRENT
 from ..identity.chain import Chain
 
 SIWD_KIND = CURRENT.siwd_types[0] or ""
-OLDEST, FURTHEST_AHEAD = 300, 60  # seconds
-_LONGEST = 5462  # 4,096 bytes, in base64url
+MAX_AGE, MAX_AHEAD = 300, 60  # seconds
+_MAX_LENGTH = 5462  # 4,096 bytes, in base64url
 
 
 class Challenge(NamedTuple):
@@ -30,18 +30,18 @@ class Challenge(NamedTuple):
 
     @classmethod
     def decode(cls, encoded: str) -> Challenge:
-        """For a signer, which must show exactly what it signs. So only the one spelling is read."""
+        """Parse a challenge for a signer, which must show exactly what it signs. So it must be canonical."""
         try:
-            if len(encoded) > _LONGEST:
+            if len(encoded) > _MAX_LENGTH:
                 raise ValueError("longer than 4096 bytes")
-            challenge = cls.of(as_javascript(decode_object(encoded), CURRENT))
+            challenge = cls.from_json(as_javascript(decode_object(encoded), CURRENT))
         except ValueError as error:
             raise Invalid(f"The challenge cannot be read ({str(error)[:100]}).") from error
-        challenge.require_spelling(encoded)
+        challenge.require_canonical(encoded)
         return challenge
 
     @classmethod
-    def of(cls, payload: object) -> Challenge:
+    def from_json(cls, payload: object) -> Challenge:
         members = fields(payload, cls._fields[:3], cls._fields[3:], others=False, what="The challenge")
         if not all(isinstance(value, str) for value in members.values()):
             raise Invalid("The challenge holds something that is not text.")
@@ -54,24 +54,24 @@ class Challenge(NamedTuple):
     def encode(self) -> str:
         return encode_object(self.as_json())
 
-    def require_spelling(self, encoded: str) -> None:
+    def require_canonical(self, encoded: str) -> None:
         if encoded != self.encode() or not self.timestamp.endswith(".000Z"):
             raise Invalid("The challenge is not in its canonical form: compact, in order, and in whole seconds.")
 
 
 class Proof(NamedTuple):
-    """A proof for our challenge. Its signature is yet to be checked, by `verify`."""
+    """A proof that matches our challenge. Its signature is unchecked until `verify`."""
 
     envelope: Envelope
 
     @classmethod
     def read(cls, token: str, *, claimed_did: str, domain: str, nonce: str, now: float) -> Proof:
-        """Make every check that needs no relay. The caller spends the nonce."""
+        """Parse a proof, and make every check that needs no relay. The caller spends the nonce."""
         envelope = Envelope.parse(token)
-        rules = envelope.signers_rules
-        challenge = Challenge.of(envelope.payload(rules, *rules.siwd_types))
-        if rules.exact_siwd:
-            challenge.require_spelling(token.split(".")[1])
+        rules = envelope.signer_rules
+        challenge = Challenge.from_json(envelope.payload(rules, *rules.siwd_types))
+        if rules.canonical_siwd:
+            challenge.require_canonical(token.split(".")[1])
         if claimed_did != envelope.did:
             raise Invalid(f"The did parameter is {quoted(claimed_did)}, and the signer is {envelope.did}.")
         if challenge.did not in (None, envelope.did):
@@ -80,7 +80,7 @@ class Proof(NamedTuple):
             raise Invalid(f"The proof is for {quoted(challenge.domain)}, and not for {domain}.", "wrong-domain")
         if challenge.nonce != nonce:
             raise Invalid("The proof answers another challenge than this browser's.", "bad-nonce")
-        if not -FURTHEST_AHEAD <= now - decode_time(challenge.timestamp) / 1000 <= OLDEST:
+        if not -MAX_AHEAD <= now - decode_time(challenge.timestamp) / 1000 <= MAX_AGE:
             raise Invalid(f"The proof is dated {challenge.timestamp}, which is too far from now.", "clock")
         return cls(envelope)
 

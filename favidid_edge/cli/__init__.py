@@ -38,7 +38,7 @@ class _Commands(click.Group):
             message = str(error)
         except OSError as error:
             message = f"Cannot use {error.filename or 'a file'}: {error.strerror}. Check the path and its permissions."
-        raise click.ClickException(one_line(prompts.advice(message)))
+        raise click.ClickException(one_line(prompts.with_identity_option(message)))
 
 
 _KEY_COMMANDS = (keys.new, keys.show, keys.export, keys.import_key)

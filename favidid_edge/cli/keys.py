@@ -1,4 +1,4 @@
-"""new, id, export and import."""
+"""The key commands: new, id, export and import."""
 
 from __future__ import annotations
 
@@ -39,13 +39,13 @@ def save(folder: Folder, data: bytes) -> None:
     try:
         folder.write(folder.key_path, data)
     except FileExistsError:
-        require_free(folder.key_path)
+        require_new_path(folder.key_path)
         raise
-    keep = prompts.advice("Keep a copy somewhere safe: favidid export FILE")
+    keep = prompts.with_identity_option("Keep a copy somewhere safe: favidid export FILE")
     click.echo(f"The key is in {folder.key_path}. {keep}", err=True)
 
 
-def require_free(path: Path) -> None:
+def require_new_path(path: Path) -> None:
     if os.path.lexists(path):
         raise BadKey(
             f"{path} already exists, and is never overwritten. For another key, put --identity NAME before the command."
@@ -56,18 +56,18 @@ def require_free(path: Path) -> None:
 @lock_option
 @click.pass_obj
 def new(folder: Folder, lock: bool) -> None:
-    """Make a key, and print its DID."""
-    require_free(folder.key_path)
+    """Create a key, and print its DID."""
+    require_new_path(folder.key_path)
     identity = Identity.generate()
     save(folder, keyfile.encode(identity, prompts.passphrase(new=True) if lock else ""))
     click.echo(identity.did)
 
 
 @click.command("id")
-@click.option("--json", "as_json", is_flag=True, help="Also print the did:key spelling and the DID document.")
+@click.option("--json", "as_json", is_flag=True, help="Also print the did:key form and the DID document.")
 @click.pass_obj
 def show(folder: Folder, as_json: bool) -> None:
-    """Print the key's DID. It is public: give it to a site's owner to be added."""
+    """Print the key's DID. It is public: give it to a site's owner, who can then add you."""
     did = Did.parse(load(folder).did)
     details = {"did": str(did), "did_key": did.did_key, "document": did.document()}
     click.echo(json.dumps(details, indent=2) if as_json else did)
@@ -104,8 +104,8 @@ def export(folder: Folder, file: str, form: str, lock: bool) -> None:
 @lock_option
 @click.pass_obj
 def import_key(folder: Folder, file: str, lock: bool) -> None:
-    """Take in a key: a key file, a recovery key, a hex seed, PKCS#8 PEM or a JWK. FILE may be - for standard input."""
-    require_free(folder.key_path)
+    """Import a key file, a recovery key, a hex seed, PKCS#8 PEM or a JWK. FILE may be - for standard input."""
+    require_new_path(folder.key_path)
     with click.open_file(file, "rb") as source:
         data = source.read(MAX_BODY)
     own = KeyFile(data, file, prompts.passphrase) if f'"{keyfile.KIND}"' in keyformats.as_text(data) else None

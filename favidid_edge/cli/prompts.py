@@ -1,4 +1,4 @@
-"""Questions and advice for the person at the terminal."""
+"""Prompts and notes on the terminal."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ def has_terminal() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
 
 
-def advice(text: str) -> str:
-    """Put the --identity in use into the commands that the text suggests, or they would act on another key."""
+def with_identity_option(text: str) -> str:
+    """Add the --identity in use to the commands that the text suggests, or they would use another key."""
     identity = click.get_current_context().find_root().params["identity"]
     if identity == "default":
         return text
@@ -26,11 +26,11 @@ def advice(text: str) -> str:
 
 
 def note(text: str) -> None:
-    click.echo(advice(text), err=True)
+    click.echo(with_identity_option(text), err=True)
 
 
 def confirm(question: str, *, without_terminal: str = "") -> bool:
-    """No answer is preselected: Enter alone asks again."""
+    """Ask a yes-or-no question. No answer is preselected: Enter alone asks again."""
     if not has_terminal():
         raise ConsentRefused(without_terminal)
     return click.confirm(question, default=None, err=True)

@@ -15,15 +15,17 @@ from favidid_core.json_reader import read_object_or_empty
 from favidid_core.wire import DID_AUTH_PATH
 
 from ..errors import BadAnswer, BadArgument, ConsentRefused
-from ..handshake import joining_headers, parse_link
+from ..handshake import join_headers, parse_link
 from ..transport import DEFAULTS, checked_limits
-from .disclosure import DisclosureRequest, Holdings
+from .disclosure import DisclosureRequest, Disclosures
 from .service import Service
 from .session import WalletSession
 from .wallet import Wallet
 
 
 class SignatureRequest(NamedTuple):
+    """What the `consent` callback is asked to approve."""
+
     domain: str  # the host alone
     origin: str  # with scheme and port
     text: str  # exactly what would be signed
@@ -58,61 +60,61 @@ class WalletEdge:
         if not (hasattr(wallet, "did") and isinstance(header, str)):
             raise BadArgument("wallet must be a Wallet, such as Wallet.generate(), and header must be text")
         if service_did is not None and not ethr_did(service_did):
-            raise BadArgument("service_did must be a whole did:ethr")
+            raise BadArgument("service_did must be a valid did:ethr")
         if not (isinstance(path, str) and re.fullmatch(r"(/[!-~]*)?", path)):
             raise BadArgument("path must be empty or start with /")
-        self._holdings = Holdings(wallet.did, claims, credentials, disclose, ethr_did(service_did))
+        self._disclosures = Disclosures(wallet.did, claims, credentials, disclose, ethr_did(service_did))
         self._wallet, self._consent, self._header, self._path = wallet, consent, header, path.rstrip("/")
         self._limits = checked_limits(timeout, max_response, ca_file)
 
     def signup(self, url: str, *, name: str = "") -> WalletSession:
         """Sign up at a domain, a URL or an invite link. `name` is the one to join under."""
-        return self._enter("signup", url, name)
+        return self._sign_in("signup", url, name)
 
     def login(self, url: str, *, name: str = "") -> WalletSession:
-        """Like `signup`, but nothing is asked for or disclosed."""
-        return self._enter("auth", url, name)
+        """Sign in like `signup`, but with no claims or credentials requested or disclosed."""
+        return self._sign_in("auth", url, name)
 
-    def _enter(self, route: str, url: str, name: str) -> WalletSession:
+    def _sign_in(self, route: str, url: str, name: str) -> WalletSession:
         origin, invite = parse_link(url)
         service = Service(origin, self._path, self._wallet.did, self._limits)
-        self._handshake(service, route, joining_headers(invite, name))
-        # Someone who was removed must not come back as a new member unasked.
+        self._handshake(service, route, join_headers(invite, name))
+        # Someone who was removed must not silently rejoin as a new member.
         return WalletSession(service, lambda: self._handshake(service, "auth", {"F-Join": "no"}), self._limits)
 
-    def _handshake(self, service: Service, route: str, joining: Mapping[str, str]) -> None:
-        """`route` is signup or auth."""
-        response = self._attempt(service, route, joining)
-        # The challenge ran out, or another device with this key used it first.
+    def _handshake(self, service: Service, route: str, headers: Mapping[str, str]) -> None:
+        """Run the challenge, disclosure, consent and signature. `route` is signup or auth."""
+        response = self._attempt(service, route, headers)
+        # The challenge expired, or another device with this key used it first.
         if response.content == Error.INVALID_CHALLENGE_RESPONSE.value.encode():
-            response = self._attempt(service, route, joining)
+            response = self._attempt(service, route, headers)
         if response.status_code != 200:
             raise service.refusal(response)
-        service.hold(response)
+        service.store_tokens(response)
 
-    def _attempt(self, service: Service, route: str, joining: Mapping[str, str]) -> requests.Response:
+    def _attempt(self, service: Service, route: str, headers: Mapping[str, str]) -> requests.Response:
         did, origin = self._wallet.did, service.origin
-        response = service.ask(f"request-{route}/{did}")
-        if is_published := response.status_code in (404, 405):
-            response = service.ask(f"request-{route}", {"did": did})
+        response = service.request(f"request-{route}/{did}")
+        if is_published_dialect := response.status_code in (404, 405):
+            response = service.request(f"request-{route}", {"did": did})
         if response.status_code != 200:
             raise service.refusal(response)
-        asked = read_object_or_empty(response.content)
+        reply = read_object_or_empty(response.content)
         # With a line break, a service could slip in another site's URL.
-        if not (isinstance(challenge := asked.get("challenge"), str) and re.fullmatch(r"[!-~]{1,500}", challenge)):
+        if not (isinstance(challenge := reply.get("challenge"), str) and re.fullmatch(r"[!-~]{1,500}", challenge)):
             raise BadAnswer(f"{service.url} sent no challenge that is safe to sign. Check the address.")
-        request = asked.get("sdr") if route == "signup" else None
-        claims, credentials = self._holdings.answer(origin, request)
+        request = reply.get("sdr") if route == "signup" else None
+        claims, credentials = self._disclosures.answer(origin, request)
         listed = list(dict.fromkeys(credentials.values()))
-        if is_published:
+        if is_published_dialect:
             text = text_to_sign(self._header, origin.host, challenge, listed if request else None)
         else:
             text = text_to_sign(self._header, service.url, challenge)
         if self._consent(SignatureRequest(origin.host, str(origin), text)) is not True:
-            raise ConsentRefused(f"Signing in to {origin.domain} was not agreed to. Nothing was signed or disclosed.")
+            raise ConsentRefused(f"Signing in to {origin.domain} was cancelled. Nothing was signed or disclosed.")
         body: dict[str, object] = {"did": did, "sig": self._wallet.sign(text)}
-        if route == "signup" and is_published:
+        if route == "signup" and is_published_dialect:
             body.update({"credentials": listed, **({"claims": claims} if claims else {})})
         elif request:
             body["sd"] = {"claims": claims, "credentials": credentials}
-        return service.ask(route, body if is_published else {"response": body}, joining)
+        return service.request(route, body if is_published_dialect else {"response": body}, headers)

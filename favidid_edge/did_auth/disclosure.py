@@ -22,7 +22,9 @@ class DisclosureRequest(NamedTuple):
     issuer: str | None  # of a credential
 
 
-class Holdings:
+class Disclosures:
+    """The claims and credentials that a wallet can disclose."""
+
     def __init__(
         self,
         did: str,
@@ -35,27 +37,28 @@ class Holdings:
         try:
             self._credentials = {text.strip(): Credential.read(text.strip()) for text in credentials}
         except (Denied, AttributeError):
-            raise BadKey("credentials must be a list of whole credential JWTs, each as text.") from None
+            raise BadKey("credentials must be a list of valid credential JWTs, each as text.") from None
 
     def answer(self, origin: Origin, request: object) -> tuple[dict[str, str], dict[str, str]]:
-        """Only True is a yes. An item that is not held, or not agreed to, is left out."""
+        """Return the requested claims and credentials that we have, and for which `disclose` returns exactly True."""
         claims, credentials = {}, {}
-        asked = {} if request is None else self._verified(origin, request)
+        requested = {} if request is None else self._verify_request(origin, request)
 
         def agrees(name: str, value: object, issuer: str | None = None) -> bool:
             return self._disclose(DisclosureRequest(origin.host, str(origin), name, value, issuer)) is True
 
-        for name in dict.fromkeys(_names(asked.get("claims"))):
+        for name in dict.fromkeys(_requested_names(requested.get("claims"))):
             if name in self._claims and agrees(name, self._claims[name]):
                 claims[name] = self._claims[name]
-        for name in dict.fromkeys(_names(asked.get("credentials"))):
-            for text, held in self._credentials.items():
-                if name in held.types and agrees(name, held.subject, ethr_did(held.token.claims.get("iss")) or ""):
+        for name in dict.fromkeys(_requested_names(requested.get("credentials"))):
+            for text, credential in self._credentials.items():
+                issuer = ethr_did(credential.token.claims.get("iss")) or ""
+                if name in credential.types and agrees(name, credential.subject, issuer):
                     credentials[name] = text
                     break
         return claims, credentials
 
-    def _verified(self, origin: Origin, request: object) -> dict[str, object]:
+    def _verify_request(self, origin: Origin, request: object) -> dict[str, object]:
         if not ((token := read_jwt(request)) and (issuer := issuer_of(token))):
             raise BadAnswer(f"{origin.domain} sent a disclosure request that its issuer did not sign. Tell its owner.")
         if ethr_did(token.claims.get("subject")) != self._did:
@@ -65,7 +68,7 @@ class Holdings:
         return token.claims
 
 
-def _names(items: object) -> Iterator[str]:
+def _requested_names(items: object) -> Iterator[str]:
     for item in items if isinstance(items, list) else ():
         if isinstance(name := item.get("claimType") if isinstance(item, dict) else item, str):
             yield name

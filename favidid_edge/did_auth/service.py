@@ -1,4 +1,4 @@
-"""One service, as a client sees it: its requests, its cookies, its tokens, and its refusals."""
+"""The client's state for one DID Auth service: its requests, cookies, tokens and errors."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ from .. import answers
 from ..errors import BadAnswer, NotSupported, SignInRefused
 from ..transport import Limits, protocol_request
 
-_MARGIN = 0.9  # of an access token's life, after which it is renewed unasked
-_WORDS = {
+_RENEW_AFTER = 0.9  # of an access token's lifetime, after which it is renewed automatically
+_REASONS = {
     **answers.REASONS,
     "not-a-member": "does not know this wallet. Ask its owner for an invite link, and sign up with that.",
     "bad-proof": "could not verify the signature. Check the address, and whether the service wants a header line.",
-    "wrong-network": "takes no DID of this wallet's network. Ask its owner which networks it takes.",
+    "wrong-network": "does not accept this wallet's network. Ask its owner which networks it accepts.",
     "other-network": "knows this address on another network. Give the wallet that network.",
     "sign-up-first": "has conditions for joining. Sign up first.",
     "missing-disclosure": "needs a claim or a credential that was not disclosed.",
@@ -37,7 +37,7 @@ _WORDS = {
 
 
 class Service:
-    """Its cookies stay out of any jar, which would overlook ports and serve subdomains."""
+    """One service. Its cookies stay out of any cookie jar, which would ignore ports and send them to subdomains."""
 
     def __init__(self, origin: Origin, path: str, did: str, limits: Limits) -> None:
         self.origin, self.url, self._path, self._did, self._limits = origin, f"{origin}{path}", path, did, limits
@@ -45,16 +45,16 @@ class Service:
         self._csrf = self._access = self._refresh = ""
         self.renew_at = math.inf
 
-    def ask(self, route: str, body: object = None, headers: Mapping[str, str] = {}) -> requests.Response:
-        """A GET, or with a body a POST."""
-        sent = {**self.headers(), **headers}
+    def request(self, route: str, body: object = None, headers: Mapping[str, str] = {}) -> requests.Response:
+        """Send a GET, or with a body a POST, and keep the cookies and the CSRF token of the response."""
+        all_headers = {**self.headers(), **headers}
         method = "GET" if body is None else "POST"
-        response = protocol_request(method, self.origin, f"{self._path}/{route}", sent, self._limits, body)
+        response = protocol_request(method, self.origin, f"{self._path}/{route}", all_headers, self._limits, body)
         if re.fullmatch(r"[!-~]+", csrf := response.headers.get(CSRF_HEADER, "")):
             self._csrf = csrf
         for header in response.raw.headers.getlist("Set-Cookie"):
-            if found := re.match(r"\s*([!-:<>-~]+)=([!-:<-~]*)", header):
-                self._cookies[found[1]] = found[2]
+            if match := re.match(r"\s*([!-:<>-~]+)=([!-:<-~]*)", header):
+                self._cookies[match[1]] = match[2]
         return response
 
     def headers(self, *, for_app: bool = False) -> dict[str, str]:
@@ -70,11 +70,11 @@ class Service:
             headers[DID_HEADER] = self._did
         return {name: value for name, value in headers.items() if value}
 
-    def forget(self) -> None:
+    def clear_tokens(self) -> None:
         self._cookies, self._csrf, self._access, self._refresh, self.renew_at = {}, "", "", "", math.inf
 
-    def hold(self, response: requests.Response) -> None:
-        """Keep the pair in a successful answer. One with no tokens in its body has set cookies."""
+    def store_tokens(self, response: requests.Response) -> None:
+        """Keep the tokens of a successful response. If its body has none, they were set as cookies."""
         body = read_object_or_empty(response.content)
         pair = [body.get(name) for name in ("accessToken", "refreshToken")]
         is_pair = all(isinstance(token, str) and re.fullmatch(r"[!-~]+", token) for token in pair)
@@ -82,15 +82,15 @@ class Service:
             raise BadAnswer(f"{self.origin.domain} agreed, but sent no tokens. A proxy may be dropping cookies.")
         self._access, self._refresh = map(str, pair) if is_pair else ("", "")
         claims = token.claims if (token := read_jwt(self._access or self._access_cookie())) else {}
-        # By its life and not its expiry, since the two clocks may differ.
-        life = seconds(claims.get("exp")) - seconds(claims.get("iat"))
-        self.renew_at = time.time() + life * _MARGIN if life > 0 else math.inf
+        # By its lifetime and not its expiry, since the two clocks may differ.
+        lifetime = seconds(claims.get("exp")) - seconds(claims.get("iat"))
+        self.renew_at = time.time() + lifetime * _RENEW_AFTER if lifetime > 0 else math.inf
 
     def refresh(self) -> bool:
-        """Tell whether the session still stands."""
-        response = self.ask("refresh-token", {"refreshToken": self._refresh} if self._refresh else {})
+        """Refresh the tokens. Return False if the session has ended."""
+        response = self.request("refresh-token", {"refreshToken": self._refresh} if self._refresh else {})
         if response.status_code == 200:
-            self.hold(response)
+            self.store_tokens(response)
         elif response.status_code != 401:
             raise self.refusal(response)
         return response.status_code == 200
@@ -98,12 +98,12 @@ class Service:
     def refusal(self, response: requests.Response) -> FaviDiDError:
         domain, status, reason = self.origin.domain, response.status_code, response.headers.get("F-Reason", "")
         if status in (429, 502, 503, 504) or response.is_redirect or reason == "https-required":
-            return answers.refusal(domain, response, proved=False)
+            return answers.refusal(domain, response, proof_sent=False)
         text = one_line(response.content[:100].decode(errors="replace"))
         if status not in (401, 403) or not text or text[0] in "<{":
-            return NotSupported(f"{self.url} does not speak DID Auth (HTTP {status}). Check the address.")
+            return NotSupported(f"{self.url} does not support DID Auth (HTTP {status}). Check the address.")
         reason = one_line(reason)[:50] or text
-        return SignInRefused(f"{domain} {_WORDS.get(reason, f'refused ({reason}). Ask its owner.')}", 0, reason)
+        return SignInRefused(f"{domain} {_REASONS.get(reason, f'refused ({reason}). Ask its owner.')}", 0, reason)
 
     def _access_cookie(self) -> str:
         return self._cookies.get(f"{ACCESS_COOKIE}-{self._did}") or self._cookies.get(ACCESS_COOKIE, "")

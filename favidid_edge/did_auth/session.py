@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import requests
 
-from ..transport import BoundedSession, Limits, Send, goes_to, rewound
+from ..transport import BoundedSession, Limits, Send, targets_origin, try_rewind
 from .service import Service
 
 
@@ -32,27 +32,27 @@ class WalletSession(BoundedSession):
                 self._sign_in()
 
     def logout(self) -> None:
-        """End the session at the service. From then on it is a stranger's, and does not sign in again."""
+        """End the session at the service. Later requests are anonymous, and do not sign in again."""
         with self._lock:
             service = self._service
-            response = service.ask("logout", {})
-            # An expired access token cannot log out, and its session would stand.
+            response = service.request("logout", {})
+            # An expired access token cannot log out, and its session would stay open.
             if response.status_code == 401 and service.refresh():
-                response = service.ask("logout", {})
+                response = service.request("logout", {})
             if response.status_code not in (200, 204, 401):
                 raise service.refusal(response)
             self._signed_out = True
-            service.forget()
+            service.clear_tokens()
 
     def _send_hop(self, request: requests.PreparedRequest, send: Send) -> requests.Response:
-        if self._signed_out or not goes_to(self._service.origin, request):
+        if self._signed_out or not targets_origin(self._service.origin, request):
             return send(request)
-        held = self._headers()
-        response = send(_carrying(held, request))
-        if response.status_code != 401 or not rewound(request):
+        headers = self._headers()
+        response = send(_with_credentials(headers, request))
+        if response.status_code != 401 or not try_rewind(request):
             return response
         response.close()
-        return send(_carrying(self._headers(refused=held), request))
+        return send(_with_credentials(self._headers(refused=headers), request))
 
     def _headers(self, refused: dict[str, str] | None = None) -> dict[str, str]:
         with self._lock:
@@ -62,8 +62,8 @@ class WalletSession(BoundedSession):
             return self._service.headers(for_app=True)
 
 
-def _carrying(headers: dict[str, str], request: requests.PreparedRequest) -> requests.PreparedRequest:
-    """A copy, so that a redirect, which starts from the original, takes nothing along."""
+def _with_credentials(headers: dict[str, str], request: requests.PreparedRequest) -> requests.PreparedRequest:
+    """Return a copy with these headers. A redirect starts from the original, so it carries none of them."""
     request = request.copy()
     ours = [cookie for cookie in headers.get("Cookie", "").split("; ") if cookie]
     names = tuple(cookie.partition("=")[0] + "=" for cookie in ours)

@@ -30,16 +30,16 @@ def test_member_joins_through_the_local_signer_rotates_and_signs_in_again(serve,
     ada.open(link)
     ada.press(LOCAL)
     ada.sees("Give your name")
-    for answer in ("Refuse", "Accept"):
+    for answer in ("Cancel", "Sign in"):
         ada.fill("Your name", "Ada")
         ada.press(LOCAL)
         ada.sees(f"Sign in to localhost:{urlsplit(site.url).port}?")
-        if answer == "Refuse":
+        if answer == "Cancel":
             look(ada, "dfos-signer", did, shows_did=True)
-            ada.press("Refuse")
+            ada.press("Cancel")
             ada.sees("You refused")
             ada.press("Start again")
-    ada.press("Accept")
+    ada.press("Sign in")
     ada.is_in()
     me = ada.me()
     assert (me["did"], me["name"], me["groups"], ada.stored()) == (did, "Ada", ["board"], [])
@@ -47,7 +47,7 @@ def test_member_joins_through_the_local_signer_rotates_and_signs_in_again(serve,
     dfos("rotate")
     ada.open("/?again")
     ada.press(LOCAL)
-    ada.press("Accept")
+    ada.press("Sign in")
     ada.is_in("/?again")
     assert (ada.me()["id"], list(site.members())) == (me["id"], ["Ada"])
 

@@ -41,7 +41,7 @@ def test_short_did_key_whose_key_starts_like_the_multicodec_is_read_by_length():
     "text", ["", DID + " ", DID + "\n", " " + DID, DID[:-3], DID + "1", DID.upper(), DID_KEY + "#a", "did:web:a.org"]
 )
 def test_near_miss_is_not_a_did(text):
-    with pytest.raises(FaviDiDError, match="not a whole Ed25519 DID"):
+    with pytest.raises(FaviDiDError, match="not a valid Ed25519 DID"):
         Did.parse(text)
 
 

@@ -75,7 +75,7 @@ BROKEN = {
     "another type than Multikey": lambda a: a.rotated(authKeys=[{**a.key.entry, "type": "JsonWebKey"}]),
     "surrogate": lambda a: a.then("update", DfosKey("\ud800")),
     "nested more than 200": lambda a: a.rotated(more=nested(200)),
-    "not a whole JWS": lambda a: a.but(log=[a.log[0] + "="]),
+    "not a valid JWS": lambda a: a.but(log=[a.log[0] + "="]),
     "longer than 262144": lambda a: a.rotated(more="x" * 200_000),
     "must be text": lambda a: a.but(log=[None]),
     "is empty": lambda a: a.but(log=[]),
@@ -85,11 +85,11 @@ BROKEN_IN_ONE = [
     (31, "follows no delete", lambda a: a.then("restore")),
     (31, "conflicting extension", lambda a: a.but(log=a.rotated().log + a.rotated(later=99).log[1:])),
     (31, "is missing", lambda a: a.but(log=a.rotated().log[::-1])),
-    (31, "may have 65536", lambda a: a.rotated(more="x" * 65536)),
+    (31, "the limit is 65536", lambda a: a.rotated(more="x" * 65536)),
     (31, "a fraction", lambda a: a.rotated(more=1.5)),
     (31, "too large", lambda a: a.rotated(more=2**53)),
     (31, "list of 0 to 256", lambda a: a.rotated(authKeys=[{**a.key.entry, "id": str(n)} for n in range(257)])),
-    (31, "one id", lambda a: a.rotated(services=[RELAY, RELAY])),
+    (31, "the same id", lambda a: a.rotated(services=[RELAY, RELAY])),
     (31, "endpoint is empty", lambda a: a.rotated(services=[{**RELAY, "endpoint": ""}])),
     (31, "32768", lambda a: a.rotated(services=[{**RELAY, "more": "x" * 32768}])),
     (
@@ -136,7 +136,7 @@ def test_signature_with_an_unreduced_scalar_is_refused():
 
 @pytest.mark.parametrize("did", ["", "did:dfos:" + "2" * 30, "did:dfos:" + "b" * 31, "did:dfos:" + "2" * 31 + "\n"])
 def test_did_of_another_form_is_refused(did):
-    with pytest.raises(Invalid, match="not a whole did:dfos"):
+    with pytest.raises(Invalid, match="not a valid did:dfos"):
         verify_chain(Someone().log, did=did)
 
 

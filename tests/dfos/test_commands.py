@@ -61,7 +61,7 @@ def test_identity_lives_its_life_at_a_planet(serve):
     assert "--yes" in fails(*old, "delete", *trust)
     run(*old, "delete", "--yes", *trust)
     assert (len(did), resolved()["didDocumentMetadata"]["deactivated"]) == (31, True)
-    assert "for good" in fails(*old, "restore")
+    assert "permanently deleted" in fails(*old, "restore")
 
 
 def test_failing_relay_loses_no_key_and_holds_up_no_other(other):
@@ -91,7 +91,7 @@ def test_invite_does_not_follow_a_sign_in_that_was_redirected(other, host):
     elsewhere, named = (other(lambda _: as_json({"protocol": "dfos-web-relay"})) for _ in range(2))
     run("dfos", "create")
     moved = Grant(Origin.parse(elsewhere.url.replace("localhost", host)), "code", None)
-    Folder("default").save_grant(run("new"), moved, asked=Origin.parse(named.url))
+    Folder("default").save_grant(run("new"), moved, requested=Origin.parse(named.url))
     fails("dfos", "publish", f"{named.url}/Favicond_/favidid/login#invite=secret")
     assert (elsewhere.seen, named.seen[-1].headers["F-Invite"]) == ([], "secret")
 
@@ -110,7 +110,7 @@ def test_invite_does_not_follow_a_redirect(other, method):
 def test_mistakes_are_named(other):
     assert "favidid dfos create" in fails("dfos", "rotate")
     assert "no relay to ask" in fails("dfos", "resolve", Someone().did)
-    assert "not a whole did:dfos" in fails("dfos", "resolve", "did:dfos:x")
+    assert "not a valid did:dfos" in fails("dfos", "resolve", "did:dfos:x")
     run("dfos", "create")
     assert "on no relay yet" in fails("dfos", "publish")
     assert "not deleted" in fails("dfos", "restore")
@@ -122,7 +122,11 @@ def test_mistakes_are_named(other):
     )
     assert "Cannot listen" in fails("dfos", "signer", "--port", taken.server_port)
     content = json.loads(FILE.read_text())
-    for changes, cause in (({"version": 2}, "has format 2"), ({"log": []}, "Put back"), ({"relays": [1]}, "Put back")):
+    for changes, cause in (
+        ({"version": 2}, "has format 2"),
+        ({"log": []}, "Restore a backup"),
+        ({"relays": [1]}, "Restore a backup"),
+    ):
         FILE.write_text(json.dumps({**content, **changes}))
         assert cause in fails("dfos", "id")
 

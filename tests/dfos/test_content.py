@@ -79,7 +79,7 @@ def test_each_generation_has_its_own_bounds():
     for changes, cause in (({"note": "😀" * 129}, "256"), ({"note": GONE}, "no note"), ({"more": 1}, "unknown")):
         with pytest.raises(Invalid, match=cause):
             verified(Work(old, **changes).log, old)
-    with pytest.raises(Invalid, match="may have 65536"):
+    with pytest.raises(Invalid, match="the limit is 65536"):
         verified(Work(new, more="x" * 65536).log, new)
     work = Work(new)
     assert verified(delegated(work, bo, grant(new, bo, work, "write", more="x" * 190000)), new, bo).length == 2

@@ -88,7 +88,7 @@ REFUSED = {
     "prf is not a list of 0 to 1": lambda: check(BO.grant(CY.did, prf=[ADA.grant(BO.did)] * 2)),
     "not a token": lambda: check(ADA.grant(CY.did, prf=[None])),
     "someone else's": lambda: check(delegated(ADA.grant(CY.did))),
-    "outlasts": lambda: check(delegated(ADA.grant(BO.did), exp=START * 2 + 1)),
+    "expires after its parent": lambda: check(delegated(ADA.grant(BO.did), exp=START * 2 + 1)),
     "grants more": lambda: check(delegated(ADA.grant(BO.did, "chain:a"))),
     "more than its parent": lambda: check(delegated(ADA.grant(BO.did), action="read,write")),
     "It is not valid yet": lambda: check(delegated(ADA.grant(BO.did, iat=START * 2 - 1))),

@@ -89,7 +89,7 @@ def test_bad_token_is_refused_by_itself(anyone):
         ada.rotated(later=ahead).log[2],
         Someone().rotated().log[1],
     ]
-    causes = ["not a whole JWS", "new", "new", CONFLICT, "another token", "24 hours ahead", "is missing"]
+    causes = ["not a valid JWS", "new", "new", CONFLICT, "another token", "24 hours ahead", "is missing"]
     assert [cause in result for cause, result in zip(causes, publish(anyone, *tokens))] == [True] * 7
     before = anyone.stored()
     assert "not a controller" in publish(anyone, ada.but(key=first.key).rotated().log[2])[0]
@@ -208,7 +208,7 @@ def test_strangers_have_limits_that_do_not_touch_members(anyone, monkeypatch):
 
 def test_chain_that_is_full_can_still_be_deleted(anyone, monkeypatch):
     ada = Someone().rotated()
-    monkeypatch.setattr("favidid_dfos.relay_api.identity_relay.LARGEST_CHAIN", sum(map(len, ada.log)))
+    monkeypatch.setattr("favidid_dfos.relay_api.identity_relay.MAX_CHAIN_BYTES", sum(map(len, ada.log)))
     assert "would have more than" in publish(anyone, *ada.rotated().log)[2]
     results = publish(anyone, *ada.then("delete").then("restore").log[2:])
     assert (results[0], "would have more than" in results[1]) == ("new", True)

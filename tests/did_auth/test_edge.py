@@ -183,7 +183,7 @@ def test_other_service_gets_its_path_and_header_signed_as_eth_account_would(othe
 
 def test_site_without_the_method_is_named(site):
     site.configure(methods="favidid")
-    with pytest.raises(NotSupported, match="does not speak DID Auth"):
+    with pytest.raises(NotSupported, match="does not support DID Auth"):
         edge().login(site.url)
 
 
@@ -194,9 +194,9 @@ def test_bad_key_is_refused(key):
 
 
 def test_bad_network_and_credential_are_refused_and_the_key_is_never_shown():
-    with pytest.raises(BadKey, match="network's name"):
+    with pytest.raises(BadKey, match="network name"):
         Wallet.generate(network="RSK Mainnet")
-    with pytest.raises(BadKey, match="whole credential JWTs"):
+    with pytest.raises(BadKey, match="valid credential JWTs"):
         edge(credentials=EMAIL)
     wallet = Wallet.generate()
     assert repr(Wallet("0x" + wallet.key.hex())) == f"<Wallet {outside.Wallet(wallet.key, network='').did}>"

@@ -10,7 +10,7 @@ from favidid_core.did_auth import Denied, issuer_of, read_jwt, text_to_sign
 from favidid_core.ethr import Key, is_signed_by, keccak256, message_digest, message_signer
 from favidid_core.origin import Origin
 from favidid_edge import did_auth
-from favidid_edge.did_auth.disclosure import Holdings
+from favidid_edge.did_auth.disclosure import Disclosures
 from favidid_planet.methods.did_auth.tokens import verify_access
 
 
@@ -78,9 +78,9 @@ def test_credentials_get_their_verdicts_at_signup(known, planet, clock, dialect)
 
 def test_edge_answers_the_disclosure_request(known):
     email, service = known["credentials"][0]["jwt"], did_of(known, "service")
-    holdings = Holdings(did_of(known, "user"), {"Name": "Alice"}, [email], lambda asked: True, service)
+    disclosures = Disclosures(did_of(known, "user"), {"Name": "Alice"}, [email], lambda asked: True, service)
     assert issuer_of(read_jwt(known["sdr"]["jwt"])) == service
-    assert holdings.answer(Origin.parse("service.example"), known["sdr"]["jwt"]) == (
+    assert disclosures.answer(Origin.parse("service.example"), known["sdr"]["jwt"]) == (
         {"Name": "Alice"},
         {"Email": email},
     )

@@ -21,9 +21,9 @@ def test_prompts_have_no_preselected_answer(other, answer, proofs):
     server = other(planet_that())
     with on_terminal([*EDGE, "login", server.url]) as (process, until):
         until("Make one? [y/n]: ", then="y\n")
-        shown = until("Accept? [y/n]: ", then="\n")
+        shown = until("Sign in? [y/n]: ", then="\n")
         assert shown.index(server.url) < shown.index("Club")
-        until("Accept? [y/n]: ", then=f"{answer}\n")
+        until("Sign in? [y/n]: ", then=f"{answer}\n")
         assert process.wait(60) == 1 - proofs
     assert len(proofs_sent(server)) == proofs
 
@@ -120,7 +120,7 @@ def test_open_starts_the_browser_with_a_link_of_its_own_making(other, monkeypatc
 def test_open_names_a_site_that_hands_nothing_on(other, answer):
     server = other(planet_that(page=lambda request: answer))
     invoke(main, "login", server.url, "--yes")
-    assert "did not hand the sign-in on" in error_line(invoke(main, "open", server.url, "--print"))
+    assert "did not create a browser sign-in link" in error_line(invoke(main, "open", server.url, "--print"))
 
 
 @pytest.mark.parametrize("expires", ["9" * 400, "NaN", "[" * 100_000], ids=len)

@@ -121,7 +121,7 @@ COOKIE = {"Set-Cookie": "PlanetaryCode=c"}
 @pytest.mark.parametrize(
     ("answer", "error", "said"),
     [
-        ((200, COOKIE, success(nonce="other")), edge.BadAnswer, "another sign-in"),
+        ((200, COOKIE, success(nonce="other")), edge.BadAnswer, "a different sign-in"),
         ((200, COOKIE, success(proto="Other")), edge.NotSupported, "does not support"),
         ((200, COOKIE, success(success="true")), edge.BadAnswer, "breaks the protocol"),
         ((200, {}, success()), edge.BadAnswer, "no PlanetaryCode"),

@@ -80,15 +80,15 @@ def test_passphrase_locks_the_key_through_export_and_import():
 def test_lock_that_asks_for_unbounded_work_is_refused():
     favidid("new", "--passphrase", passphrase="p")
     STORED.write_text(STORED.read_text().replace('"passes": 3', '"passes": 11'))
-    assert "not a whole FaviDiD key file" in error_line(favidid("id"))
+    assert "not a valid FaviDiD key file" in error_line(favidid("id"))
 
 
 @pytest.mark.parametrize(
     ("data", "said"),
     [
         (HEX[:-1], "it is not a key"),
-        (HEX + HEX, "does not belong"),
-        (PEM[:-30], "one whole PKCS#8 block"),
+        (HEX + HEX, "does not match its private key"),
+        (PEM[:-30], "one valid PKCS#8 block"),
         (PEM + PEM, "exactly one"),
         (
             X25519PrivateKey.generate().private_bytes(s.Encoding.PEM, s.PrivateFormat.PKCS8, s.NoEncryption()),
@@ -98,8 +98,8 @@ def test_lock_that_asks_for_unbounded_work_is_refused():
         (jwt.algorithms.OKPAlgorithm.to_jwk(KEY.private.public_key()), "public JWK"),
         (JWK.replace("Ed25519", "X25519"), "not an Ed25519 JWK"),
         (json.dumps({**json.loads(JWK), "d": 5}), "damaged"),
-        (OWN.replace(KEY.did, Key().did), "not a whole FaviDiD key file"),
-        (OWN.replace('"version": 1', '"version": 2'), "key file format 2"),
+        (OWN.replace(KEY.did, Key().did), "not a valid FaviDiD key file"),
+        (OWN.replace('"version": 1', '"version": 2'), "has format 2"),
     ],
     ids=range(11),
 )
@@ -113,7 +113,7 @@ def test_bad_key_is_named_and_nothing_is_stored(data, said):
 def test_damaged_key_file_is_not_replaced_by_login():
     favidid("new")
     STORED.write_text("{")
-    assert "Put back a copy" in error_line(favidid("login", "http://localhost:1", "--yes"))
+    assert "Restore a backup" in error_line(favidid("login", "http://localhost:1", "--yes"))
     assert STORED.read_text() == "{"
 
 
@@ -146,4 +146,4 @@ def test_key_with_a_stray_byte_is_refused_or_unchanged(text, at, junk):
 def test_key_file_with_deep_nesting_is_read_or_named():
     """Python 3.12 reads JSON that is nested deeper than it can write."""
     result = favidid("import", "-", input=f'{OWN[:-1]}, "note": {"[" * 1200}{"]" * 1200}}}')
-    assert result.exit_code == 0 or "not a whole FaviDiD key file" in error_line(result)
+    assert result.exit_code == 0 or "not a valid FaviDiD key file" in error_line(result)

@@ -267,7 +267,7 @@ def test_key_to_import_is_read_only_to_64_kib():
 def test_key_file_that_asks_for_too_much_work():
     lock = {"kdf": "argon2id", "passes": 10**6, "memory": 64 * MIB, "salt": "00" * 16, "box": "00" * 72}
     Path("key").write_text(json.dumps({"format": "favidid-key", "version": 1, "did": Key().did, "locked": lock}))
-    assert "not a whole FaviDiD key file" in refusal(*EDGE, "import", "key", FAVIDID_EDGE_PASSPHRASE="p")
+    assert "not a valid FaviDiD key file" in refusal(*EDGE, "import", "key", FAVIDID_EDGE_PASSPHRASE="p")
 
 
 def bomb(request):

@@ -116,7 +116,7 @@ def test_losing_the_last_owner_is_pointed_out(planet):
 @pytest.mark.parametrize(
     ("command", "said"),
     [
-        (["members", "add", "did:key:zzz"], "not a whole Ed25519 DID"),
+        (["members", "add", "did:key:zzz"], "not a valid Ed25519 DID"),
         (["members", "add", "KEY"], "already belongs to Ada"),
         (["members", "approve", "Ada"], "members unblock"),
         (["members", "groups", "Ada", "--remove", "bord"], "is not in bord"),

@@ -104,7 +104,7 @@ def test_name_alone_gives_a_namesake_nothing(planet):
 @pytest.mark.parametrize(
     ("row", "said"),
     [
-        ("Cy,did:key:z6Mk,", "not a whole Ed25519 DID"),
+        ("Cy,did:key:z6Mk,", "not a valid Ed25519 DID"),
         (f"Cy,did:favidid:ed25519:{'1' * 32},", "not a usable Ed25519 key"),
         (f"Cy,{A.did_key},", "line 2 has the same DID"),
         ("Cy,,former owner", "not a group name"),

@@ -41,7 +41,7 @@ def test_blob_needs_a_token_for_this_relay_from_a_current_key(relay, work):
 
     ada, now = relay.ada, int(time.time())
     assert "needs an auth token" in both({})
-    assert "not a whole JWS" in both({"Authorization": "Bearer x"})
+    assert "not a valid JWS" in both({"Authorization": "Bearer x"})
     assert "meant for" in both(bearer(ada, Someone().did))
     assert "expired" in both(relay.as_(ada, exp=now - 1))
     assert "signature is not" in both(relay.as_(ada.but(key=DfosKey(ada.key.id))))
@@ -60,7 +60,7 @@ def test_blob_needs_a_live_read_credential_from_its_creator(relay, work, length)
     relay.holds(cy := Someone(length))
     for credential, cause in {
         None: "needs a read credential",
-        "x": "not a whole JWS",
+        "x": "not a valid JWS",
         grant(ada, bo, work, exp=int(time.time()) - 1): "has expired",
         grant(ada, cy, work): "is for",
         grant(cy, bo, work): "goes back to",
@@ -128,7 +128,7 @@ def test_public_credential_opens_the_present_document_and_no_more(relay, work, c
     assert relay.download(work).data == relay.download(work, ref=later.head).data == later.data
     assert refusal(relay.download(work, ref=work.head)).startswith("401")
     for credential in (public, grant(bo, bo, work, prf=[public], exp=int(clock.now) + 9)):
-        assert "only the present" in refusal(relay.download(work, bo, credential, work.head))
+        assert "only to the current" in refusal(relay.download(work, bo, credential, work.head))
     clock.now += 60
     assert refusal(relay.download(work)).startswith("401")
     for withdrawn in range(2):

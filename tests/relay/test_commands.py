@@ -61,7 +61,7 @@ def test_content_lives_its_life(planet, length):
     ada("rotate")
     assert ada("content", "update", name, "-", given={"a": 1.0}) == head
     assert "2 operations" in bo("content", "verify", name, "--document", "-", given={"a": 1})
-    assert "not the present document" in bo.fails("content", "verify", name, "--document", "-", given=POST)
+    assert "not the current document" in bo.fails("content", "verify", name, "--document", "-", given=POST)
     assert ada("content", "update", name, "--clear", "--json")["currentDocumentCID"] is None
     assert "has no document" in ada.fails("content", "download", name)
     assert ada("content", "delete", name, "--json") == ada("content", "delete", name, "--json")
@@ -166,7 +166,7 @@ def test_lying_relay_is_found_out(other):
 
     asked = (work.id, "--relay", other(answer).url)
     stand_in.logs[work.id] = work.log
-    assert "another document" in reader.fails("content", "download", *asked)
+    assert "a different document" in reader.fails("content", "download", *asked)
     stand_in.logs[work.id] = Work(ada).log
     assert "belongs to" in reader.fails("content", "show", *asked)
 
@@ -191,11 +191,11 @@ def test_mistakes_are_named(planet):
     for arguments, cause in (
         (("content", "create", "missing.json"), "missing.json"),
         (("content", "create", "-", "--note", "n"), "has notes"),
-        (("content", "show", name[:-1]), "not a whole content id"),
+        (("content", "show", name[:-1]), "not a valid content id"),
         (("content", "show", "2" * 31), "is not at"),
-        (("content", "update", name, "-", "--credential", "-"), "not one whole credential"),
+        (("content", "update", name, "-", "--credential", "-"), "not a valid credential"),
         (("content", "download", name, "--at", "x"), "--at names no"),
-        (("content", "grant", name, "Bo"), "not a whole did:dfos"),
+        (("content", "grant", name, "Bo"), "not a valid did:dfos"),
         (("content", "grant", name, ada.did, "--expires", "7"), "like 30m"),
         (("content", "verify", "-"), "Give a content id"),
         (("witness", name), "not the CID"),

@@ -40,8 +40,8 @@ def test_bad_token_is_rejected_by_itself_and_for_good(relay, length):
     ada, bo, ahead = relay.ada, relay.bo, int(time.time()) - START + 86500
     work, note = Work(ada), artifact(ada)
     batch = {
-        "junk": "not a whole JWS",
-        "\ud800.a.b": "not a whole JWS",
+        "junk": "not a valid JWS",
+        "\ud800.a.b": "not a valid JWS",
         work.token: "new",
         note: "new",
         twin_of(ada, work.token): "another token",

@@ -144,7 +144,7 @@ def test_read_through_brings_a_chain_with_its_signers_and_goes_in_no_circle(onli
 
 
 def test_sync_goes_on_where_it_ended_or_starts_over(online, length, monkeypatch):
-    monkeypatch.setattr("favidid_dfos.relay_api.content_client._PAGE", 2)
+    monkeypatch.setattr("favidid_dfos.relay_api.content_client._PAGE_SIZE", 2)
     a, b = online("a"), online("b", relay_peers=f"http://localhost:{free_port()}")
     b.configure(relay_peers=f"{b.settings['relay_peers']}, {a.url}, http://localhost:1 no-sync")
     door, ada = Door.of(a, length), Someone(length)
@@ -174,7 +174,7 @@ def test_endless_or_broken_peer_ends_a_sync(online, other, monkeypatch):
     said = online("a", relay_peers=f"{peer('more')}, {peer(7)}, {other(lambda _: (200, {}, b'')).url}").fails(
         "relay", "sync"
     )
-    assert [cause in said for cause in ("more than 3 new pages", "to no position", "no well-known")] == [True] * 3
+    assert [cause in said for cause in ("more than 3 new pages", "an invalid cursor", "no well-known")] == [True] * 3
 
 
 def test_dead_peers_cost_one_round_and_are_then_left_out(online, monkeypatch, clock):
@@ -189,7 +189,7 @@ def test_dead_peers_cost_one_round_and_are_then_left_out(online, monkeypatch, cl
                     found[place] += 1
         return found
 
-    monkeypatch.setattr(peers, "ROUND", 1.0)
+    monkeypatch.setattr(peers, "ROUND_TIMEOUT", 1.0)
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
         dead, live, ada = (one, two), online("live"), Someone()
         Door.of(live).holds(ada)
@@ -198,7 +198,7 @@ def test_dead_peers_cost_one_round_and_are_then_left_out(online, monkeypatch, cl
         assert (door.head(ada), connections()) == (cid_in(ada.log[0]), [1, 1])
         assert (Door.of(live).head(work := Work(ada)), door.post(work.token), connections()) == (None, ["new"], [0, 0])
         assert Door.of(live).head(work) == work.head
-        clock.now += peers.REST
+        clock.now += peers.BACKOFF
         assert (door.post(artifact(ada)), connections()) == (["new"], [1, 1])
 
 

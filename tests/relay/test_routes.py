@@ -123,7 +123,8 @@ def test_bad_request_gets_its_cause(relay):
 @current
 def test_file_is_private_and_one_that_cannot_be_used_is_left_alone(relay):
     assert relay.path.stat().st_mode & 0o777 == 0o600
-    for statement, cause in (("user_version = 2", "has format 2"), ("application_id = 0", "another"), ("", "Put back")):
+    cases = (("user_version = 2", "has format 2"), ("application_id = 0", "not a relay's"), ("", "Restore a backup"))
+    for statement, cause in cases:
         with closing(sqlite3.connect(relay.path)) as file:
             file.execute(f"PRAGMA {statement}") if statement else relay.path.write_bytes(b"junk" * 999)
         before = relay.path.read_bytes()

@@ -17,7 +17,7 @@ from favidid_core.text import one_line
 from favidid_dfos import Content, Invalid, document_cid, verify_content
 from favidid_dfos.content.chain import Edit
 from favidid_dfos.formats.generations import is_legacy_content
-from favidid_dfos.relay_api.content_client import ContentClient, signers_in
+from favidid_dfos.relay_api.content_client import ContentClient, signer_dids
 
 from ...errors import BadAnswer, ConsentRefused
 from .. import prompts
@@ -26,10 +26,10 @@ from .context import Context, Fetched, with_context
 from .inputs import Document
 
 _id_argument = click.argument("name", metavar="ID")
-_note_option = click.option("--note", help="A public remark. Only 22-character identities have them.")
-_check_option = click.option("--no-check", is_flag=True, help="Take a post, profile or manifest that breaks its rules.")
+_note_option = click.option("--note", help="A public note. Only for 22-character identities.")
+_check_option = click.option("--no-check", is_flag=True, help="Allow an invalid post, profile or manifest.")
 _credential_option = click.option(
-    "--credential", metavar="FILE", help="Or the token itself, if you are not the creator."
+    "--credential", metavar="FILE", help="A credential's file or token, if you are not the creator."
 )
 
 
@@ -48,7 +48,7 @@ group.add_command(grants.revoke)
 @_check_option
 @with_context
 def create(context: Context, file: str, note: str | None, no_check: bool) -> None:
-    """Begin a chain with this JSON document, and print its id."""
+    """Start a content chain with this JSON document, and print its id."""
     document = inputs.document(file, legacy=context.is_legacy, check=not no_check)
     token = context.holder.create_content(document.value, note=note)
     content = Edit.parse(token).after(None)
@@ -72,15 +72,15 @@ def update(
     note: str | None,
     no_check: bool,
 ) -> None:
-    """Replace the document. If it is the same, only send each relay what it lacks."""
+    """Replace the document. If it is unchanged, only send each relay what it is missing."""
     if clear == (file is not None):
         raise click.UsageError("Give either a FILE or --clear.")
-    content_id, leave = inputs.content_id(name), inputs.credential(credential)
+    content_id, grant = inputs.content_id(name), inputs.credential(credential)
     document = None if file is None else inputs.document(file, legacy=is_legacy_content(content_id), check=not no_check)
     fetched = context.fetch(content_id)
     head, tokens = fetched.content, []
     if head.is_deleted or head.document_cid != (document and document.cid) or note is not None:
-        tokens = [context.holder.update_content(head, document and document.value, credential=leave, note=note)]
+        tokens = [context.holder.update_content(head, document and document.value, credential=grant, note=note)]
     _extend(context, fetched, tokens, document)
 
 
@@ -91,27 +91,27 @@ def update(
 @_note_option
 @with_context
 def delete(context: Context, name: str, yes: bool, credential: str | None, note: str | None) -> None:
-    """End the chain. Relays keep its earlier documents, for those who may read them."""
-    content_id, leave = inputs.content_id(name), inputs.credential(credential)
+    """Delete the content. Relays keep its earlier documents, for those who may read them."""
+    content_id, grant = inputs.content_id(name), inputs.credential(credential)
     fetched = context.fetch(content_id)
     if fetched.content.is_deleted:
         return _extend(context, fetched, [], None)
-    token = context.holder.delete_content(fetched.content, credential=leave, note=note)
+    token = context.holder.delete_content(fetched.content, credential=grant, note=note)
     if not yes and prompts.has_terminal() and not prompts.confirm("This cannot be undone. Delete it?"):
         raise ConsentRefused("Nothing was deleted.")
     _extend(context, fetched, [token], None)
 
 
 def _extend(context: Context, fetched: Fetched, tokens: Sequence[str], document: Document | None) -> None:
-    """Only its creator takes a chain to a relay that does not have it."""
+    """Send each relay what it is missing. Only the creator sends a chain to a relay that has none of it."""
     content = Edit.parse(tokens[0]).after(fetched.content) if tokens else fetched.content
     is_own = content.creator == context.holder.did
-    lacking = {}
-    for relay, log in fetched.held.items():
+    missing = {}
+    for relay, log in fetched.logs_by_relay.items():
         if log or is_own:
             has = {Edit.parse(token).cid for token in log}
-            lacking[relay] = [*(token for token in fetched.log if Edit.parse(token).cid not in has), *tokens]
-    _publish(context, content, lacking, document, content.head)
+            missing[relay] = [*(token for token in fetched.log if Edit.parse(token).cid not in has), *tokens]
+    _publish(context, content, missing, document, content.head)
 
 
 def _publish(
@@ -121,17 +121,19 @@ def _publish(
     document: Document | None,
     plain: str,
 ) -> None:
-    told = context.each(tokens, lambda relay: context.send(relay, tokens[relay]))
+    sent = context.for_each(tokens, lambda relay: context.send(relay, tokens[relay]))
     context.show(plain, content.as_json())
     again = "delete" if content.is_deleted else "update"
     rest = "" if content.is_deleted else " FILE" if document else " --clear"
-    cure = f"To send what is lacking, run: favidid dfos content {again} {content.id}{rest}"
+    fix = f"To send what is missing, run: favidid dfos content {again} {content.id}{rest}"
     try:
         if document:
             data = document.data
-            context.each(told, lambda relay: relay.upload(content.id, content.head, data, context.auth_token(relay)))
+            context.for_each(
+                sent, lambda relay: relay.upload(content.id, content.head, data, context.auth_token(relay))
+            )
     finally:
-        context.require_all(cure)
+        context.require_no_failures(fix)
 
 
 @group.command()
@@ -158,26 +160,26 @@ def log(context: Context, name: str) -> None:
         f"{e.created}  {e.type}  {e.cid}  {e.did}  {one_line(str(note))}".rstrip() for e, note in zip(edits, notes)
     ]
     entries = [{"cid": e.cid, "jwsToken": e.envelope.token, "payload": e.envelope.jws.claims} for e in edits]
-    identities = {did: context.identities[did] for did in signers_in(tokens) if did in context.identities}
+    identities = {did: context.identities[did] for did in signer_dids(tokens) if did in context.identities}
     context.show("\n".join(lines), {"contentId": content.id, "entries": entries, "identities": identities})
 
 
 @group.command()
 @click.argument("source", metavar="ID_OR_FILE")
-@click.option("--document", "file", metavar="FILE", help="Also check that this is its present document.")
+@click.option("--document", "file", metavar="FILE", help="Also check that this is its current document.")
 @with_context
 def verify(context: Context, source: str, file: str | None) -> None:
     """Verify a chain at its relays, with revocations; or a file from `log --json`, or a JSON array of tokens."""
-    text = source if is_dfos(DFOS + source) and not os.path.exists(source) else inputs.text_in(source)
+    text = source if is_dfos(DFOS + source) and not os.path.exists(source) else inputs.read_text(source)
     if is_dfos(DFOS + text.strip()):
         content = context.fetch(text.strip(), with_revocations=True).content
-        context.require_all("It may know of a revocation.")
+        context.require_no_failures("It may know of a revocation.")
     else:
         content_id, tokens, context.identities = _saved_log(text)
         content = verify_content(tokens, resolve=context.resolve, revocations=lambda cid: [], content_id=content_id)
         prompts.note("A file cannot show later operations or revocations. To ask the relays, give the id.")
     if file and inputs.document(file, legacy=is_legacy_content(content.id), check=False).cid != content.document_cid:
-        raise Invalid(f"That is not the present document of {content.id}.")
+        raise Invalid(f"That is not the current document of {content.id}.")
     if context.resolve(content.creator).is_deleted:
         prompts.note("Warning: its creator is deleted.")
     state = f"{content.length} operation{'s' * (content.length > 1)}{', deleted' * content.is_deleted}"
@@ -202,41 +204,41 @@ def _saved_log(text: str) -> tuple[str | None, list[str], dict[str, list[str]]]:
 @_credential_option
 @with_context
 def download(context: Context, name: str, at: str | None, credential: str | None) -> None:
-    """Print the document, once it is known to be the one that was signed."""
-    content_id, leave = inputs.content_id(name), inputs.credential(credential)
-    content, tokens, held = context.fetch(content_id)
-    wanted = inputs.word(at) if at else content.head
+    """Download the document, check it against the signed CID, and print it."""
+    content_id, grant = inputs.content_id(name), inputs.credential(credential)
+    content, tokens, logs_by_relay = context.fetch(content_id)
+    wanted = inputs.argument(at) if at else content.head
     if (edit := next((edit for edit in map(Edit.parse, tokens) if edit.cid == wanted), None)) is None:
         raise Invalid(f"--at names no operation of {content_id}. See: favidid dfos content log {content_id}")
     if edit.document_cid is None:
         raise Invalid(f"{content_id} {'is deleted' if edit.type == 'delete' else 'has no document'} at that operation.")
-    is_known = bool(leave) or (context.has_identity and context.file.chain.did == content.creator)
+    use_token = bool(grant) or (context.has_identity and context.file.chain.did == content.creator)
     problems = []
-    for relay in [relay for relay in held if held[relay]]:
+    for relay in [relay for relay in logs_by_relay if logs_by_relay[relay]]:
         try:
-            data, value = _downloaded(context, relay, content_id, edit, leave, is_known)
+            data, value = _download_verified(context, relay, content_id, edit, grant, use_token)
         except FaviDiDError as error:
             problems.append(str(error))
             continue
         if context.as_json:
             named = {"contentId": content_id, "operationCID": edit.cid, "documentCID": edit.document_cid}
             return context.show("", {**named, "document": value})
-        # A document must not be able to steer the terminal.
+        # A document must not be able to control the terminal.
         shown = json.dumps(value, indent=2, ensure_ascii=not json.dumps(value, ensure_ascii=False).isprintable())
         return click.echo(shown) if sys.stdout.isatty() else click.echo(data, nl=False)
-    hint = "" if is_known else "Unless it is public, ask its creator for a credential, and add --credential FILE."
+    hint = "" if use_token else "Unless it is public, ask its creator for a credential, and add --credential FILE."
     raise FaviDiDError(" ".join([*dict.fromkeys(problems), hint]))
 
 
-def _downloaded(
-    context: Context, relay: ContentClient, content_id: str, edit: Edit, credential: str, is_known: bool
+def _download_verified(
+    context: Context, relay: ContentClient, content_id: str, edit: Edit, credential: str, use_token: bool
 ) -> tuple[bytes, object]:
-    relay.allow(context.timeout)
-    if is_known and not relay.log(context.holder.did, None):
+    relay.set_timeout(context.timeout)
+    if use_token and not relay.log(context.holder.did, None):
         raise BadAnswer(f"{relay.url} does not know your identity. First run: favidid dfos publish {relay.url}")
-    data = relay.download(content_id, edit.cid, context.auth_token(relay) if is_known else "", credential)
+    data = relay.download(content_id, edit.cid, context.auth_token(relay) if use_token else "", credential)
     with suppress(ValueError, Invalid):
         value = read_strict_object(data.decode("utf-8-sig"))
         if document_cid(value, legacy=is_legacy_content(content_id)) == edit.document_cid:
             return data, value
-    raise BadAnswer(f"{relay.url} sent another document than the one that was signed.")
+    raise BadAnswer(f"{relay.url} sent a different document from the one that was signed.")

@@ -1,4 +1,4 @@
-"""The dfos commands."""
+"""The dfos commands that manage an identity."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from ...folder import Folder
 from ...handshake import parse_link
 from ...transport import Limits
 from .. import keys, prompts
-from ..sites import connection_options, limits_of
+from ..sites import connection_options, make_limits
 from . import inputs, relays
 from .inputs import load_identity
 
@@ -33,7 +33,7 @@ _metadata_option = click.option("--metadata", is_flag=True, help="Print the docu
 
 @click.group("dfos")
 def group() -> None:
-    """Hold a did:dfos identity, whose key can be rotated, and sign content with it."""
+    """Manage a did:dfos identity, whose key can be rotated, and sign content with it."""
 
 
 @group.command()
@@ -41,8 +41,8 @@ def group() -> None:
 @click.option("--legacy", is_flag=True, help="Make a 22-character identity, for relays of the older generation.")
 @click.pass_obj
 def create(folder: Folder, lock: bool, legacy: bool) -> None:
-    """Make an identity, and print its DID."""
-    keys.require_free(folder.dfos_path)
+    """Create an identity, and print its DID."""
+    keys.require_new_path(folder.dfos_path)
     holder = Holder.create(os.urandom(32), legacy=legacy)
     folder.write(folder.dfos_path, dfos_file.encode(holder, prompts.passphrase(new=True) if lock else ""))
     click.echo(holder.did)
@@ -63,42 +63,42 @@ def show(folder: Folder, as_json: bool) -> None:
 @connection_options
 @click.pass_obj
 def rotate(folder: Folder, timeout: float, ca_file: str | None) -> None:
-    """Replace the key, and tell every relay that the identity was published to."""
-    file, limits = load_identity(folder), limits_of(timeout, ca_file)
+    """Replace the key, and publish the change to the identity's relays."""
+    file, limits = load_identity(folder), make_limits(timeout, ca_file)
     _require_deleted(file, False)
     file.save(file.holder.update(os.urandom(32)))
     prompts.note(f"The key is replaced. Copy {file.path} again: older copies are of no use now.")
-    _tell_relays(folder, limits)
+    _publish_to_all(folder, limits)
     prompts.note("Now sign in once at each site that you use, so that it remembers the change.")
 
 
 @group.command()
-@click.option("--yes", "-y", is_flag=True, help="Agree to delete a 22-character identity, which is for good.")
+@click.option("--yes", "-y", is_flag=True, help="Agree to delete a 22-character identity, which is permanent.")
 @connection_options
 @click.pass_obj
 def delete(folder: Folder, yes: bool, timeout: float, ca_file: str | None) -> None:
-    """Mark the identity as deleted, and tell every relay that it was published to."""
-    file, limits = load_identity(folder), limits_of(timeout, ca_file)
+    """Mark the identity as deleted, and publish the change to its relays."""
+    file, limits = load_identity(folder), make_limits(timeout, ca_file)
     _require_deleted(file, False)
     is_final = _delete_is_final(file)
-    unasked = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
-    if is_final and not yes and not prompts.confirm("This cannot be undone. Delete it?", without_terminal=unasked):
+    no_terminal = "This cannot be undone, and there is no terminal to ask on. To agree, add --yes."
+    if is_final and not yes and not prompts.confirm("This cannot be undone. Delete it?", without_terminal=no_terminal):
         raise ConsentRefused("Nothing was deleted.")
     file.save(file.holder.delete())
     prompts.note(f"{file.chain.did} is deleted.{'' if is_final else ' To undo that: favidid dfos restore'}")
-    _tell_relays(folder, limits)
+    _publish_to_all(folder, limits)
 
 
 @group.command()
 @connection_options
 @click.pass_obj
 def restore(folder: Folder, timeout: float, ca_file: str | None) -> None:
-    """Undo a delete, and tell every relay that the identity was published to."""
-    file, limits = load_identity(folder), limits_of(timeout, ca_file)
+    """Undo a delete, and publish the change to the identity's relays."""
+    file, limits = load_identity(folder), make_limits(timeout, ca_file)
     _require_deleted(file, True)
     file.save(file.holder.restore())
     prompts.note(f"{file.chain.did} is restored.")
-    _tell_relays(folder, limits)
+    _publish_to_all(folder, limits)
 
 
 def _delete_is_final(file: DfosFile) -> bool:
@@ -108,13 +108,13 @@ def _delete_is_final(file: DfosFile) -> bool:
 def _require_deleted(file: DfosFile, wanted: bool) -> None:
     did = file.chain.did
     if file.chain.is_deleted and _delete_is_final(file):
-        raise BadKey(f"{did} is deleted for good. For a new identity, put --identity NAME before the command.")
+        raise BadKey(f"{did} is permanently deleted. For a new identity, put --identity NAME before the command.")
     if file.chain.is_deleted != wanted:
         raise BadKey(f"{did} is not deleted." if wanted else f"{did} is deleted. To undo that: favidid dfos restore")
 
 
-def _tell_relays(folder: Folder, limits: Limits) -> None:
-    """One that fails does not keep the change from the others."""
+def _publish_to_all(folder: Folder, limits: Limits) -> None:
+    """Publish to each of the identity's relays. One that fails does not stop the others."""
     file, failures = load_identity(folder), []
     for url in file.relays:
         try:
@@ -134,12 +134,12 @@ def _publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: s
 
 @group.command()
 @click.argument("url", required=False)
-@click.option("--forget", is_flag=True, help="Publish nothing, and stop telling this relay of changes.")
+@click.option("--forget", is_flag=True, help="Publish nothing, and stop sending changes to this relay.")
 @connection_options
 @click.pass_obj
 def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_file: str | None) -> None:
-    """Send the identity's log to a relay, a Planet or an invite link. With no URL, to each that has had it."""
-    file, limits = load_identity(folder), limits_of(timeout, ca_file)
+    """Send the identity's log to a relay, a Planet or an invite link. With no URL, send it to all its relays."""
+    file, limits = load_identity(folder), make_limits(timeout, ca_file)
     if forget:
         if (url := (url or "").strip().rstrip("/")) not in file.relays:
             raise BadKey(f"--forget takes one of this identity's relays: {', '.join(file.relays) or 'it has none'}")
@@ -148,7 +148,7 @@ def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_fi
         _publish(folder, file, found := relays.find(folder, url, limits), limits, parse_link(url)[1])
         file.save_relays(list(dict.fromkeys([*file.relays, found])))
     elif file.relays:
-        _tell_relays(folder, limits)
+        _publish_to_all(folder, limits)
     else:
         raise BadKey("It is on no relay yet. Name a relay, a Planet or an invite link: favidid dfos publish URL")
 
@@ -161,7 +161,7 @@ def publish(folder: Folder, url: str | None, forget: bool, timeout: float, ca_fi
 @click.pass_obj
 def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeout: float, ca_file: str | None) -> None:
     """Fetch and verify an identity, and print its DID document."""
-    limits, did = limits_of(timeout, ca_file), did.strip()
+    limits, did = make_limits(timeout, ca_file), did.strip()
     generation_of(did)
     urls = [relays.find(folder, url, limits) for url in urls]
     if not (urls := urls or (load_identity(folder).relays if os.path.lexists(folder.dfos_path) else [])):
@@ -171,11 +171,11 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
 
 @group.command()
 @click.argument("file")
-@click.option("--did", required=True, help="The identity that the tokens must make.")
+@click.option("--did", required=True, help="The DID that the log must belong to.")
 @_metadata_option
 def verify(file: str, did: str, metadata: bool) -> None:
     """Verify a JSON array of tokens, and print the DID document. FILE may be - for standard input."""
-    log = inputs.json_in(file)
+    log = inputs.read_json_file(file)
     if not isinstance(log, list):
         raise Invalid(f'{file} is not a JSON array of tokens, like ["eyJ...", "eyJ..."].')
     _print(verify_chain(log, did=did.strip()), metadata)

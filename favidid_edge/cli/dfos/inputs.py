@@ -1,4 +1,4 @@
-"""For the dfos commands: reading what a person gives them. Each file or value may be -, for standard input."""
+"""Reading the arguments and files of the dfos commands. Each may be -, for standard input."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from favidid_core.json_reader import read_json, read_strict_object
 from favidid_core.text import decode_unicode, seconds_in
 from favidid_dfos import Invalid, check_document, document_cid
 from favidid_dfos.formats.generations import generation_of_content
-from favidid_dfos.relay_api.content_client import LARGEST_BODY
+from favidid_dfos.relay_api.content_client import MAX_BODY_BYTES
 
 from ...dfos_file import DfosFile
 from ...folder import Folder
 from .. import keys, prompts
 
-_LARGEST_FILE = 2**25
+_MAX_FILE_BYTES = 2**25
 
 
 class Document(NamedTuple):
@@ -38,11 +38,11 @@ def _name(file: str) -> str:
     return "Standard input" if file == "-" else file
 
 
-def text_in(file: str) -> str:
+def read_text(file: str) -> str:
     with click.open_file(file, "rb") as source:
-        data = source.read(_LARGEST_FILE + 1)
-    if len(data) > _LARGEST_FILE:
-        raise Invalid(f"{_name(file)} has more than {_LARGEST_FILE} bytes.")
+        data = source.read(_MAX_FILE_BYTES + 1)
+    if len(data) > _MAX_FILE_BYTES:
+        raise Invalid(f"{_name(file)} has more than {_MAX_FILE_BYTES} bytes.")
     try:
         text = decode_unicode(data)
     except UnicodeDecodeError:
@@ -52,38 +52,38 @@ def text_in(file: str) -> str:
     return text
 
 
-def json_in(file: str) -> object:
+def read_json_file(file: str) -> object:
     try:
-        return read_json(text_in(file))
+        return read_json(read_text(file))
     except ValueError as error:
         raise Invalid(f"{_name(file)} is not JSON ({str(error)[:100]}). Give an array of tokens.") from error
 
 
-def word(value: str) -> str:
-    return (text_in(value) if value == "-" else value).strip()
+def argument(value: str) -> str:
+    """Return an argument's value, reading standard input if it is -."""
+    return (read_text(value) if value == "-" else value).strip()
 
 
 def content_id(value: str) -> str:
-    generation_of_content(value := word(value))
+    generation_of_content(value := argument(value))
     return value
 
 
 def credential(value: str | None) -> str:
-    """It may be a file or the token itself. A mail program may have broken it into lines."""
+    """Read a credential from a file or the argument itself. A mail program may have broken it into lines."""
     if value is None:
         return ""
     is_token = value.lstrip().startswith("eyJ") and not os.path.exists(value)
-    if not re.fullmatch(
-        r"(?a)[\w-]+\.[\w-]+\.[\w-]+", token := "".join((value if is_token else text_in(value)).split())
-    ):
-        raise Invalid(f"{_name(value)[:60]} is not one whole credential, as printed by: favidid dfos content grant")
+    token = "".join((value if is_token else read_text(value)).split())
+    if not re.fullmatch(r"(?a)[\w-]+\.[\w-]+\.[\w-]+", token):
+        raise Invalid(f"{_name(value)[:60]} is not a valid credential, as printed by: favidid dfos content grant")
     return token
 
 
 def document(file: str, *, legacy: bool, check: bool) -> Document:
-    text = text_in(file)
-    if len(data := text.encode(errors="replace")) > LARGEST_BODY:
-        raise Invalid(f"{_name(file)} has {len(data)} bytes, and a document may have {LARGEST_BODY}.")
+    text = read_text(file)
+    if len(data := text.encode(errors="replace")) > MAX_BODY_BYTES:
+        raise Invalid(f"{_name(file)} has {len(data)} bytes, and a document may have {MAX_BODY_BYTES}.")
     try:
         value = read_strict_object(text)
         cid = document_cid(value, legacy=legacy)
@@ -97,7 +97,7 @@ def document(file: str, *, legacy: bool, check: bool) -> Document:
     return Document(value, data, cid)
 
 
-def span(text: str, longest: int, in_words: str) -> int:
-    if not 1 <= (seconds := seconds_in(text)) <= longest:
-        raise Invalid(f"--expires {text[:40]!r} is not a time from a second to {in_words}. Write it like 30m or 12h.")
+def duration(text: str, maximum: int, max_text: str) -> int:
+    if not 1 <= (seconds := seconds_in(text)) <= maximum:
+        raise Invalid(f"--expires {text[:40]!r} is not a duration from a second to {max_text}, like 30m or 12h.")
     return seconds

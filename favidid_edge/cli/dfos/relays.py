@@ -1,4 +1,4 @@
-"""For the dfos commands: finding the relay behind an address, and publishing to it."""
+"""Finding the relay behind an address, and publishing an identity to it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ relay_option = click.option("--relay", "urls", metavar="URL", multiple=True, hel
 
 
 def client(url: str, limits: Limits) -> ContentClient:
-    """It trusts the same certificates as the other commands."""
+    """Return a relay client that trusts the same certificates as the other commands."""
     ca_file = limits.ca_file or os.environ.get("REQUESTS_CA_BUNDLE") or DEFAULT_CA_BUNDLE_PATH
     return ContentClient(url, time.monotonic() + limits.timeout, ca_file)
 
@@ -38,7 +38,7 @@ def find(folder: Folder, address: str, limits: Limits) -> str:
     """Return the base URL of a relay, from its own address, a Planet's, or an invite link."""
     address = address.strip()
     origin, invite = parse_link(address)
-    grant = sites.held(folder, _own_did(folder), address)[1]
+    grant = sites.saved_grant(folder, _own_did(folder), address)[1]
     # A sign-in may have been redirected, but an invite goes only to the scheme, host and port that its link names.
     if grant and (not invite or grant.origin == Origin.parse(address, loopback_scheme="http")):
         origin = grant.origin
@@ -64,10 +64,10 @@ def _own_did(folder: Folder) -> str:
 
 
 def publish(folder: Folder, file: DfosFile, url: str, limits: Limits, invite: str = "") -> int:
-    """Return how many operations were new there. A Planet, and no other relay, also gets the invite or the session."""
+    """Publish the identity, and count the new operations. Only a Planet is sent the invite or the session."""
     headers = {}
     if url == f"{parse_link(url)[0]}{DFOS_PATH}":
-        grant = sites.held(folder, _own_did(folder), url)[1]
+        grant = sites.saved_grant(folder, _own_did(folder), url)[1]
         if grant and url.startswith(f"{grant.origin}/"):
             headers["Authorization"] = f"{CODE} {grant.code}"
         if invite:
