@@ -1,4 +1,4 @@
-"""Compact JWS. `Jws.verify` takes Ed25519, and no other algorithm."""
+"""Compact JWS. `Jws.verify` accepts only Ed25519."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from .errors import Reason, Refusal
 from .json_reader import read_strict_object
-from .wire import MAX_HEADER
 
 
 def encode_base64url(data: bytes) -> str:
@@ -17,7 +16,7 @@ def encode_base64url(data: bytes) -> str:
 
 
 def decode_base64url(text: str) -> bytes:
-    """Decode the one canonical spelling, and raise ValueError for any other."""
+    """Decode canonical base64url, and raise ValueError for any other encoding."""
     data = base64.urlsafe_b64decode(text + "==")
     if encode_base64url(data) != text:
         raise ValueError("not canonical base64url")
@@ -44,37 +43,30 @@ class Jws(NamedTuple):
     signature: bytes
 
     @classmethod
-    def decode(cls, token: str, longest: int) -> Jws:
-        """Raises ValueError."""
-        if len(token) > longest:
-            raise ValueError(f"longer than {longest} characters")
+    def decode(cls, token: str, max_length: int) -> Jws:
+        """Parse a token without verifying it, or raise ValueError."""
+        if len(token) > max_length:
+            raise ValueError(f"longer than {max_length} characters")
         if token.count(".") != 2:
             raise ValueError("not three parts")
         header, claims, signature = token.split(".")
         signed = f"{header}.{claims}".encode()
         return cls(decode_object(header), decode_object(claims), signed, decode_base64url(signature))
 
-    @classmethod
-    def parse(cls, token: str) -> Jws:
-        try:
-            return cls.decode(token, MAX_HEADER)
-        except ValueError as error:
-            raise Refusal(Reason.BAD_PROOF) from error
-
     def verify(self, public_key: bytes) -> None:
-        """Check the signature with the caller's key. A key named in the header is never looked at."""
+        """Verify the signature with the caller's key, or raise Refusal. A key named in the header is ignored."""
         # Here, since under CGI each challenge and each refusal at a gate would load libsodium for nothing.
         from nacl.bindings import crypto_sign_open
         from nacl.exceptions import CryptoError
 
         if self.header.get("alg") != "EdDSA":
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "alg is not EdDSA")
         if "crit" in self.header:
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "the header has crit")
         # libsodium takes signature and message as one string, so a longer signature would smuggle in message bytes.
         if len(self.signature) != 64:
-            raise Refusal(Reason.BAD_PROOF)
+            raise Refusal(Reason.BAD_PROOF, "the signature is not 64 bytes")
         try:
             crypto_sign_open(self.signature + self.signed, public_key)
         except CryptoError as error:
-            raise Refusal(Reason.BAD_PROOF) from error
+            raise Refusal(Reason.BAD_PROOF, "the signature does not match the key") from error

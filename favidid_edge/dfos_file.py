@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 
 from favidid_core.json_reader import read_json
-from favidid_core.text import decode_unicode
 from favidid_dfos import Holder, Invalid, verify_chain
 
 from . import keyfile
@@ -20,15 +19,15 @@ _FORMAT = 1
 
 
 def encode(holder: Holder, passphrase: str, relays: Sequence[str] = ()) -> bytes:
-    """Log and key are in one file, so that no crash can part them."""
+    """Serialize an identity. Log and key share one file, so that no crash can leave them out of step."""
     key = read_json(keyfile.encode(Identity.from_seed(holder.seed), passphrase))
-    return keyfile.dumped(
+    return keyfile.dump_json(
         {"format": _KIND, "version": _FORMAT, "did": holder.did, "relays": relays, "key": key, "log": holder.log}
     )
 
 
 class DfosFile:
-    """Asks for the passphrase only when the secret is needed."""
+    """A loaded DFOS identity file. It asks for the passphrase only when the secret is needed."""
 
     def __init__(self, path: Path, ask_passphrase: Callable[[], str]) -> None:
         self.path, self._ask_passphrase = path, ask_passphrase
@@ -37,21 +36,15 @@ class DfosFile:
         except FileNotFoundError:
             raise BadKey(f"There is no DFOS identity in {path}. Make one with: favidid dfos create") from None
         try:
-            self._content = content = read_json(decode_unicode(self.data))
-            if content["format"] != _KIND:
-                raise ValueError
-            if content["version"] > _FORMAT:
-                raise BadKey(
-                    f"{path} has format {content['version']}, and this FaviDiD knows up to {_FORMAT}. Upgrade FaviDiD."
-                )
+            self._content = content = keyfile.read_versioned(self.data, str(path), _KIND, _FORMAT)
             self.log: list[str] = content["log"]
             self.relays: list[str] = content["relays"]
             if not all(isinstance(each, list) and {*map(type, each)} <= {str} for each in (self.log, self.relays)):
                 raise ValueError
             self.chain = verify_chain(self.log, did=content["did"])
-            self._key = keyfile.KeyFile(keyfile.dumped(content["key"]), str(path), ask_passphrase)
+            self._key = keyfile.KeyFile(keyfile.dump_json(content["key"]), str(path), ask_passphrase)
         except (ValueError, KeyError, TypeError, Invalid) as error:
-            raise BadKey(f"{path} is not the whole file of a DFOS identity. Put back a copy.") from error
+            raise BadKey(f"{path} is not a valid DFOS identity file. Restore a backup.") from error
 
     @cached_property
     def holder(self) -> Holder:
@@ -62,10 +55,10 @@ class DfosFile:
 
     def save_relays(self, relays: Sequence[str]) -> None:
         if list(relays) != self.relays:
-            self._replace(keyfile.dumped({**self._content, "relays": relays}))
+            self._replace(keyfile.dump_json({**self._content, "relays": relays}))
 
     def _replace(self, data: bytes) -> None:
-        """Of two commands at once, one would overwrite a key that the other has already published."""
+        """Replace the file under a lock, or one command could overwrite a key that another has just published."""
         lock = self.path.with_suffix(".lock")
         try:
             lock.touch(exist_ok=False)
