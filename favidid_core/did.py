@@ -82,7 +82,7 @@ class Did(NamedTuple):
             "Copy it again from: favidid id",
         )
 
-    def require_sound_key(self) -> None:
+    def require_valid_key(self) -> None:
         """Reject a point off the curve or outside its main subgroup: others could sign for it, or nobody."""
         from nacl.bindings import crypto_core_ed25519_is_valid_point  # here, since a challenge has no use for it
 

@@ -71,7 +71,7 @@ def issuer_of(token: Jws) -> str | None:
     return issuer if issuer and is_signed_by(token, address_of(issuer)) else None
 
 
-def seconds(claim: object) -> float:
+def time_claim(claim: object) -> float:
     """Parse a time claim, which the released server writes as a string. Return NaN, which fails any check, if bad."""
     is_number = isinstance(claim, (int, float)) and not isinstance(claim, bool) and abs(claim) < 1e15
     is_text = isinstance(claim, str) and re.fullmatch(r"[0-9]{1,15}", claim)
@@ -109,9 +109,9 @@ class Credential(NamedTuple):
             raise unauthorized("wrong-holder")
         if ethr_did(self.subject.get("id", holder)) != holder:
             raise unauthorized("wrong-holder")
-        if not seconds(claims.get("nbf", 0)) <= now + SKEW:
+        if not time_claim(claims.get("nbf", 0)) <= now + SKEW:
             raise unauthorized("stale-credential")
-        if "exp" in claims and not now - SKEW < seconds(claims["exp"]):
+        if "exp" in claims and not now - SKEW < time_claim(claims["exp"]):
             raise unauthorized("stale-credential")
         claimed = aud if isinstance(aud := claims.get("aud"), list) else [aud]
         if "aud" in claims and not any((ethr_did(each) or each) in audiences for each in claimed):

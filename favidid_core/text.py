@@ -34,7 +34,7 @@ def decode_unicode(data: bytes) -> str:
     return data.decode(encoding).lstrip("\ufeff")
 
 
-def seconds_in(text: str) -> int:
+def parse_duration(text: str) -> int:
     """Parse a duration like 30m, 12h or 7d into seconds. Return 0 for anything else."""
     match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?([smhdw])", text.strip().lower())
     return int(float(match[1]) * _UNITS[match[2]]) if match else 0

@@ -33,4 +33,4 @@ MAX_BODY = 64 * 1024
 MAX_NAME = 200
 
 DEFAULT_RETRY = 15
-LONGEST_RETRY = 3600  # told to wait longer than this, an Edge gives up
+MAX_RETRY_AFTER = 3600  # told to wait longer than this, an Edge gives up

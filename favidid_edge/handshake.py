@@ -18,7 +18,7 @@ from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import BadAddress, Origin
 from favidid_core.proof import make_proof
 from favidid_core.text import one_line
-from favidid_core.wire import AUTH_PATH, CODE, LONGEST_RETRY, MAX_NAME, SCHEME
+from favidid_core.wire import AUTH_PATH, CODE, MAX_NAME, MAX_RETRY_AFTER, SCHEME
 
 from . import answers
 from .errors import BadAnswer, BadArgument, ConsentRefused, RetryLater
@@ -93,7 +93,7 @@ class Handshake:
             try:
                 return self._attempt(origin, saved)
             except RetryLater as error:
-                if error.retry_after > LONGEST_RETRY:
+                if error.retry_after > MAX_RETRY_AFTER:
                     raise
                 time.sleep(error.retry_after)
         return self._attempt(origin, saved)

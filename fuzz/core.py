@@ -46,7 +46,7 @@ def did(data: bytes, scratch: Path) -> bool:
     """A key has its three spellings, and no other."""
     try:
         parsed = Did.parse(as_text(data))
-        parsed.require_sound_key()
+        parsed.require_valid_key()
     except Refusal as refusal:
         assert is_one_line(str(refusal))
         return False

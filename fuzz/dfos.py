@@ -25,7 +25,7 @@ from favidid_dfos import (
 )
 from favidid_dfos.formats.encoding import as_javascript, cbor, cid_of
 from favidid_dfos.formats.generations import LEGACY
-from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.relay_api import identity_relay, messages
 from favidid_dfos.siwd.proof import Challenge, Proof
 
 from .core import JSON_WORDS, KEY, NOW, is_one_line
@@ -131,7 +131,7 @@ class _Store:
 def dfos_route(data: bytes, scratch: Path) -> bool:
     """A path, then its limit and its after."""
     path, *query = as_text(data).split("\n")
-    return identity_relay.read(_Store(), *relay_wire.split_path(path), dict(zip(("limit", "after"), query)))[0] == 200
+    return identity_relay.read(_Store(), *messages.split_path(path), dict(zip(("limit", "after"), query)))[0] == 200
 
 
 @target(

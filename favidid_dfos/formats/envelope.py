@@ -14,7 +14,9 @@ from .generations import Generation, generation_of
 
 TYP = "did:dfos:"  # a token's typ is this prefix and its kind
 CONTENT_KIND = TYP + "content-op"
-LONGEST = 262144  # characters: the limit for a credential. A content operation may hold one, and have twice as many
+MAX_TOKEN_LENGTH = (
+    262144  # characters: the limit for a credential. A content operation may hold one, and have twice as many
+)
 
 
 class Envelope(NamedTuple):
@@ -30,12 +32,12 @@ class Envelope(NamedTuple):
         if not isinstance(token, str):
             raise Invalid("A token must be text.")
         try:
-            parsed = jws.Jws.decode(token, 2 * LONGEST)
+            parsed = jws.Jws.decode(token, 2 * MAX_TOKEN_LENGTH)
         except ValueError as error:
             raise Invalid(f"It is not a valid JWS ({str(error)[:100]}).") from error
         header = parsed.header
-        if len(token) > LONGEST and header.get("typ") != CONTENT_KIND:
-            raise Invalid(f"It is longer than {LONGEST} characters.")
+        if len(token) > MAX_TOKEN_LENGTH and header.get("typ") != CONTENT_KIND:
+            raise Invalid(f"It is longer than {MAX_TOKEN_LENGTH} characters.")
         if header.get("alg") != "EdDSA":
             raise Invalid(f"Its alg is {quoted(header.get('alg'))}, and only EdDSA is allowed.")
         if not header.keys().isdisjoint(("crit", "jwk", "x5c")):

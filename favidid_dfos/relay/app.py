@@ -20,10 +20,10 @@ from ..errors import Invalid
 from ..formats.generations import CURRENT, Generation
 from ..relay_api.client import WELL_KNOWN
 from ..relay_api.content_client import MAX_BODY_BYTES
-from ..relay_api.relay_wire import NOT_FOUND, Answer, batch_in, own_identity, split_path
+from ..relay_api.messages import NOT_FOUND, Answer, own_identity, parse_batch, split_path
 from . import blobs
 from .engine import Relay
-from .host import MIB, Host, Peer, Refused, Setup
+from .host import MIB, Host, Peer, Refused, RelayConfig
 from .peers import Peers
 from .reads import ReadRoutes
 
@@ -140,7 +140,7 @@ def _route(relay: Relay, peers: Peers, environ: WSGIEnvironment) -> Reply:
 
 def _publish(relay: Relay, peers: Peers, rules: Generation, environ: WSGIEnvironment) -> Answer:
     try:
-        tokens = batch_in(read_json(_body(environ)))
+        tokens = parse_batch(read_json(_body(environ)))
     except ValueError:
         raise Refused(400, "The body is not valid JSON.") from None
     except Invalid as error:
@@ -196,5 +196,5 @@ def create_relay(
     """
     own_identity(seed)  # so that a bad seed fails now
     known = [peer._replace(url=web_address(peer.url).rstrip("/")) for peer in peers]
-    setup = Setup(os.path.abspath(path), seed, name, known, int(quota * MIB), int(room * MIB))
+    setup = RelayConfig(os.path.abspath(path), seed, name, known, int(quota * MIB), int(room * MIB))
     return RelayApp(lambda environ: Relay(setup, Host()))

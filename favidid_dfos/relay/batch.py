@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..errors import Invalid
 from ..formats.generations import Generation
 from ..identity.operations import parents_first
-from ..relay_api.relay_wire import Result, rejected
+from ..relay_api.messages import Result, rejected
 from . import tokens
 from .host import MIB
 from .ingestion import Ingester

@@ -12,7 +12,7 @@ from ..content.credentials import PUBLIC, delegation_chain
 from ..errors import Invalid
 from ..formats.generations import generation_of_content, is_legacy_content
 from ..identity.chain import Resolve
-from ..relay_api.relay_wire import Answer
+from ..relay_api.messages import Answer
 from .engine import Relay
 from .host import Refused
 from .ingestion import revocations_for

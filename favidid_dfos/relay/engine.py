@@ -14,19 +14,19 @@ from ..holder import Holder
 from ..identity.auth_tokens import verify_auth_token
 from ..identity.chain import Chain
 from ..identity.operations import Operation
-from ..relay_api import relay_wire
-from ..relay_api.relay_wire import Result, rejected
+from ..relay_api import messages
+from ..relay_api.messages import Result, rejected
 from . import tokens
 from .batch import Batch
 from .database import Database
-from .host import Host, Setup
+from .host import Host, RelayConfig
 from .ingestion import Ingester, require_current_key, with_host_deletion
 from .store import Store
 from .tokens import Token
 
 
 class Relay:
-    def __init__(self, setup: Setup, host: Host) -> None:
+    def __init__(self, setup: RelayConfig, host: Host) -> None:
         self.setup, self.host = setup, host
         self.database = Database(setup.path)
         self.to_gossip: dict[Generation, list[str]] = {}  # what it has stored, and its peers have not been told
@@ -46,11 +46,11 @@ class Relay:
 
     @cached_property
     def own(self) -> Holder:
-        return relay_wire.own_identity(self.setup.seed)
+        return messages.own_identity(self.setup.seed)
 
     def store_own_identity(self) -> None:
         """Store the relay's identity if it is missing. CGI has no start-up, so any route that reveals it calls this."""
-        profile = tokens.read(relay_wire.profile(self.own, self.setup.name), CURRENT, self.now)
+        profile = tokens.read(messages.profile(self.own, self.setup.name), CURRENT, self.now)
         with self.reading() as store:
             if store.operation(CURRENT, profile.cid):
                 return
@@ -71,7 +71,7 @@ class Relay:
         # The host goes first, so that a rotation ends sessions there even if the relay's own file is broken.
         operations = [token.signed for token in batch.values() if isinstance(token.signed, Operation)]
         if operations and not from_peer:
-            refusals = self.host.offer(operations, rules)
+            refusals = self.host.before_ingest(operations, rules)
             results.update((index, refusals[text]) for index, text in enumerate(texts) if text in refusals)
             batch = {index: token for index, token in batch.items() if index not in results}
         if batch:
@@ -85,7 +85,7 @@ class Relay:
         self.to_gossip.setdefault(rules, []).extend(token.text for token in ingester.added)
         # Also for duplicates, so that resending a batch updates a host that missed it the first time.
         for did in {token.signed.did for token in (*batch.values(), *ingester.added) if token.kind == "identity-op"}:
-            self.host.tell(did, rules, partial(self._stored_log, did))
+            self.host.identity_changed(did, rules, partial(self._stored_log, did))
         return results
 
     def _stored_chain(self, did: str) -> Chain | None:
@@ -98,7 +98,7 @@ class Relay:
 
     def identity(self, did: str) -> Chain | None:
         """Return an identity's chain, after storing what only the host has. So call it outside a transaction."""
-        if newer := self.host.newer(did, chain := self._stored_chain(did)):
+        if newer := self.host.missing_operations(did, chain := self._stored_chain(did)):
             self.ingest(newer[-1:], generation_of(did), from_peer=True)  # which copies all of them from the host
             return self._stored_chain(did)
         return chain

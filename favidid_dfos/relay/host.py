@@ -10,7 +10,7 @@ from favidid_core import FaviDiDError
 from ..formats.generations import Generation
 from ..identity.chain import Chain
 from ..identity.operations import Operation
-from ..relay_api.relay_wire import Result
+from ..relay_api.messages import Result
 
 MIB = 2**20
 
@@ -24,7 +24,7 @@ class Peer(NamedTuple):
     sync: bool = True
 
 
-class Setup(NamedTuple):
+class RelayConfig(NamedTuple):
     path: str  # of the SQLite file
     seed: bytes  # of the relay's own key
     name: str
@@ -46,22 +46,22 @@ class Host:
 
     is_open = True
 
-    def voucher(self) -> str:
+    def sender_id(self) -> str:
         """Return the id of the member who sent this request, or ""."""
         return ""
 
-    def member(self, did: str, voucher: str) -> str:
+    def member(self, did: str, sponsor_id: str) -> str:
         """Return the id of the active member who has this key, or else who sponsored it; otherwise ""."""
         return ""
 
-    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
+    def before_ingest(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
         """Receive posted identity operations before the relay does. Return the rejections, by token."""
         return {}
 
-    def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
+    def identity_changed(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
         """Be notified that this identity may have changed. `log` returns its tokens by CID, parents first."""
 
-    def newer(self, did: str, chain: Chain | None) -> list[str]:
+    def missing_operations(self, did: str, chain: Chain | None) -> list[str]:
         """Return the host's log of this identity, from the first operation that the relay's chain lacks."""
         return []
 

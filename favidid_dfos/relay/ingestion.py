@@ -15,8 +15,8 @@ from ..formats.generations import Generation, generation_of
 from ..identity.chain import Chain, Replay
 from ..identity.operations import Operation
 from ..relay_api.identity_relay import add_operation
-from ..relay_api.relay_wire import SAME_CID, check_date
-from .host import Host, Setup
+from ..relay_api.messages import SAME_CID, check_date
+from .host import Host, RelayConfig
 from .quotas import Quotas
 from .store import Store, Stored
 from .tokens import Token
@@ -53,7 +53,7 @@ class Ingester:
     or a revocation that reached us first.
     """
 
-    def __init__(self, store: Store, host: Host, setup: Setup, rules: Generation, now: float) -> None:
+    def __init__(self, store: Store, host: Host, setup: RelayConfig, rules: Generation, now: float) -> None:
         self._store, self._host, self._rules, self._now = store, host, rules, now
         self.quotas = Quotas(store, host, setup)
         self.added: list[Token] = []
@@ -119,7 +119,7 @@ class Ingester:
         if did not in self._replays:
             replay = Replay(did, self._store.identity(did), partial(self._store.token, self._rules))
             self._replays[did] = replay
-            for text in self._host.newer(did, replay.chain):
+            for text in self._host.missing_operations(did, replay.chain):
                 with suppress(Invalid):  # it is here already, or on a branch that came second
                     self._require_unused_cid((operation := Operation.parse(text, self._rules)).cid)
                     replay.add(operation)

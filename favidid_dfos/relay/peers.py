@@ -15,7 +15,7 @@ from ..errors import Invalid, RelayError
 from ..formats.envelope import Envelope
 from ..formats.generations import CURRENT, LEGACY, Generation, generation_of, generation_of_content
 from ..relay_api.content_client import ContentClient, short_auth_token, signer_dids
-from ..relay_api.relay_wire import Result
+from ..relay_api.messages import Result
 from .engine import Relay
 from .host import Peer
 

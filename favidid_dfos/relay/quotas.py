@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..errors import Invalid
-from .host import MIB, Host, Setup
+from .host import MIB, Host, RelayConfig
 from .store import OVERHEAD, Publisher, Store
 
 RESERVE = 2**15  # each identity is charged this at its start, so that it can still rotate and revoke when all is full
@@ -12,7 +12,7 @@ RESERVE = 2**15  # each identity is charged this at its start, so that it can st
 class Quotas:
     """Tracks usage in one write transaction. A member's identities share a quota, and others each have one."""
 
-    def __init__(self, store: Store, host: Host, setup: Setup) -> None:
+    def __init__(self, store: Store, host: Host, setup: RelayConfig) -> None:
         self._store, self._host, self._setup = store, host, setup
         self._publishers: dict[str, Publisher] = {}
         self._members: dict[str, str] = {}
@@ -23,8 +23,8 @@ class Quotas:
 
         Anyone can resend a public log, so only a new operation moves an identity from one member to another.
         """
-        if (voucher := self._host.voucher()) and (is_new or not self._member(did)):
-            member = self._host.member(did, voucher)
+        if (sponsor_id := self._host.sender_id()) and (is_new or not self._member(did)):
+            member = self._host.member(did, sponsor_id)
             if member and self._move(did, member):
                 self._members[did] = member
 

@@ -12,8 +12,8 @@ from ..formats.encoding import CID
 from ..formats.envelope import Envelope
 from ..formats.generations import CURRENT, Generation, generation_of
 from ..identity.chain import Chain
-from ..relay_api import relay_wire
-from ..relay_api.relay_wire import NOT_FOUND, Answer, log_page, page_size
+from ..relay_api import messages
+from ..relay_api.messages import NOT_FOUND, Answer, log_page, page_size
 from .batch import MAX_WAIT
 from .engine import Relay
 from .host import MIB
@@ -36,7 +36,7 @@ class ReadRoutes(NamedTuple):
         with relay.reading() as store:
             waiting = store.count_waiting(relay.now - MAX_WAIT)
         urls = [peer.url for peer in relay.setup.peers]
-        return relay_wire.well_known(relay.own, relay.setup.name, is_whole=True, peers=urls, waiting=waiting)
+        return messages.well_known(relay.own, relay.setup.name, is_full_relay=True, peers=urls, waiting=waiting)
 
     def operation(self, cid: str) -> Answer:
         with self.relay.reading() as store:
@@ -48,7 +48,7 @@ class ReadRoutes(NamedTuple):
 
     def identity(self, did: str) -> Answer:
         chain = self._routes_for(did)._find_identity(did)
-        return relay_wire.identity_state(chain) if chain else NOT_FOUND
+        return messages.identity_state(chain) if chain else NOT_FOUND
 
     def identity_log(self, did: str) -> Answer:
         routes = self._routes_for(did)

@@ -14,7 +14,7 @@ from ..formats.encoding import CID
 from ..formats.generations import Generation, generation_of
 from ..identity.chain import Chain, Replay
 from ..identity.operations import Operation, parents_first
-from .relay_wire import NOT_FOUND, SAME_CID, Answer, Result, check_date, identity_state, log_page, page_size, rejected
+from .messages import NOT_FOUND, SAME_CID, Answer, Result, check_date, identity_state, log_page, page_size, rejected
 from .resolver import MAX_CHAIN_BYTES
 
 Permit = Callable[[Operation, "Chain | None"], None]  # sees a new operation and its chain so far, and may raise Invalid
@@ -28,21 +28,21 @@ class Store(Protocol):
 
     def token(self, did: str, cid: str) -> str | None: ...
 
-    def holders(self, cid: str) -> list[str]:
+    def dids_with_operation(self, cid: str) -> list[str]:
         """Return the DIDs that have this operation. One CID can be in a chain of each generation."""
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
         """Return CIDs and tokens in the order of acceptance, or None if `after` is unknown."""
 
 
-class Growth(NamedTuple):
+class ChainUpdate(NamedTuple):
     chain: Chain
     added: list[Operation]
 
 
 class Ingestion(NamedTuple):
     results: list[Result]
-    grown: list[Growth]  # for the caller to store
+    updates: list[ChainUpdate]  # for the caller to store
 
 
 def ingest(store: Store, tokens: Sequence[str], rules: Generation, now: float, permit: Permit) -> Ingestion:
@@ -69,7 +69,7 @@ def ingest(store: Store, tokens: Sequence[str], rules: Generation, now: float, p
         results[positions[index]] = {"cid": operation.cid, "status": status, "kind": "identity-op", "chainId": did}
         if status == "new":
             added.setdefault(did, []).append(operation)
-    return Ingestion(results, [Growth(chain, new) for did, new in added.items() if (chain := replays[did].chain)])
+    return Ingestion(results, [ChainUpdate(chain, new) for did, new in added.items() if (chain := replays[did].chain)])
 
 
 def add_operation(replay: Replay, operation: Operation, now: float, permit: Permit) -> str:
@@ -97,7 +97,7 @@ def read(store: Store, rules: Generation, path: str, query: Mapping[str, str]) -
     if not (match := _READ.fullmatch(path)):
         return NOT_FOUND
     if cid := match["cid"]:
-        holders = store.holders(cid) if CID.fullmatch(cid) else []
+        holders = store.dids_with_operation(cid) if CID.fullmatch(cid) else []
         did = next((did for did in holders if generation_of(did) is rules), None)
         found = did and {"cid": cid, "jwsToken": store.token(did, cid), "chainType": "identity", "chainId": did}
         return (200, found) if found else NOT_FOUND

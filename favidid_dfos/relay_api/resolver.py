@@ -23,7 +23,7 @@ class Source(Protocol):
         """Return the tokens after that CID: an empty list if it lacks the CID, and None if it lacks the identity."""
 
 
-def follow(did: str, sources: Iterable[Source], known: Chain | None = None, *, is_settled: bool = False) -> Chain:
+def fetch_chain(did: str, sources: Iterable[Source], known: Chain | None = None, *, is_settled: bool = False) -> Chain:
     """Fetch a DID's log from every source, and return the longest verified chain.
 
     Every source must answer, since the silent one may be the one that has a rotation. One that is behind does no harm,
@@ -103,6 +103,6 @@ def creator_of(content_id: str, relays: Iterable[RelayClient]) -> str:
 def resolve(did: str, *, relays: Iterable[str], timeout: float = TIMEOUT, ca_file: str | None = None) -> Chain:
     """Fetch an identity from these relays and verify it, within `timeout` seconds in all. It may be deleted."""
     deadline = time.monotonic() + timeout
-    return follow(
+    return fetch_chain(
         did, [RelayClient(url, deadline, ca_file) for url in ([relays] if isinstance(relays, str) else relays)]
     )

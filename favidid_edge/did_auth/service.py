@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import requests
 
 from favidid_core import FaviDiDError
-from favidid_core.did_auth import ACCESS_COOKIE, CSRF_HEADER, DID_HEADER, REFRESH_COOKIE, read_jwt, seconds
+from favidid_core.did_auth import ACCESS_COOKIE, CSRF_HEADER, DID_HEADER, REFRESH_COOKIE, read_jwt, time_claim
 from favidid_core.json_reader import read_object_or_empty
 from favidid_core.origin import Origin
 from favidid_core.text import one_line
@@ -83,7 +83,7 @@ class Service:
         self._access, self._refresh = map(str, pair) if is_pair else ("", "")
         claims = token.claims if (token := read_jwt(self._access or self._access_cookie())) else {}
         # By its lifetime and not its expiry, since the two clocks may differ.
-        lifetime = seconds(claims.get("exp")) - seconds(claims.get("iat"))
+        lifetime = time_claim(claims.get("exp")) - time_claim(claims.get("iat"))
         self.renew_at = time.time() + lifetime * _RENEW_AFTER if lifetime > 0 else math.inf
 
     def refresh(self) -> bool:

@@ -87,7 +87,7 @@ def clean_key(text: str) -> str:
     if feature := feature_of_key(text):
         return str(feature.hook("keys").clean(text))
     did = Did.parse(text)
-    did.require_sound_key()
+    did.require_valid_key()
     return str(did)
 
 

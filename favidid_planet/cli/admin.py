@@ -6,7 +6,7 @@ import time
 
 import click
 
-from favidid_core.text import seconds_in
+from favidid_core.text import parse_duration
 
 from ..accounts import invites, members, sessions
 from ..errors import InputError
@@ -21,7 +21,7 @@ from .output import changing, json_option, link_json, open_planet, print_json, p
 
 
 def _seconds(text: str) -> int:
-    if not 1 <= (seconds := seconds_in(text)) <= invites.MAX_DAYS * 86400:
+    if not 1 <= (seconds := parse_duration(text)) <= invites.MAX_DAYS * 86400:
         raise InputError(f"--expires {text!r} is not a time from a second to ten years. Write it like 30m, 12h or 7d.")
     return seconds
 

@@ -9,7 +9,7 @@ from favidid_core.challenge import Challenge
 from favidid_core.did import Did
 from favidid_core.errors import Reason, Refusal
 from favidid_core.proof import Proof, verify_proof
-from favidid_core.wire import DEFAULT_RETRY, LONGEST_RETRY, MAX_NAME, PROTO, SCHEME
+from favidid_core.wire import DEFAULT_RETRY, MAX_NAME, MAX_RETRY_AFTER, PROTO, SCHEME
 
 from ..accounts import admission, members, nonces, sessions, throttle
 from ..accounts.planet import Planet
@@ -93,12 +93,14 @@ def _check_proof(planet: Planet, request: Request, did: Did | None, token: str) 
     try:
         proof = verify_proof(token, hosts=[origin.host for origin in request.domains], now=request.now)
         if request.header("F-FaviDiD") and did != proof.did:
-            raise Refusal(Reason.BAD_PROOF if did else Reason.BAD_DID)
+            raise Refusal(Reason.BAD_PROOF if did else Reason.BAD_DID, "F-FaviDiD is not the DID that signed")
         did, proved = proof.did, str(proof.did)
         nonce = nonces.verify(planet.home.secret(), proof.nonce, did, request.now)
         admitted = admission.admit(planet, applicant_in(request, proved, nonce, name), request.now)
     except Refusal as refusal:
-        throttle.count_failure(planet, refusal.reason.value, proved, address=request.address, now=request.now)
+        # The log says which check a bad proof failed. The other refusals' texts may quote the sender.
+        detail = proved or (str(refusal) if refusal.reason is Reason.BAD_PROOF else "")
+        throttle.count_failure(planet, refusal.reason.value, detail, address=request.address, now=request.now)
         return _failure(planet, request, did, refusal.reason)
     if (ticket := send_signals(request, admitted, proved)) is None:
         return _failure(planet, request, did, Reason.PENDING)
@@ -125,5 +127,5 @@ def _success(request: Request, ticket: sessions.Ticket, nonce: str | None) -> Re
 
 def _failure(planet: Planet, request: Request, did: Did | None, reason: Reason) -> Response:
     # Trying again cannot fix the final ones, and a wait of over an hour tells an Edge to stop.
-    wait = ("Retry-After", str(2 * LONGEST_RETRY if reason in _FINAL else DEFAULT_RETRY))
+    wait = ("Retry-After", str(2 * MAX_RETRY_AFTER if reason in _FINAL else DEFAULT_RETRY))
     return as_json(401, FAILURE, challenge(planet, request, did), ("F-Reason", reason.value), wait)

@@ -236,3 +236,14 @@ def test_membership_is_not_told_without_a_signature(planet, key):
     planet.run("members", "block", key.id)
     for did in (key.did, Key().did):
         assert reason(planet.submit(Key().proof(planet.nonce(key), iss=did, sub=did))) == "bad-proof"
+
+
+def test_log_says_which_check_a_proof_failed_and_quotes_nothing_of_it(planet):
+    key = planet.member()
+    for changes in ({"sub": Key().did}, {"nonce": 7}, {"iss": "did:planted"}):
+        planet.submit(key.sign_texts(json.dumps(HEADER), json.dumps({**key.claims(planet.nonce(key)), **changes})))
+    assert [line["detail"] for line in planet.json("log")[-3:]] == [
+        "bad-proof sub and iss are different keys",
+        "bad-proof nonce is missing or not a string",
+        "bad-did",
+    ]

@@ -14,7 +14,7 @@ from favidid_core import FaviDiDError
 from favidid_core.wire import SIGNER_PORT
 from favidid_dfos import Chain, Holder, Invalid, verify_chain
 from favidid_dfos.formats.generations import generation_of
-from favidid_dfos.relay_api.resolver import follow
+from favidid_dfos.relay_api.resolver import fetch_chain
 from favidid_dfos.siwd.signer import Signer
 
 from ... import dfos_file
@@ -166,7 +166,7 @@ def resolve(folder: Folder, did: str, urls: Sequence[str], metadata: bool, timeo
     urls = [relays.find(folder, url, limits) for url in urls]
     if not (urls := urls or (load_identity(folder).relays if os.path.lexists(folder.dfos_path) else [])):
         raise FaviDiDError("There is no relay to ask. Name a relay or a Planet with --relay URL.")
-    _print(follow(did, [relays.client(url, limits) for url in urls]), metadata)
+    _print(fetch_chain(did, [relays.client(url, limits) for url in urls]), metadata)
 
 
 @group.command()

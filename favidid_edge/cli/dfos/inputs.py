@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import click
 
 from favidid_core.json_reader import read_json, read_strict_object
-from favidid_core.text import decode_unicode, seconds_in
+from favidid_core.text import decode_unicode, parse_duration
 from favidid_dfos import Invalid, check_document, document_cid
 from favidid_dfos.formats.generations import generation_of_content
 from favidid_dfos.relay_api.content_client import MAX_BODY_BYTES
@@ -98,6 +98,6 @@ def document(file: str, *, legacy: bool, check: bool) -> Document:
 
 
 def duration(text: str, maximum: int, max_text: str) -> int:
-    if not 1 <= (seconds := seconds_in(text)) <= maximum:
+    if not 1 <= (seconds := parse_duration(text)) <= maximum:
         raise Invalid(f"--expires {text[:40]!r} is not a duration from a second to {max_text}, like 30m or 12h.")
     return seconds

@@ -10,7 +10,7 @@ from typing import Any, cast
 from favidid_dfos import Chain, Invalid, RelayError
 from favidid_dfos.formats.generations import CURRENT, generation_of
 from favidid_dfos.relay_api.client import RelayClient
-from favidid_dfos.relay_api.resolver import TIMEOUT, follow
+from favidid_dfos.relay_api.resolver import TIMEOUT, fetch_chain
 
 from ...accounts import sessions
 from ...accounts.planet import Change, Planet
@@ -40,8 +40,8 @@ class PublishedChains:
     def token(self, did: str, cid: str) -> str | None:
         return cast("str | None", self._query(queries.token, did, cid))
 
-    def holders(self, cid: str) -> list[str]:
-        return list(self._query(queries.dids_with, cid))
+    def dids_with_operation(self, cid: str) -> list[str]:
+        return list(self._query(queries.dids_with_operation, cid))
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]] | None:
         return cast("list[tuple[str, str]] | None", self._query(queries.entries, did, after, limit))
@@ -72,7 +72,7 @@ class Resolver:
                 raise RelayError("of this site", "did not answer in time")
             known = last_verified(self._query, did)
             start = known or PublishedChains(self._query).chain(did)  # which was verified when it was published
-            self._resolved[did] = follow(did, [self, *self.relays], start, is_settled=bool(known))
+            self._resolved[did] = fetch_chain(did, [self, *self.relays], start, is_settled=bool(known))
         return self._resolved[did]
 
     def log(self, did: str, after: str | None) -> list[str] | None:

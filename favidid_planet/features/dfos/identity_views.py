@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from favidid_dfos import Invalid
 from favidid_dfos.formats.generations import CURRENT, Generation
-from favidid_dfos.relay_api import identity_relay, relay_wire
+from favidid_dfos.relay_api import identity_relay, messages
 from favidid_dfos.relay_api.client import WELL_KNOWN
 
 from ...accounts.planet import Planet
@@ -24,7 +24,7 @@ _CHAINS = ("/operations", "/identities/")
 def find(path: str) -> Route:
     if path == WELL_KNOWN:
         return Route(READ, Who.ANYONE, _well_known)
-    rules, rest = relay_wire.split_path(path)
+    rules, rest = messages.split_path(path)
 
     def view(planet: Planet, request: Request) -> Response:
         if rules is not CURRENT and not planet.settings.of(DfosSettings).dfos_legacy and rest.startswith(_CHAINS):
@@ -47,7 +47,7 @@ def _error(status: int, message: object, *headers: Header) -> Response:
 
 def _well_known(planet: Planet, request: Request) -> Response:
     own = publishing.own_identity(planet, request.now)
-    return _answer(*relay_wire.well_known(own, planet.settings.realm, is_whole=False))
+    return _answer(*messages.well_known(own, planet.settings.realm, is_full_relay=False))
 
 
 def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
@@ -56,9 +56,9 @@ def _publish(planet: Planet, request: Request, rules: Generation) -> Response:
     if (body := request.read_json()) is None:
         return _error(400, "The body is not valid JSON.")
     try:
-        tokens = relay_wire.batch_in(body)
-        vouchers = publishing.vouchers_of(planet, request.header_code or "", request.header("F-Invite"), request.now)
-        results = publishing.publish(planet, tokens, rules, vouchers=vouchers, address=request.address, now=request.now)
+        tokens = messages.parse_batch(body)
+        sponsors = publishing.sponsors_of(planet, request.header_code or "", request.header("F-Invite"), request.now)
+        results = publishing.publish(planet, tokens, rules, sponsors=sponsors, address=request.address, now=request.now)
     except Invalid as error:
         return _error(400, error)
     except LimitReached as limit:

@@ -10,8 +10,8 @@ from favidid_dfos import Chain, Holder, Invalid
 from favidid_dfos.formats.generations import CURRENT, Generation
 from favidid_dfos.identity.chain import CONFLICT
 from favidid_dfos.identity.operations import Operation
-from favidid_dfos.relay_api import identity_relay, relay_wire
-from favidid_dfos.relay_api.relay_wire import Result
+from favidid_dfos.relay_api import identity_relay, messages
+from favidid_dfos.relay_api.messages import Result
 
 from ...accounts import invites, sessions, throttle
 from ...accounts.planet import Change, Planet
@@ -25,8 +25,8 @@ RESERVE = 2**15  # what each of those counts for from the start, so that others 
 
 
 class _Rules:
-    def __init__(self, query: RunQuery, policy: str, vouchers: Collection[str | None]) -> None:
-        self._query, self._policy, self._vouchers = query, policy, vouchers
+    def __init__(self, query: RunQuery, policy: str, sponsors: Collection[str | None]) -> None:
+        self._query, self._policy, self._sponsors = query, policy, sponsors
         self._last_verified = cache(partial(last_verified, query))
         self._taken = 0
 
@@ -52,12 +52,12 @@ class _Rules:
         if self._policy == "nobody":
             raise Invalid("This site accepts no new identities.")
         # Or whoever has one of their old keys could publish the chain as it was before the rotation.
-        if member and member.id not in self._vouchers and (self._policy == "members" or self._last_verified(did)):
+        if member and member.id not in self._sponsors and (self._policy == "members" or self._last_verified(did)):
             raise Invalid(
                 "Only its member may publish this identity here. Publish to a link for that member: "
                 "one from Add a device on the account page, or from an owner."
             )
-        if self._policy == "members" and not self._vouchers:
+        if self._policy == "members" and not self._sponsors:
             raise Invalid("Only members may publish here. Publish to an invite link, or sign in first.")
 
 
@@ -70,7 +70,7 @@ def reject_fork(operation: Operation, chain: Chain | None, known: Chain | None) 
         raise Invalid(CONFLICT)
 
 
-def vouchers_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
+def sponsors_of(planet: Planet, code: str, invite: str, now: float) -> list[str | None]:
     """Return who vouches for the sender, by session and by invite: a member's id, or None for an open invite."""
     session, link = sessions.member_for_token(planet, code, now), invites.still_open(planet, invite, now)
     return [*([session.id] if session else []), *([link.member_id] if link else [])]
@@ -81,7 +81,7 @@ def publish(
     tokens: Sequence[str],
     rules: Generation,
     *,
-    vouchers: Collection[str | None],
+    sponsors: Collection[str | None],
     address: str,
     now: float,
 ) -> list[Result]:
@@ -89,27 +89,27 @@ def publish(
     policy = planet.settings.of(DfosSettings).dfos_publish
 
     def judged(query: RunQuery, tokens: Sequence[str]) -> identity_relay.Ingestion:
-        return identity_relay.ingest(PublishedChains(query), tokens, rules, now, _Rules(query, policy, vouchers).permit)
+        return identity_relay.ingest(PublishedChains(query), tokens, rules, now, _Rules(query, policy, sponsors).permit)
 
     # First with no lock at all, so that a flood of bad tokens does not hold up members.
     results = judged(planet.database.query, tokens).results
     if places := [place for place, result in enumerate(results) if result["status"] == "new"]:
         with planet.change(now, address) as change:
-            settled, grown = judged(within(change.tx), [tokens[place] for place in places])
-            for growth in grown:
-                if len(growth.added) == len(growth.chain.cids) and not by_key(change.tx, growth.chain.did):
+            settled, updates = judged(within(change.tx), [tokens[place] for place in places])
+            for update in updates:
+                if len(update.added) == len(update.chain.cids) and not by_key(change.tx, update.chain.did):
                     throttle.count(change, "publish", planet.settings.join_limit)
-                _store(change, growth)
+                _store(change, update)
         for place, result in zip(places, settled):
             results[place] = result
     return results
 
 
-def _store(change: Change, growth: identity_relay.Growth) -> None:
-    chain, tx = growth.chain, change.tx
-    if not (start := len(chain.cids) - len(growth.added)):
+def _store(change: Change, update: identity_relay.ChainUpdate) -> None:
+    chain, tx = update.chain, change.tx
+    if not (start := len(chain.cids) - len(update.added)):
         queries.create_chain(tx, chain.did, change.now)
-    added = [(place, each.cid, each.envelope.token) for place, each in enumerate(growth.added, start)]
+    added = [(place, each.cid, each.envelope.token) for place, each in enumerate(update.added, start)]
     queries.extend_chain(tx, chain.did, added, operations=len(chain.cids), size=chain.size, state=chain.dump())
     # The head is not remembered here, but only once every relay has been asked.
     if known := last_verified(within(tx), chain.did):
@@ -123,11 +123,11 @@ def own_seed(planet: Planet) -> bytes:
 
 def own_identity(planet: Planet, now: float) -> Holder:
     """Return the relay's own identity, and store its chain on first use."""
-    own = relay_wire.own_identity(own_seed(planet))
+    own = messages.own_identity(own_seed(planet))
     if not planet.database.query(queries.published_state, own.did):
         with planet.change(now, "") as change:
-            for growth in identity_relay.ingest(
+            for update in identity_relay.ingest(
                 PublishedChains(within(change.tx)), own.log, CURRENT, now, lambda *_: None
-            ).grown:
-                _store(change, growth)
+            ).updates:
+                _store(change, update)
     return own

@@ -38,7 +38,7 @@ def token(tx: Tx, did: str, cid: str) -> str | None:
     return _first(tx, "SELECT token FROM dfos_operations WHERE cid = ? AND did = ?", cid, did)
 
 
-def dids_with(tx: Tx, cid: str) -> list[str]:
+def dids_with_operation(tx: Tx, cid: str) -> list[str]:
     return [row[0] for row in tx.execute("SELECT did FROM dfos_operations WHERE cid = ?", (cid,))]
 
 

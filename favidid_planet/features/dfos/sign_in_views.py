@@ -14,7 +14,7 @@ from favidid_core.json_reader import read_json
 from favidid_core.jws import decode_base64url, encode_base64url
 from favidid_core.wire import DEFAULT_RETRY, DFOS_CALLBACK_PATH, LOGIN_PATH, MAX_BODY, MAX_HEADER, PREFIX
 from favidid_dfos import Invalid, RelayError
-from favidid_dfos.formats.envelope import LONGEST
+from favidid_dfos.formats.envelope import MAX_TOKEN_LENGTH
 from favidid_dfos.siwd.proof import Challenge
 
 from ...accounts import nonces, throttle
@@ -188,5 +188,5 @@ def _refusal(
 
 ROUTES = {
     "/start": Route(POST, Who.ANYONE, start),
-    "/callback": Route(("GET", "POST"), Who.ANYONE, callback, MAX_BODY + LONGEST),
+    "/callback": Route(("GET", "POST"), Who.ANYONE, callback, MAX_BODY + MAX_TOKEN_LENGTH),
 }

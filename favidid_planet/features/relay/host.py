@@ -16,8 +16,8 @@ from favidid_dfos import Chain
 from favidid_dfos.formats.generations import Generation
 from favidid_dfos.identity.operations import Operation
 from favidid_dfos.relay.engine import Relay
-from favidid_dfos.relay.host import MIB, Host, Peer, Refused, Setup
-from favidid_dfos.relay_api.relay_wire import Result
+from favidid_dfos.relay.host import MIB, Host, Peer, Refused, RelayConfig
+from favidid_dfos.relay_api.messages import Result
 
 from ...accounts.planet import Planet
 from ...errors import LimitReached
@@ -39,7 +39,7 @@ def open_relay(planet: Planet, sender: Sender, *, is_mounted: bool, is_open: boo
     settings, path = planet.settings.of(RelaySettings), planet.home.file(RELAY_FILE)
     peers = [Peer(*peer) for peer in settings.relay_peers]
     limits = settings.relay_quota * MIB, settings.relay_room * MIB
-    setup = Setup(path, publishing.own_seed(planet), planet.settings.realm, peers, *limits)
+    setup = RelayConfig(path, publishing.own_seed(planet), planet.settings.realm, peers, *limits)
     is_open = is_open or planet.settings.of(DfosSettings).dfos_publish == "anyone"
     return Relay(setup, _PlanetHost(planet, sender, is_mounted, is_open))
 
@@ -53,30 +53,30 @@ class _PlanetHost(Host):
         self._latest = cache(self._read_latest)
 
     @cached_property
-    def _vouchers(self) -> list[str | None]:
-        return publishing.vouchers_of(self._planet, self._sender.code, self._sender.invite, time.time())
+    def _sponsors(self) -> list[str | None]:
+        return publishing.sponsors_of(self._planet, self._sender.code, self._sender.invite, time.time())
 
-    def voucher(self) -> str:
-        return next(filter(None, self._vouchers), "")
+    def sender_id(self) -> str:
+        return next(filter(None, self._sponsors), "")
 
-    def member(self, did: str, voucher: str) -> str:
-        member = self._query(by_key, did) or (self._query(by_id, voucher) if voucher else None)
+    def member(self, did: str, sponsor_id: str) -> str:
+        member = self._query(by_key, did) or (self._query(by_id, sponsor_id) if sponsor_id else None)
         return member.id if member and member.status == "active" else ""
 
-    def offer(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
+    def before_ingest(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
         tokens = [each.envelope.token for each in operations if each.parent or self._is_mounted]
-        results = zip(tokens, self._publish(tokens, rules, self._vouchers))
+        results = zip(tokens, self._publish(tokens, rules, self._sponsors))
         return {
             token: each for token, each in results if each["status"] == "rejected" and not each.get("dependencyMissing")
         }
 
-    def tell(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
+    def identity_changed(self, did: str, rules: Generation, log: Callable[[], Mapping[str, str]]) -> None:
         """Copy new operations to the Planet, once a member has signed in. Until then they may be a planted fork."""
         if self._last_verified(did) and (held := self._held.chain(did)):
             cids = {*held.cids}
             self._publish([token for cid, token in log().items() if cid not in cids], rules, [])
 
-    def newer(self, did: str, chain: Chain | None) -> list[str]:
+    def missing_operations(self, did: str, chain: Chain | None) -> list[str]:
         held, stored = self._held.chain(did), {*(chain.cids if chain else ())}
         first = next((place for place, cid in enumerate(held.cids if held else ()) if cid not in stored), None)
         if held is None or first is None:
@@ -96,9 +96,9 @@ class _PlanetHost(Host):
         known, held = self._last_verified(did), self._held.chain(did)
         return held if held and (known is None or known.head in held.cids) else known
 
-    def _publish(self, tokens: Sequence[str], rules: Generation, vouchers: Collection[str | None]) -> list[Result]:
+    def _publish(self, tokens: Sequence[str], rules: Generation, sponsors: Collection[str | None]) -> list[Result]:
         try:
             address = self._sender.address
-            return publishing.publish(self._planet, tokens, rules, vouchers=vouchers, address=address, now=time.time())
+            return publishing.publish(self._planet, tokens, rules, sponsors=sponsors, address=address, now=time.time())
         except LimitReached as limit:
             raise Refused(429, str(limit), ("Retry-After", str(limit.retry_after))) from None

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from favidid_core.did import ethr_did
-from favidid_core.did_auth import SKEW, Denied, Error, read_jwt, seconds
+from favidid_core.did_auth import SKEW, Denied, Error, read_jwt, time_claim
 from favidid_core.ethr import is_signed_by
 
 from ...accounts import sessions
@@ -92,9 +92,9 @@ def verify_access(text: str, *, did: str, address: str, urls: list[str], now: fl
     # The same key signs disclosure requests, for anyone who asks. Those have a type, and none of the rest.
     if "type" in claims or claims.get("aud") not in urls:
         raise Denied(Error.INVALID_ACCESS_TOKEN)
-    if not seconds(claims.get("nbf")) <= now + SKEW:
+    if not time_claim(claims.get("nbf")) <= now + SKEW:
         raise Denied(Error.INVALID_ACCESS_TOKEN)
-    if not now < seconds(claims.get("exp")):
+    if not now < time_claim(claims.get("exp")):
         raise Denied(Error.EXPIRED_AS_PUBLISHED if sid.startswith(_PUBLISHED) else Error.EXPIRED_ACCESS_TOKEN)
     return ethr_did(claims.get("sub")) or "", sid
 

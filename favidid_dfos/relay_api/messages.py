@@ -32,7 +32,7 @@ def split_path(path: str) -> tuple[Generation, str]:
     return rules, path.removeprefix(rules.routes)
 
 
-def batch_in(body: object) -> list[str]:
+def parse_batch(body: object) -> list[str]:
     """Validate the body of a POST to /operations, and return its tokens."""
     tokens = body.get("operations") if isinstance(body, dict) else None
     if not (isinstance(tokens, list) and 1 <= len(tokens) <= MAX_BATCH_SIZE and all(type(t) is str for t in tokens)):
@@ -80,15 +80,15 @@ def profile(own: Holder, name: str) -> str:
     return own.artifact({"$schema": schema_url("profile"), "name": name}, now=_CREATED_AT)
 
 
-def well_known(own: Holder, name: str, *, is_whole: bool, peers: Sequence[str] = (), waiting: int = 0) -> Answer:
+def well_known(own: Holder, name: str, *, is_full_relay: bool, peers: Sequence[str] = (), waiting: int = 0) -> Answer:
     """Build the well-known document. The flags appear twice, since each generation looks in its own place."""
-    flags = {"proof": True, "content": is_whole, "log": is_whole}
+    flags = {"proof": True, "content": is_full_relay, "log": is_full_relay}
     return 200, {
         "did": own.did,
         "protocol": PROTOCOL,
         "version": _RELEASE,
         **flags,
-        "capabilities": {**flags, "write": True, "revocations": is_whole, "index": False, "signing": False},
+        "capabilities": {**flags, "write": True, "revocations": is_full_relay, "index": False, "signing": False},
         "profile": profile(own, name),
         "peers": [{"endpoint": url} for url in peers],
         "stats": {"pendingOps": waiting},
