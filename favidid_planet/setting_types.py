@@ -1,6 +1,7 @@
 """How a setting is declared, and the parsers that the login's settings and the features' share.
 
-A parser takes the text of a value. It returns the value, or raises ValueError with what to write instead.
+A setting is a field of a NamedTuple, annotated with its `Setting`. A parser takes the text of a value, and returns
+the value or raises ValueError with what to write instead.
 """
 
 from __future__ import annotations
@@ -58,7 +59,7 @@ def text_line(value: str) -> str:
     return one_line(value)
 
 
-def domains(value: str) -> tuple[Origin, ...]:
+def domain_list(value: str) -> tuple[Origin, ...]:
     # "my club.org" must not make club.org, somebody else's site, one of ours.
     if lacks_comma(value):
         raise ValueError("A domain cannot contain spaces. Put a comma between two domains")

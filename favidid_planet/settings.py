@@ -1,12 +1,10 @@
 """The settings: favidid.ini, and the environment variables that override it."""
 
-from __future__ import annotations
-
 import ipaddress
 import os
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Optional, TypeVar, Union, cast
 
 from favidid_core import FaviDiDError
 from favidid_core.origin import Origin
@@ -14,7 +12,7 @@ from favidid_core.origin import Origin
 from .errors import SettingsError
 from .features import BY_NAME, FEATURES, Feature, hooks
 from .ini import read_entries
-from .setting_types import ADDRESS, Setting, choice, domains, nearest, split_list, text_line
+from .setting_types import ADDRESS, Setting, choice, domain_list, nearest, split_list, text_line
 
 if TYPE_CHECKING:
     from .database_url import ServerUrl
@@ -30,33 +28,8 @@ IMAGE_TYPES = {
     ".svg": "image/svg+xml",
 }
 
+Networks = tuple[Union[ipaddress.IPv4Network, ipaddress.IPv6Network], ...]
 FeatureSettings = TypeVar("FeatureSettings")
-
-
-class Settings(NamedTuple):
-    domains: tuple[Origin, ...]
-    realm: str = ""
-    enrolment: str = "invite"
-    session_days: float = 30
-    database: str | ServerUrl = "planet.db"  # a path is relative to the home
-    journal: str = "rollback"
-    trusted_proxies: tuple[ipaddress.IPv4Network | ipaddress.IPv6Network, ...] = ()
-    failure_limit: int = 20
-    join_limit: int = 20
-    methods: tuple[str, ...] = ("favidid",)
-    language: str = "auto"
-    accent: str = ""  # six hex digits
-    logo: str = ""  # a path, relative to the home
-    docroot: str = ""  # likewise
-    features: tuple[Feature, ...] = ()  # those that are switched on
-    by_feature: Mapping[type, Any] = {}
-
-    def is_on(self, feature: str) -> bool:
-        return BY_NAME.get(feature) in self.features
-
-    def of(self, kind: type[FeatureSettings]) -> FeatureSettings:
-        """Return a feature's settings, given their class."""
-        return self.by_feature.get(kind) or kind()
 
 
 def _days(value: str) -> float:
@@ -67,7 +40,7 @@ def _days(value: str) -> float:
     return days
 
 
-def _database(value: str) -> str | ServerUrl:
+def _database(value: str) -> Union[str, "ServerUrl"]:
     path = value.removeprefix("sqlite:///")
     if "://" in path and path.isprintable():
         from .database_url import ServerUrl  # here, since most sites use SQLite
@@ -84,7 +57,7 @@ def _database(value: str) -> str | ServerUrl:
     return path
 
 
-def _proxies(value: str) -> tuple[ipaddress.IPv4Network | ipaddress.IPv6Network, ...]:
+def _proxies(value: str) -> Networks:
     try:
         return tuple(ipaddress.ip_network(item) for item in split_list(value) if item.lower() != "none")
     except ValueError:
@@ -124,38 +97,48 @@ def _folder(value: str) -> str:
     return value
 
 
-_SETTINGS = {
-    "domains": Setting(domains, ADDRESS),
-    "realm": Setting(text_line, is_prose=True),
-    "enrolment": Setting(choice(*ENROLMENTS)),
-    "session_days": Setting(_days),
-    "database": Setting(_database),
-    "journal": Setting(choice("rollback", "wal")),
-    "trusted_proxies": Setting(_proxies, ADDRESS),
-    "failure_limit": Setting(_limit),
-    "join_limit": Setting(_limit),
-    "methods": Setting(_methods),
-    "language": Setting(choice("auto", *LANGUAGES)),
-    "accent": Setting(_colour),
-    "logo": Setting(_logo),
-    "docroot": Setting(_folder),
-}
+class Settings(NamedTuple):
+    domains: Annotated[tuple[Origin, ...], Setting(domain_list, ADDRESS)]
+    realm: Annotated[str, Setting(text_line, is_prose=True)] = ""
+    enrolment: Annotated[str, Setting(choice(*ENROLMENTS))] = "invite"
+    session_days: Annotated[float, Setting(_days)] = 30
+    database: Annotated[Union[str, "ServerUrl"], Setting(_database)] = "planet.db"  # a path is relative to the home
+    journal: Annotated[str, Setting(choice("rollback", "wal"))] = "rollback"
+    trusted_proxies: Annotated[Networks, Setting(_proxies, ADDRESS)] = ()
+    failure_limit: Annotated[int, Setting(_limit)] = 20
+    join_limit: Annotated[int, Setting(_limit)] = 20
+    methods: Annotated[tuple[str, ...], Setting(_methods)] = ("favidid",)
+    language: Annotated[str, Setting(choice("auto", *LANGUAGES))] = "auto"
+    accent: Annotated[str, Setting(_colour)] = ""  # six hex digits
+    logo: Annotated[str, Setting(_logo)] = ""  # a path, relative to the home
+    docroot: Annotated[str, Setting(_folder)] = ""  # likewise
+    features: tuple[Feature, ...] = ()  # those that are switched on
+    by_feature: Mapping[type, Any] = {}
+
+    def is_on(self, feature: str) -> bool:
+        return BY_NAME.get(feature) in self.features
+
+    def of(self, kind: type[FeatureSettings]) -> FeatureSettings:
+        """Return a feature's settings, given their class."""
+        return self.by_feature.get(kind) or kind()
 
 
-def _declared_for(name: str) -> Mapping[str, Setting]:
-    """Return the table in which a setting of this name would be: a feature's, or else the login's own."""
+def _declared(name: str) -> Optional[Setting]:
+    """Return how a setting is declared, by the feature whose prefix it has or else by the login. None if it is not."""
     feature = next((each for each in FEATURES if name.startswith(each.settings)), None)
-    return feature.hook("settings").SETTINGS if feature else _SETTINGS
+    annotation = (feature.hook("settings").SETTINGS if feature else Settings).__annotations__.get(name)
+    return next(iter(getattr(annotation, "__metadata__", ())), None)
 
 
 def setting_names() -> list[str]:
-    return [*_SETTINGS, *(name for module in hooks("settings") for name in module.SETTINGS)]
+    kinds = (Settings, *(module.SETTINGS for module in hooks("settings")))
+    return [name for kind in kinds for name in kind._fields if _declared(name)]
 
 
 def read_value(name: str, value: str, where: str) -> Any:
     """Parse one setting's value, or raise a SettingsError that says where it was written."""
     try:
-        return _declared_for(name)[name].parse(value)
+        return cast(Setting, _declared(name)).parse(value)
     except (ValueError, FaviDiDError) as error:
         # A database URL may hold a password.
         shown = name if name == "database" else f"{name} = {value[:100]!r}"
@@ -167,14 +150,17 @@ def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settin
     values = {name: read_value(name, *given) for name, given in _given(data, file, environ).items() if given[0]}
     if "domains" not in values:
         raise SettingsError(f"{file}: domains is not set. Under [planet], add a line like: domains = example.com")
-    settings, features, by_feature = Settings(**{name: values[name] for name in values.keys() & _SETTINGS}), [], {}
+    settings = Settings(**{name: values[name] for name in values.keys() & Settings._fields})
+    features, by_feature = [], {}
     for feature in FEATURES:
         if own := {name: value for name, value in values.items() if name.startswith(feature.settings)}:
+            kind = feature.hook("settings").SETTINGS
+            by_feature[kind] = kind(**own)
             try:
-                built = feature.hook("settings").build(**own)
+                if hasattr(kind, "check"):
+                    by_feature[kind].check()
             except ValueError as error:
                 raise SettingsError(f"{file}: {error}") from None
-            by_feature[type(built)] = built
         if feature.method in settings.methods or own.get(feature.name):
             features.append(feature)
     realm = settings.realm or settings.domains[0].domain
@@ -184,15 +170,15 @@ def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settin
 def _given(data: bytes, file: str, environ: Mapping[str, str]) -> dict[str, tuple[str, str]]:
     """Return the text of each setting that is set, and where it was written."""
     given: dict[str, tuple[str, str]] = {}
-    for name, value, where in read_entries(data, file, lambda name: _declared_for(name).get(name)):
-        if name not in _declared_for(name):
+    for name, value, where in read_entries(data, file, _declared):
+        if not _declared(name):
             meant = nearest(name, setting_names())
             raise SettingsError(f"{where}: there is no setting {name[:50]!r}. Did you mean {meant}?")
         if given.setdefault(name, (value, where))[0] != value:
             raise SettingsError(f"{where}: {name} is set twice, to different values. Keep one of the two lines.")
     for variable in [variable for variable in environ if variable.startswith("FAVIDID_")]:
         name = variable.removeprefix("FAVIDID_").lower()
-        if name in _declared_for(name):
+        if _declared(name):
             if environ[variable].strip():
                 given[name] = (environ[variable].strip(), variable)
         # The Edge and the host use this prefix too, so only a near miss is a mistake.

@@ -119,7 +119,7 @@ class _Store:
     def token(self, did: str, cid: str) -> str:
         return _NEW.log[0]
 
-    def holders(self, cid: str) -> list[str]:
+    def dids_with_operation(self, cid: str) -> list[str]:
         return [_NEW.did]
 
     def entries(self, did: str, after: str | None, limit: int) -> list[tuple[str, str]]:

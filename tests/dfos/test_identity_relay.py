@@ -125,7 +125,7 @@ def test_who_may_publish(planet):
     planet.logout(code)
     assert publish(planet, *Someone().log, link=invite, headers=session) == [ONLY_MEMBERS]
     planet.configure(dfos_publish="nobody")
-    assert publish(planet, *Someone().log, link=planet.invite()) == ["This site takes no new identities."]
+    assert publish(planet, *Someone().log, link=planet.invite()) == ["This site accepts no new identities."]
     assert publish(planet, *guest.rotated().log) == ["duplicate", "new"]
 
 

@@ -54,7 +54,12 @@ def test_each_folder_has_its_row_and_each_row_its_hooks():
     assert sorted(path.parent.name for path in PLANET.glob("features/*/__init__.py")) == sorted(NAMES)
     for feature in FEATURES:
         assert all((PLANET / "features" / feature.name / f"{hook}.py").is_file() for hook in feature.hooks.split())
-        assert all(name.startswith(feature.settings) for name in feature.hook("settings").SETTINGS)
+        assert all(name.startswith(feature.settings) for name in feature.hook("settings").SETTINGS._fields)
+
+
+def run_with(source, script, *arguments):
+    environment = {**os.environ, "PYTHONPATH": f"{source}{os.pathsep}{ROOT}"}
+    return subprocess.check_output([sys.executable, "-c", script, *arguments], env=environment, text=True, timeout=300)
 
 
 def delete_feature(package, name):
@@ -83,9 +88,8 @@ def test_login_works_without_a_features_folder_and_row(planet, tmp_path, deleted
     for name in deleted:
         delete_feature(package, name)
     offline = "import socket; socket.getaddrinfo = lambda *_, **__: []\n"  # the doctor asks example.com
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, (package.parent, ROOT)))}
-    command = [sys.executable, "-c", offline + USE_THE_LOGIN, planet.home, ada.id]
-    source, statuses, admin, usage, errors = json.loads(subprocess.check_output(command, env=environment, timeout=300))
+    said = run_with(package.parent, offline + USE_THE_LOGIN, planet.home, ada.id)
+    source, statuses, admin, usage, errors = json.loads(said)
     assert source.startswith(str(package))
     assert (statuses, errors) == ([200] * 8, "")
     assert "Olga" in admin
@@ -118,3 +122,31 @@ def test_no_imports_go_in_a_circle():
         graph["favidid_planet.web.routes"]
     )
     graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which names the circle
+
+
+USE_THE_EXAMPLE = """
+import pathlib, sys
+from tests.rig.planet import LocalPlanet
+
+planet = LocalPlanet(pathlib.Path(sys.argv[1])).init()
+code, path = planet.sign_in(planet.member("Ada", "owner")), "/Favicond_/favidid/hello"
+for settings in ({}, {"hello": "yes", "hello_word": "Hoi"}):
+    planet.configure(**settings)
+    has_tab = "the tab" in planet.get("/Favicond_/favidid/admin", code).text
+    print(planet.get(path).status_code, planet.get(path, code).status_code, has_tab)
+print(planet.get(path, code).text)
+"""
+
+
+@pytest.mark.slow
+def test_feature_is_added_as_contributing_says(tmp_path):
+    row, *modules = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"))
+    features = shutil.copytree(PLANET, tmp_path / "source/favidid_planet") / "features"
+    table = (features / "__init__.py").read_text()
+    (features / "__init__.py").write_text(table.replace("\n)\nBY_NAME", f"\n{row})\nBY_NAME"))
+    (features / "hello/templates").mkdir(parents=True)
+    (features / "hello/templates/hello_tab.html").write_text("the tab")
+    for text in ("# hello/__init__.py", *modules):
+        (features / text.split()[1]).write_text(text)
+    said = run_with(tmp_path / "source", USE_THE_EXAMPLE, tmp_path / "planet")
+    assert said.splitlines()[:3] == ["404 404 False", "401 200 True", "Hoi, Ada"]

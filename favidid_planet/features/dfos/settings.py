@@ -1,9 +1,7 @@
 """The settings whose names start with dfos_."""
 
-from __future__ import annotations
-
 import re
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from favidid_core.did import DFOS, is_dfos
 from favidid_core.origin import web_address
@@ -12,29 +10,6 @@ from favidid_core.wire import SIGNER_PORT
 from ...setting_types import ADDRESS, NO, YES, Setting, boolean, choice, lacks_comma, split_list
 
 _AUTHORIZE, _FORMER_AUTHORIZE = "https://app.dfos.com/authorize", "https://dfos.com/authorize"
-
-
-class DfosSettings(NamedTuple):
-    dfos_relays: tuple[str, ...] = ()
-    dfos_authorize_url: str = ""
-    dfos_local_signer: int = 0  # its port
-    dfos_publish: str = "members"
-    dfos_legacy: bool = False
-    dfos_scope: str = "identity"
-    dfos_client_did: str = ""
-
-    @property
-    def signers(self) -> dict[str, str]:
-        """The URL of each signer that the sign-in page has a button for, by the button's name."""
-        local = f"http://127.0.0.1:{self.dfos_local_signer}/authorize" if self.dfos_local_signer else ""
-        return {name: url for name, url in (("hosted", self.dfos_authorize_url), ("local", local)) if url}
-
-
-def build(**values: Any) -> DfosSettings:
-    settings = DfosSettings(**values)
-    if settings.dfos_scope != "identity" and not settings.dfos_client_did:
-        raise ValueError("that dfos_scope gives a credential. Name who gets it in dfos_client_did.")
-    return settings
 
 
 def _relays(value: str) -> tuple[str, ...]:
@@ -71,12 +46,25 @@ def _dfos_did(value: str) -> str:
     return value
 
 
-SETTINGS = {
-    "dfos_relays": Setting(_relays, ADDRESS),
-    "dfos_authorize_url": Setting(_authorize_url),
-    "dfos_local_signer": Setting(_signer_port),
-    "dfos_publish": Setting(choice("members", "anyone", "nobody")),
-    "dfos_legacy": Setting(boolean),
-    "dfos_scope": Setting(_scope),
-    "dfos_client_did": Setting(_dfos_did),
-}
+class DfosSettings(NamedTuple):
+    dfos_relays: Annotated[tuple[str, ...], Setting(_relays, ADDRESS)] = ()
+    dfos_authorize_url: Annotated[str, Setting(_authorize_url)] = ""
+    dfos_local_signer: Annotated[int, Setting(_signer_port)] = 0  # its port
+    dfos_publish: Annotated[str, Setting(choice("members", "anyone", "nobody"))] = "members"
+    dfos_legacy: Annotated[bool, Setting(boolean)] = False
+    dfos_scope: Annotated[str, Setting(_scope)] = "identity"
+    dfos_client_did: Annotated[str, Setting(_dfos_did)] = ""
+
+    @property
+    def signers(self) -> dict[str, str]:
+        """The URL of each signer that the sign-in page has a button for, by the button's name."""
+        local = f"http://127.0.0.1:{self.dfos_local_signer}/authorize" if self.dfos_local_signer else ""
+        return {name: url for name, url in (("hosted", self.dfos_authorize_url), ("local", local)) if url}
+
+    def check(self) -> None:
+        """Raise ValueError if these settings do not go together."""
+        if self.dfos_scope != "identity" and not self.dfos_client_did:
+            raise ValueError("that dfos_scope gives a credential. Name who gets it in dfos_client_did.")
+
+
+SETTINGS = DfosSettings

@@ -1,9 +1,7 @@
 """The setting `relay`, and those whose names start with relay_."""
 
-from __future__ import annotations
-
 import re
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from favidid_core.origin import web_address
 
@@ -11,16 +9,7 @@ from ...setting_types import ADDRESS, Setting, boolean, split_list
 
 RELAY_FILE = "relay.db"  # in the home
 _PEER_FLAGS = ("no-gossip", "no-read-through", "no-sync")
-
-
-class RelaySettings(NamedTuple):
-    relay: bool = False
-    relay_peers: tuple[tuple[str, bool, bool, bool], ...] = ()  # the URL, and whether each of _PEER_FLAGS is absent
-    relay_quota: int = 64  # MiB
-    relay_room: int = 256
-
-
-build = RelaySettings
+Peer = tuple[str, bool, bool, bool]  # its URL, and whether each of those flags is absent
 
 
 def _peers(value: str) -> tuple[tuple[object, ...], ...]:
@@ -43,9 +32,11 @@ def _mebibytes(value: str) -> int:
     return int(found[1])
 
 
-SETTINGS = {
-    "relay": Setting(boolean),
-    "relay_peers": Setting(_peers, ADDRESS),
-    "relay_quota": Setting(_mebibytes),
-    "relay_room": Setting(_mebibytes),
-}
+class RelaySettings(NamedTuple):
+    relay: Annotated[bool, Setting(boolean)] = False
+    relay_peers: Annotated[tuple[Peer, ...], Setting(_peers, ADDRESS)] = ()
+    relay_quota: Annotated[int, Setting(_mebibytes)] = 64  # MiB
+    relay_room: Annotated[int, Setting(_mebibytes)] = 256
+
+
+SETTINGS = RelaySettings

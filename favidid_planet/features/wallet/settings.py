@@ -1,61 +1,15 @@
 """The settings whose names start with did_auth_."""
 
-from __future__ import annotations
-
 import re
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple, Optional
 
 from favidid_core.did import MAINNET, NETWORK, ethr_did
 from favidid_core.origin import Origin
 
-from ...setting_types import Setting, choice, domains, lacks_comma, split_list, text_line
+from ...setting_types import Setting, choice, domain_list, lacks_comma, split_list, text_line
 
 _NAME = r"[A-Za-z][A-Za-z0-9_-]{0,63}"  # of a claim, or of a credential's type
 _ITEM = r"\S+(\s+(?i:from)\s+\S+)?"
-
-
-class WalletSettings(NamedTuple):
-    """Templates get this as `did_auth`, so owners' own may use each of its names."""
-
-    did_auth_networks: tuple[str, ...] = (MAINNET, "rsk", "rsk:testnet")
-    did_auth_header: str = ""
-    did_auth_tokens: str = "body"
-    did_auth_origins: tuple[Origin, ...] = ()
-    did_auth_claims: tuple[str, ...] = ()
-    did_auth_credentials: tuple[tuple[str, str], ...] = ()  # a type, and an issuer that is trusted for it
-    did_auth_required: tuple[str, ...] | None = None
-    did_auth_rule: str = ""
-
-    @property
-    def did_auth_types(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for name, _ in self.did_auth_credentials))
-
-    @property
-    def did_auth_name_claim(self) -> str:
-        """The claim, if any, that names a new member."""
-        return next((name for name in self.did_auth_claims if name.lower() == "name"), "")
-
-    @property
-    def did_auth_wanted(self) -> tuple[str, ...]:
-        return self.did_auth_claims + self.did_auth_types
-
-    @property
-    def did_auth_musts(self) -> tuple[str, ...]:
-        """What a newcomer must disclose. By default no claim, since the published dialect has no place for one."""
-        return self.did_auth_types if self.did_auth_required is None else self.did_auth_required
-
-
-def build(**values: Any) -> WalletSettings:
-    settings = WalletSettings(**values)
-    # Otherwise a claim, which anyone can make, would pass for the credential of that name.
-    if both := set(settings.did_auth_claims) & set(settings.did_auth_types):
-        raise ValueError(f"{min(both)} is in did_auth_claims and in did_auth_credentials. Keep one.")
-    if unasked := set(settings.did_auth_musts) - set(settings.did_auth_wanted):
-        raise ValueError(
-            f"did_auth_required names {min(unasked)}, which is not asked for. "
-            "Spell it as in did_auth_claims or did_auth_credentials."
-        )
-    return settings
 
 
 def _networks(value: str) -> tuple[str, ...]:
@@ -66,7 +20,7 @@ def _networks(value: str) -> tuple[str, ...]:
 
 
 def _origins(value: str) -> tuple[Origin, ...]:
-    return () if value.lower() == "none" else domains(value)
+    return () if value.lower() == "none" else domain_list(value)
 
 
 def _names(value: str) -> tuple[str, ...]:
@@ -94,13 +48,47 @@ def _function(value: str) -> str:
     return value
 
 
-SETTINGS = {
-    "did_auth_networks": Setting(_networks, _ITEM),
-    "did_auth_header": Setting(text_line, is_prose=True),
-    "did_auth_tokens": Setting(choice("body", "cookies")),
-    "did_auth_origins": Setting(_origins, _ITEM),
-    "did_auth_claims": Setting(_names, _ITEM),
-    "did_auth_credentials": Setting(_credentials, _ITEM),
-    "did_auth_required": Setting(_names, _ITEM),
-    "did_auth_rule": Setting(_function),
-}
+class WalletSettings(NamedTuple):
+    """Templates get this as `did_auth`, so owners' own may use each of its names."""
+
+    did_auth_networks: Annotated[tuple[str, ...], Setting(_networks, _ITEM)] = (MAINNET, "rsk", "rsk:testnet")
+    did_auth_header: Annotated[str, Setting(text_line, is_prose=True)] = ""
+    did_auth_tokens: Annotated[str, Setting(choice("body", "cookies"))] = "body"
+    did_auth_origins: Annotated[tuple[Origin, ...], Setting(_origins, _ITEM)] = ()
+    did_auth_claims: Annotated[tuple[str, ...], Setting(_names, _ITEM)] = ()
+    # Each is a type, and an issuer that is trusted for it.
+    did_auth_credentials: Annotated[tuple[tuple[str, str], ...], Setting(_credentials, _ITEM)] = ()
+    did_auth_required: Annotated[Optional[tuple[str, ...]], Setting(_names, _ITEM)] = None
+    did_auth_rule: Annotated[str, Setting(_function)] = ""
+
+    @property
+    def did_auth_types(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for name, _ in self.did_auth_credentials))
+
+    @property
+    def did_auth_name_claim(self) -> str:
+        """The claim, if any, that names a new member."""
+        return next((name for name in self.did_auth_claims if name.lower() == "name"), "")
+
+    @property
+    def did_auth_wanted(self) -> tuple[str, ...]:
+        return self.did_auth_claims + self.did_auth_types
+
+    @property
+    def did_auth_musts(self) -> tuple[str, ...]:
+        """What a newcomer must disclose. By default no claim, since the published dialect has no place for one."""
+        return self.did_auth_types if self.did_auth_required is None else self.did_auth_required
+
+    def check(self) -> None:
+        """Raise ValueError if these settings do not go together."""
+        # Otherwise a claim, which anyone can make, would pass for the credential of that name.
+        if both := set(self.did_auth_claims) & set(self.did_auth_types):
+            raise ValueError(f"{min(both)} is in did_auth_claims and in did_auth_credentials. Keep one.")
+        if unasked := set(self.did_auth_musts) - set(self.did_auth_wanted):
+            raise ValueError(
+                f"did_auth_required names {min(unasked)}, which is not asked for. "
+                "Spell it as in did_auth_claims or did_auth_credentials."
+            )
+
+
+SETTINGS = WalletSettings
