@@ -41,15 +41,12 @@ def areas_for(groups: Iterable[str]) -> set[str]:
 class Markers:
     def __init__(self, home: str) -> None:
         self.folder = os.path.join(os.path.realpath(home), "gate")
-        self._list, self._litespeed = (os.path.join(home, name) for name in (LIST_FILE, LITESPEED_FILE))
-        self._unfinished = os.path.join(home, UNFINISHED_FILE)
+        self._home, self._litespeed = home, os.path.join(home, LITESPEED_FILE)
+        self._list, self._unfinished = os.path.join(home, LIST_FILE), os.path.join(home, UNFINISHED_FILE)
 
     @property
     def on_litespeed(self) -> bool:
         return os.path.exists(self._litespeed)
-
-    def note_server(self, *, is_litespeed: bool) -> None:
-        self._set_flag(self._litespeed, is_set=is_litespeed)
 
     def stamp(self) -> tuple[str, str] | None:
         """Return the name and the value of the row that the database should hold. None if there never was a gate."""
@@ -70,10 +67,9 @@ class Markers:
         except OSError:
             return False
 
-    def note_unfinished(self, *, is_unfinished: bool) -> None:
-        self._set_flag(self._unfinished, is_set=is_unfinished)
-
-    def _set_flag(self, file: str, *, is_set: bool) -> None:
+    def set_flag(self, name: str, *, is_set: bool) -> None:
+        """Create or delete an empty file in the home."""
+        file = os.path.join(self._home, name)
         with self._failing_closed(), suppress(FileNotFoundError):
             if is_set:
                 os.close(os.open(file, os.O_CREAT | os.O_WRONLY | os.O_TRUNC, 0o600))
@@ -91,10 +87,8 @@ class Markers:
             meta.put(tx, *stamp)
 
     def areas(self) -> list[str]:
-        try:
+        with self._failing_closed():
             return [name for name in _names(self.folder) if name.startswith(("all", "group-", "hashed-", PLAIN))]
-        except OSError as error:
-            raise self._failure(error) from error
 
     def member_ids(self, tx: Tx, now: float) -> set[str]:
         """Return the ids that have a marker, or may be due one."""
@@ -169,13 +163,10 @@ class Markers:
         try:
             yield
         except OSError as error:
-            raise self._failure(error) from error
-
-    def _failure(self, error: OSError) -> StoreError:
-        return StoreError(
-            f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
-            "Check the free space, and that the folder and all in it belong to this user."
-        )
+            raise StoreError(
+                f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
+                "Check the free space, and that the folder and all in it belong to this user."
+            ) from error
 
 
 def _name(area: str, code: str) -> str:

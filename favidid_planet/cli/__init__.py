@@ -11,6 +11,10 @@ from ..home import locate
 from . import admin, hosting, members, serve, storage
 from .output import Commands
 
+_HOME = (storage.init, storage.backup, storage.restore, serve.serve)
+_MEMBERS = (admin.invite, admin.invites_group, members.group, admin.sessions_group, admin.log)
+_HOSTING = (hosting.bundle, hosting.protect, hosting.unprotect, hosting.repair, hosting.cron, hosting.doctor)
+
 
 class _WithFeatures(Commands):
     """Adds the command of each feature that has one, and imports it only when it is used."""
@@ -27,33 +31,13 @@ class _WithFeatures(Commands):
         return group
 
 
-@click.group(cls=_WithFeatures)
+@click.group(cls=_WithFeatures, commands=[*_HOME, *_MEMBERS, *_HOSTING])
 @click.option("--home", metavar="DIR", help="The Planet's private folder.  [default: $FAVIDID_HOME, then ./planet]")
 @click.version_option(package_name="favidid")
 @click.pass_context
 def main(context: click.Context, home: str | None) -> None:
     """Run a FaviDiD Planet: one site's passwordless login."""
     context.obj = locate(home)
-
-
-for command in (
-    storage.init,
-    serve.serve,
-    admin.invite,
-    admin.invites_group,
-    members.group,
-    admin.sessions_group,
-    admin.log,
-    storage.backup,
-    storage.restore,
-    hosting.bundle,
-    hosting.protect,
-    hosting.unprotect,
-    hosting.repair,
-    hosting.cron,
-    hosting.doctor,
-):
-    main.add_command(command)
 
 
 def manage(home: str) -> None:

@@ -63,8 +63,7 @@ def invites_group() -> None:
 @json_option
 def list_invites(as_json: bool) -> None:
     """List the invites that still work. Their links are not stored."""
-    with open_planet().database.read() as tx:
-        live = open_invites(tx, time.time())
+    live = open_planet().database.query(open_invites, time.time())
     if as_json:
         print_json([each._asdict() for each in live])
         return

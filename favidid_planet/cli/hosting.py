@@ -9,6 +9,7 @@ import click
 
 from favidid_core.text import one_line
 
+from ..accounts.planet import Planet
 from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
@@ -26,16 +27,9 @@ from .output import advice, changing, json_option, open_planet, print_json
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
 @click.option("--arch", type=click.Choice(ARCHITECTURES),
               help="Only for this CPU.  [default: both, but x86_64 with a feature]")  # fmt: skip
-@click.option(
-    "--with",
-    "extras",
-    type=click.Choice(EXTRAS),
-    multiple=True,
-    help="Add PostgreSQL's driver, or what an optional feature needs. MySQL's driver is always in. Repeatable.",
-)
-@click.option(
-    "--wheels", metavar="DIR", help="Where the libraries are kept once fetched.  [default: your cache folder]"
-)
+@click.option("--with", "extras", type=click.Choice(EXTRAS), multiple=True,
+              help="Add PostgreSQL's driver or an optional feature. MySQL's is always in. Repeatable.")  # fmt: skip
+@click.option("--wheels", metavar="DIR", help="Where downloaded libraries are kept.  [default: your cache folder]")
 def bundle(output: str, mode: str, docroot: str, arch: str | None, extras: tuple[str, ...], wheels: str | None) -> None:
     """Build the zip for cPanel and other shared hosting."""
     import platformdirs  # here, since the zip itself has none
@@ -48,8 +42,8 @@ def bundle(output: str, mode: str, docroot: str, arch: str | None, extras: tuple
     click.echo("Then open https://YOUR-SITE/Favicond_/favidid/setup")
 
 
-def _gates() -> Gates:
-    planet = open_planet(checks_gates=True)
+def _gates(planet: Planet | None = None) -> Gates:
+    planet = planet or open_planet(checks_gates=True)
     return Gates(planet, lambda: changing(planet))
 
 
@@ -72,9 +66,8 @@ def _protect(gates: Gates, gate: Gate) -> None:
         gate = protecting.protect_from_here(gates, gate)
     except NoAnswer as error:
         raise InputError(
-            f"Protecting {gate.path} failed, and nothing was changed. {gates.planet.settings.domains[0]} does not "
-            f"answer from here: {error}. Check domains in favidid.ini, or use the admin page, which can ask from your "
-            "browser."
+            f"Protecting {gate.path} failed, and nothing was changed. {gates.origin} does not answer from here: "
+            f"{error}. Check domains in favidid.ini, or use the admin page, which can test from your browser."
         ) from error
     who = f"the group {gate.group}" if gate.group else "all members"
     click.echo(f"{gate.path} is protected, for {who}: a stranger was refused, and a member was served.")
@@ -89,11 +82,8 @@ def _protect(gates: Gates, gate: Gate) -> None:
 def repair(context: click.Context) -> None:
     """Protect again each folder whose gate was dropped, opened or is out of date."""
     gates, has_failed = _gates(), False
-    due = sorted(
-        {each.gate for each in (*watching.problems(gates), *watching.found_by_asking(gates))},
-        key=lambda gate: gate.path,
-    )
-    for gate in due:
+    broken = {each.gate for each in (*watching.problems(gates), *watching.found_by_asking(gates))}
+    for gate in sorted(broken, key=lambda gate: gate.path):
         try:
             if not gates.docroot.is_real(gate.path):
                 raise InputError(f"The folder {gate.path} is gone. {watching.IF_GONE}")
@@ -101,7 +91,7 @@ def repair(context: click.Context) -> None:
         except InputError as error:  # the other folders may be open
             click.echo(one_line(f"Error: {error}"), err=True)
             has_failed = True
-    if not due:
+    if not broken:
         click.echo("No gate needs repair.")
     context.exit(has_failed)
 
@@ -113,7 +103,7 @@ def cron(context: click.Context) -> None:
     planet = open_planet(checks_gates=True)
     if not planet.markers.stamp():
         return
-    gates = Gates(planet, lambda: changing(planet))
+    gates = _gates(planet)
     found = list(watching.found_by_asking(gates))  # first, since that is how the Planet learns of a new web server
     with gates.changing() as change:
         listed, trial = gates.load()
@@ -133,7 +123,7 @@ def unprotect(path: str) -> None:
     """Take the gate off a folder."""
     path, outer = protecting.unprotect(gates := _gates(), path)
     click.echo(f"{path} has no gate now" + (f", but the one on {outer.path} still covers it." if outer else "."))
-    if gates.planet.markers.on_litespeed:
+    if gates.markers.on_litespeed:
         click.echo("OpenLiteSpeed goes on refusing until it is restarted.")
 
 
@@ -145,11 +135,8 @@ def doctor(context: click.Context, as_json: bool) -> None:
     planet = open_planet(checks_gates=True)
     found = doctors.examine(planet, lambda: changing(planet))
     rows = [
-        {
-            **each._asdict(),
-            "message": one_line(str(each.message)),
-            "cure": each.cure and one_line(advice(str(each.cure))),
-        }
+        each._asdict()
+        | {"message": one_line(str(each.message)), "cure": each.cure and one_line(advice(str(each.cure)))}
         for each in found
     ]
     if as_json:

@@ -82,7 +82,20 @@ def run(
         "secure_scheme_headers": {},
         "control_socket_disable": True,
     }
-    _run_gunicorn(application, options)
+    try:
+        from gunicorn.app.base import BaseApplication
+    except ImportError as error:
+        raise InputError("serve needs gunicorn, which does not run on Windows. Use another WSGI server.") from error
+
+    class Server(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name in options.keys() & self.cfg.settings.keys():  # older versions have no control socket
+                self.cfg.set(name, options[name])
+
+        def load(self) -> WSGIApplication:
+            return application
+
+    Server().run()
 
 
 def _site(planet: Planet, folder: str, tls_files: list[str]) -> WSGIApplication:
@@ -91,9 +104,7 @@ def _site(planet: Planet, folder: str, tls_files: list[str]) -> WSGIApplication:
     if not os.path.isdir(folder):
         raise InputError(f"--site {folder} is not a folder. Name the folder that holds the site's pages.")
     if Path(folder).resolve().is_relative_to(Path(planet.home.path).resolve()):
-        raise InputError(
-            f"--site {folder} is in the Planet's home, which is private. Keep the pages in another folder."
-        )
+        raise InputError(f"--site {folder} is in the Planet's home, which is private. Move the pages out of it.")
     return protect(Site(folder, [planet.home.path, *planet.database.files, *tls_files]), planet.home.path)
 
 
@@ -122,20 +133,3 @@ def listen(bind: str) -> tuple[socket.socket, str]:
     # gunicorn sets this too, but a connection made while it starts would wait 40 ms for each answer, for good.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"{f'[{host}]' if match[1] else host}:{listener.getsockname()[1]}"
-
-
-def _run_gunicorn(application: WSGIApplication, options: dict[str, Any]) -> None:
-    try:
-        from gunicorn.app.base import BaseApplication
-    except ImportError as error:
-        raise InputError("serve needs gunicorn, which does not run on Windows. Use another WSGI server.") from error
-
-    class Server(BaseApplication):  # type: ignore[misc]
-        def load_config(self) -> None:
-            for name in options.keys() & self.cfg.settings.keys():  # older versions have no control socket
-                self.cfg.set(name, options[name])
-
-        def load(self) -> WSGIApplication:
-            return application
-
-    Server().run()

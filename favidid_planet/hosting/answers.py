@@ -9,15 +9,13 @@ from http.client import HTTPMessage
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from favidid_core.http_client import Reply
 from favidid_core.origin import Origin
 from favidid_core.wire import CODE, GATE_HEADER, GATE_PATH
 
 from . import faults, probes, rules, site_rules
 from .faults import Fault
 from .folders import SCRATCH, Docroot
-from .gates import Gates
-from .probes import Question
+from .gates import Gates, Question
 from .site_client import moved_to, request_site
 
 
@@ -40,18 +38,17 @@ class Answer(NamedTuple):
         ]
 
 
-def _reply(origin: Origin, question: Question) -> Reply:
-    found = request_site(origin, question.url, {"Cookie": f"{CODE}={question.code}"} if question.code else {})
+def send(origin: Origin, question: Question) -> Answer:
+    """Make a probe's request from this machine. Raises NoAnswer."""
+    reply = request_site(origin, question.url, {"Cookie": f"{CODE}={question.code}"} if question.code else {})
     # On LiteSpeed a gate refuses with a redirect.
-    target = re.fullmatch(rf"(?:https?://[^/]+)?({GATE_PATH}\?[!-~]*)", found.headers.get("Location", ""))
-    return request_site(origin, target[1]) if target and not moved_to(origin, found) else found
-
-
-def answer(origin: Origin, question: Question) -> Answer:
-    status, headers, body = found = _reply(origin, question)
+    target = re.fullmatch(rf"(?:https?://[^/]+)?({GATE_PATH}\?[!-~]*)", reply.headers.get("Location", ""))
+    if target and not moved_to(origin, reply):
+        reply = request_site(origin, target[1])
+    status, headers, body = reply
     wants_password = headers.get("WWW-Authenticate", "").lower().startswith(("basic", "digest"))
     is_private = bool(re.search("private|no-store", ",".join(headers.get_all("Cache-Control", []))))
-    other = moved_to(origin, found)
+    other = moved_to(origin, reply)
     marks = (GATE_HEADER in headers, wants_password, probes.CONTENT in body, _is_shared(headers))
     return Answer(status, *marks, other.domain if other else None, is_private)
 
@@ -68,10 +65,9 @@ def _is_shared(headers: HTTPMessage) -> bool:
 
 def judge(gates: Gates, asked: Sequence[Question], answers: Sequence[Answer]) -> Fault | None:
     """Return the first fault. There must be an answer to every question."""
-    origin = gates.planet.settings.domains[0]
     pairs = [(question, answers[index]) for index, question in enumerate(asked)]
     for question, each in pairs:
-        if fault := _fault(origin, question, each) or _caching(gates.docroot, question, each):
+        if fault := _fault(gates.origin, question, each) or _caching(gates.docroot, question, each):
             return fault
     served = [each for question, each in pairs if question.expects == probes.SERVED]
     if served and not any(each.is_probe and each.status == 200 for each in served):

@@ -14,8 +14,7 @@ from ..features import hooks
 from ..phrase import Phrase
 from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
 from .findings import Finding, failure, ok, warning
-from .gates import Gate, Gates
-from .probes import Question
+from .gates import Gate, Gates, Question
 from .site_client import NoAnswer
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
@@ -54,17 +53,14 @@ def _gates(gates: Gates, zone_offset: int | None, can_ask: bool) -> list[Finding
         listed = gates.listed()
         mended = gates.open_areas(change, listed)
     found, problems = [], {each.gate: each for each in watching.problems(gates)}
-    if can_ask and (fault := site_rules.sign_in_fault(gates.planet.settings.domains[0], gates.docroot)):
+    if can_ask and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
         found.append(failure("sign-in", fault.cause, fault.cure))
     found += [each for gate in listed for each in _gate(gates, gate, problems.get(gate), zone_offset, can_ask)]
     if mended:
-        found.append(
-            ok("gate", Phrase("Markers that were brought in line with the database: %(count)s.", count=mended))
-        )
+        found.append(ok("gate", Phrase("Session markers that were repaired: %(count)s.", count=mended)))
     if not listed:
-        found.append(
-            warning("gate", Phrase("No folder has a gate."), Phrase("Protect one, unless an app guards itself."))
-        )
+        cure = Phrase("Protect one, unless your app does its own sign-in check.")
+        found.append(warning("gate", Phrase("No folder has a gate."), cure))
     return [*found, *_strays(gates, listed)]
 
 
@@ -86,7 +82,7 @@ def _gate(
 
 
 def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Finding]:
-    token, borrower, origin = os.urandom(8).hex(), new_id(), gates.planet.settings.domains[0]
+    token, borrower = os.urandom(8).hex(), new_id()
     page = probes.url_of(probes.page_of(gate.path, token))
     try:
         with gates.changing() as change:
@@ -96,15 +92,14 @@ def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Findin
                 for expects, lead in ((probes.PASSED, _SLACK), (probes.ENDED, -_SLACK))
                 if zone_offset is not None
             ]
-        found = [answers.answer(origin, question) for question in asked]
+        found = [answers.send(gates.origin, question) for question in asked]
         if fault := answers.judge(gates, asked, found):
             yield failure("gate", Phrase("%(path)s: %(cause)s", path=gate.path, cause=fault.cause), fault.cure)
-        elif answers.judge(gates, timed, [answers.answer(origin, question) for question in timed]):
+        elif answers.judge(gates, timed, [answers.send(gates.origin, question) for question in timed]):
             yield failure(
                 "clock",
                 Phrase(
-                    "At %(path)s, sessions end hours early or late: the web server has another time zone.",
-                    path=gate.path,
+                    "The web server's time zone makes sessions at %(path)s end hours early or late.", path=gate.path
                 ),
                 Phrase("Extract the zip again, which puts back the line that passes on the web server's time."),
             )
@@ -115,7 +110,7 @@ def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Findin
                     "gate",
                     Phrase("Members' pages are not marked private, so a CDN could hand them to strangers."),
                     Phrase("This web server ignores Header lines, so use no CDN.")
-                    if gates.planet.markers.on_litespeed
+                    if gates.markers.on_litespeed
                     else Phrase("Ask the host for mod_headers, or use no CDN."),
                 )
     finally:
@@ -130,8 +125,5 @@ def _strays(gates: Gates, listed: list[Gate]) -> Iterator[Finding]:
             rest, block = gates.docroot.split(path)
             due = gates.block_for(listed, path, rest)
             if block and all(gate.path != path for gate in listed) and not (block.is_copy and due):
-                yield warning(
-                    "gate",
-                    Phrase("%(path)s has a gate that is not on the list, and may refuse everyone.", path=path),
-                    Phrase("Protect it again, or unprotect it."),
-                )
+                message = Phrase("%(path)s has a gate that is not on the list, and may refuse everyone.", path=path)
+                yield warning("gate", message, Phrase("Protect it again, or unprotect it."))

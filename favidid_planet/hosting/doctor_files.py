@@ -30,11 +30,8 @@ def python() -> Finding:
     version, folder = platform.python_version(), os.path.dirname(__file__)
     if os.access(folder, os.W_OK) or os.path.isdir(os.path.join(folder, "__pycache__")):
         return ok("python", Phrase("Python %(version)s runs FaviDiD.", version=version))
-    return warning(
-        "python",
-        Phrase("Python %(version)s cannot keep its compiled files, so each start is slow.", version=version),
-        Phrase("Give the folders in favidid/lib mode 755."),
-    )
+    message = Phrase("Python %(version)s cannot keep its compiled files, so each start is slow.", version=version)
+    return warning("python", message, Phrase("Give the folders in favidid/lib mode 755."))
 
 
 def database(planet: Planet) -> Iterator[Finding]:

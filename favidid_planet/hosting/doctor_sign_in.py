@@ -54,11 +54,8 @@ class Visit:
         if site_is_up and challenge.status in _FIREWALL and "F-Reason" not in challenge.headers:
             raise NoAnswer(OSError(f"HTTP {challenge.status}"))  # it lets browsers in, and not this machine
         if challenge.headers.get("F-Reason") == Reason.HTTPS_REQUIRED.value:
-            yield failure(
-                "https",
-                Phrase("Requests reach the Planet as plain HTTP."),
-                Phrase("Change Cloudflare's SSL mode from Flexible to Full, or name the proxy in trusted_proxies."),
-            )
+            cure = Phrase("Change Cloudflare's SSL mode from Flexible to Full, or name the proxy in trusted_proxies.")
+            yield failure("https", Phrase("Requests reach the Planet as plain HTTP."), cure)
             return
         yield ok("https", Phrase("%(site)s answers.", site=self._origin))
         yield _clock(challenge)
@@ -73,15 +70,12 @@ class Visit:
         def sign(data: bytes) -> bytes:
             return self._key.sign(data).signature
 
-        host, jti = self._origin.host, os.urandom(16).hex()
-        proof = make_proof(self._did, sign, host=host, nonce=nonce, now=time.time(), jti=jti)
+        jti = os.urandom(16).hex()
+        proof = make_proof(self._did, sign, host=self._origin.host, nonce=nonce, now=time.time(), jti=jti)
         reply = self._post(AUTH_PATH, Authorization=f"{SCHEME} {proof}")
         if reply.status == 401 and "F-Reason" not in reply.headers:
-            yield failure(
-                "authorization",
-                Phrase("The web server drops the Authorization header."),
-                Phrase("Extract the zip again. If that does not help, add CGIPassAuth On to Favicond_/.htaccess."),
-            )
+            cure = Phrase("Extract the zip again. If that does not help, add CGIPassAuth On to Favicond_/.htaccess.")
+            yield failure("authorization", Phrase("The web server drops the Authorization header."), cure)
             return
         if reply.status in (200, 401):
             yield ok("authorization", Phrase("The Authorization header arrives."))
@@ -101,9 +95,8 @@ class Visit:
             yield ok("sign-in", Phrase("A member can sign in and out."))
 
     def _post(self, path: str, **headers: str) -> Reply:
-        return request_site(
-            self._origin, path, {"F-FaviDiD": str(self._did), "F-Session": "brief", "F-Join": "no", **headers}, "POST"
-        )
+        sent = {"F-FaviDiD": str(self._did), "F-Session": "brief", "F-Join": "no", **headers}
+        return request_site(self._origin, path, sent, "POST")
 
     @contextmanager
     def _as_member(self) -> Iterator[None]:
@@ -120,11 +113,8 @@ class Visit:
 def _clock(reply: Reply) -> Finding:
     with suppress(TypeError, ValueError, OverflowError):
         if (drift := abs(parsedate_to_datetime(reply.headers.get("Date", "")).timestamp() - time.time())) > _DRIFT:
-            return failure(
-                "clock",
-                Phrase("This machine and the web server differ by %(seconds)s seconds.", seconds=round(drift)),
-                Phrase("Ask the host to set the server's clock."),
-            )
+            message = Phrase("This machine and the web server differ by %(seconds)s seconds.", seconds=round(drift))
+            return failure("clock", message, Phrase("Ask the host to set the server's clock."))
     return ok("clock", Phrase("The time here is %(time)s.", time=time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
 
 
@@ -139,10 +129,7 @@ def _broken(path: str, reply: Reply) -> Finding:
     elif 300 <= reply.status < 400:
         cure = Phrase("In favidid.ini, put the domain that the site redirects to first.")
     else:
-        cure = Phrase(
-            "Extract the zip again. /Favicond_/help.html covers Setup Python App, and folders that are left over."
-        )
+        cure = Phrase("Extract the zip again. If that does not help, follow the steps in /Favicond_/help.html.")
     status = f"{reply.status} {reason}".strip()
-    return failure(
-        "sign-in", Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=path, status=status), cure
-    )
+    message = Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=path, status=status)
+    return failure("sign-in", message, cure)

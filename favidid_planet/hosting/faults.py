@@ -85,19 +85,13 @@ def redirected(host: str) -> Fault:
         )
     return Fault(
         Phrase("The site redirects to %(domain)s, where members are not signed in.", domain=host),
-        Phrase(
-            "In favidid.ini, put %(domain)s first in domains. Those who have joined already then need a new link.",
-            domain=host,
-        ),
+        Phrase("In favidid.ini, put %(domain)s first in domains. Existing members then need a new link.", domain=host),
     )
 
 
 def bypassed(suffix: str) -> Fault:
     return Fault(
-        Phrase(
-            "A stranger got a %(kind)s file from this folder: a proxy or a cache serves files past the gate.",
-            kind=suffix,
-        ),
+        Phrase("A stranger got a %(kind)s file from this folder: a proxy or a cache bypasses the gate.", kind=suffix),
         Phrase("Ask the host to pass every request on to Apache, and switch off rules that cache everything."),
     )
 

@@ -42,23 +42,19 @@ def tidy(text: str) -> str:
     """Return a URL path in its one spelling: a slash at the start, and none at the end."""
     names = [name for name in text.split("/") if name not in ("", ".")]
     if not text or len(text) > 1000 or ".." in names or re.search(r'["\\]', text) or not text.isprintable():
-        raise InputError(
-            Phrase(
-                "%(path)s cannot be protected. Give a folder's address on the site, like /members, "
-                "with no double quotes, line breaks or “..”.",
-                path=repr(text[:100]),
-            )
+        message = Phrase(
+            "%(path)s cannot be protected. Give a folder's address on the site, like /members, "
+            "with no double quotes, line breaks or “..”.",
+            path=repr(text[:100]),
         )
+        raise InputError(message)
     return "/" + "/".join(names)
 
 
 def cannot_write(folder: str, error: OSError) -> InputError:
+    why = error.strerror
     return InputError(
-        Phrase(
-            "Cannot write in %(folder)s: %(cause)s. Check its permissions and the quota.",
-            folder=folder,
-            cause=error.strerror,
-        )
+        Phrase("Cannot write in %(folder)s: %(cause)s. Check its permissions and the quota.", folder=folder, cause=why)
     )
 
 
@@ -87,13 +83,10 @@ class Docroot:
             path = tidy(unquote(text))
         self._require_own(path)
         if not os.path.isdir(self.file(path)):
-            raise InputError(
-                Phrase(
-                    "There is no folder %(path)s in %(root)s. Make it first, or choose another.",
-                    path=path,
-                    root=self.root,
-                )
+            message = Phrase(
+                "There is no folder %(path)s in %(root)s. Make it first, or choose another.", path=path, root=self.root
             )
+            raise InputError(message)
         return path
 
     def choose_public(self, folder: str, text: str) -> str:
@@ -101,13 +94,12 @@ class Docroot:
         paths = [tidy(each if each.startswith("/") else below(folder, each)) for each in (text, unquote(text))]
         path = next((each for each in paths if os.path.exists(self.file(each))), "")
         if not path or path == folder or not covers(folder, path):
-            raise InputError(
-                Phrase(
-                    "There is no file or subfolder %(name)s in %(path)s. Only what exists can stay public.",
-                    name=repr(text[:100]),
-                    path=folder,
-                )
+            message = Phrase(
+                "There is no file or subfolder %(name)s in %(path)s. Only what exists can stay public.",
+                name=repr(text[:100]),
+                path=folder,
             )
+            raise InputError(message)
         self._require_own(path)
         return path
 

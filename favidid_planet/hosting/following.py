@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 
 from favidid_core import FaviDiDError
 
+from ..accounts.markers import LITESPEED_FILE, UNFINISHED_FILE
 from ..accounts.planet import Change, Planet
 from ..errors import InputError
 from ..home import Home
@@ -32,7 +33,7 @@ def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
         # First, since it needs no space and ends what was revoked.
         count = markers.sync(change.tx, change.now) if is_stale else 0
         if has_switched:
-            markers.note_server(is_litespeed=bool(is_litespeed))
+            markers.set_flag(LITESPEED_FILE, is_set=bool(is_litespeed))
         if not markers.stamp():
             return
         failures: list[InputError] = []  # one folder's trouble must not leave the others open
@@ -41,7 +42,7 @@ def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
                 gates = Gates(planet, lambda: nullcontext(change))
                 count += _follow_areas(gates, change, has_switched=has_switched) if is_stale else 0
                 count += _repoint(gates, failures) + _add_litespeed_halves(gates, failures, has_switched=has_switched)
-        markers.note_unfinished(is_unfinished=bool(failures))
+        markers.set_flag(UNFINISHED_FILE, is_set=bool(failures))
         markers.restamp(change.tx)
         if count:
             change.log("gates-followed", None)
@@ -50,7 +51,7 @@ def catch_up(planet: Planet, *, is_litespeed: bool | None = None) -> None:
 
 
 def _follow_areas(gates: Gates, change: Change, *, has_switched: bool) -> int:
-    markers, (listed, trial) = gates.planet.markers, gates.load()
+    markers, (listed, trial) = gates.markers, gates.load()
     if has_switched and not trial:
         markers.keep_only(gates.areas_of(listed))
     has_new = not gates.areas_of(listed).issubset(markers.areas())  # the others have been followed already
@@ -60,7 +61,7 @@ def _follow_areas(gates: Gates, change: Change, *, has_switched: bool) -> int:
 
 def _add_litespeed_halves(gates: Gates, failures: list[InputError], *, has_switched: bool) -> int:
     """LiteSpeed ignores Apache's half, so a gate that lacks its own is open. That must not wait for the owner."""
-    listed, count = gates.listed() if gates.planet.markers.on_litespeed else [], 0
+    listed, count = gates.listed() if gates.markers.on_litespeed else [], 0
     for gate in listed:
         with _noted(failures):
             block = gates.docroot.split(gate.path)[1] if gates.docroot.is_real(gate.path) else None
@@ -80,7 +81,7 @@ def _noted(failures: list[InputError]) -> Iterator[None]:
 
 def _repoint(gates: Gates, failures: list[InputError]) -> int:
     """Make every block look for its markers in this home. No directive changes, so none needs to be tried again."""
-    here, count = gates.planet.markers.folder, 0
+    here, count = gates.markers.folder, 0
     for path in gates.docroot.walk("/") if gates.listed() else ():
         block = None
         with suppress(InputError):

@@ -9,9 +9,9 @@ from __future__ import annotations
 import json
 import os
 import stat
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from favidid_core.json_reader import read_json
 
@@ -50,6 +50,29 @@ class Gate(NamedTuple):
         return covers(self.path, path) and not any(covers(each, path) for each in self.public)
 
 
+class Question(NamedTuple):
+    """One request that tests a gate. `expects` is one of the outcomes in probes.py."""
+
+    expects: str
+    url: str
+    code: str = ""
+
+
+class Trial(NamedTuple):
+    """The test of a new gate, while it runs. The fields are the keys of `trial` in gates.json."""
+
+    gate: Gate
+    token: str
+    borrower: str  # the probe id: the member id in the probes' codes
+    scratch: str | None  # the scratch folder, while the gate is tested there
+    earlier: dict[str, str | None]  # the old text of each .htaccess that was changed, as Latin-1
+    asked: list[Question]
+
+    @property
+    def earlier_files(self) -> dict[str, bytes | None]:
+        return {path: None if text is None else text.encode("latin-1") for path, text in self.earlier.items()}
+
+
 def checked(gate: Gate) -> Gate:
     """Its path and its group become file names, and what it leaves public becomes a pattern."""
     group = None if gate.group is None else clean_group(gate.group)
@@ -60,15 +83,14 @@ def checked(gate: Gate) -> Gate:
     return gate._replace(public=public)
 
 
-def _check_trial(
-    gate: list[Any], token: str, borrower: str, scratch: str | None, earlier: dict[str, Any], asked: list[Any]
-) -> None:
-    """Clearing up after a trial deletes the scratch folder that it names, with all that is in it."""
-    checked(Gate(*gate))
-    is_ours = scratch is None or (scratch.endswith(f"/{SCRATCH}{token}") and "/../" not in f"/{scratch}")
-    is_whole = isinstance(earlier, dict) and all(len(question) == 3 for question in asked)
-    if not (token.isalnum() and borrower.isalnum() and is_ours and is_whole):
-        raise ValueError("its trial is damaged")
+def _validated_test(trial: Trial) -> Trial:
+    """Return a stored test, or raise ValueError. Cleaning up deletes its scratch folder, with all that is in it."""
+    gate, scratch = checked(Gate(*trial.gate)), trial.scratch
+    is_ours = scratch is None or (scratch.endswith(f"/{SCRATCH}{trial.token}") and "/../" not in f"/{scratch}")
+    is_valid = isinstance(trial.earlier, dict) and all(len(question) == 3 for question in trial.asked)
+    if not (trial.token.isalnum() and trial.borrower.isalnum() and is_ours and is_valid):
+        raise ValueError("its unfinished test is damaged")
+    return trial._replace(gate=gate, asked=[Question(*each) for each in trial.asked])
 
 
 def gate_on(gates: Iterable[Gate], path: str) -> Gate | None:
@@ -90,41 +112,39 @@ def secret_files(planet: Planet) -> list[str]:
 class Gates:
     def __init__(self, planet: Planet, changing: Changing) -> None:
         self.planet, self.changing, self.docroot = planet, changing, Docroot(planet.home)
-        self._file = planet.home.file(LIST_FILE)
+        self.markers, self.origin, self._file = planet.markers, planet.settings.domains[0], planet.home.file(LIST_FILE)
 
     def listed(self) -> list[Gate]:
         return self.load()[0]
 
-    def load(self) -> tuple[list[Gate], dict[str, Any] | None]:
+    def load(self) -> tuple[list[Gate], Trial | None]:
         """Return the gates, and the trial of a new one if that is under way."""
         try:
             with open(self._file, "rb") as file:
                 stored = read_json(file.read())
             if stored["version"] > _FORMAT:
                 raise ValueError(f"format {stored['version']} needs a newer FaviDiD")
-            if stored["trial"]:
-                _check_trial(**stored["trial"])
-            return [checked(Gate(**each)) for each in stored["gates"]], stored["trial"]
+            trial = _validated_test(Trial(**stored["trial"])) if stored["trial"] else None
+            return [checked(Gate(**each)) for each in stored["gates"]], trial
         except FileNotFoundError:
             return [], None
         except (OSError, ValueError, KeyError, TypeError, AttributeError, InputError) as error:
-            raise InputError(
-                Phrase(
-                    "Cannot read %(file)s (%(cause)s). Put it back, or delete it and protect each folder again.",
-                    file=self._file,
-                    cause=error,
-                )
-            ) from error
+            message = Phrase(
+                "Cannot read %(file)s (%(cause)s). Restore it, or delete it and protect each folder again.",
+                file=self._file,
+                cause=error,
+            )
+            raise InputError(message) from error
 
-    def save(self, gates: Iterable[Gate], trial: Mapping[str, Any] | None = None) -> None:
+    def save(self, gates: Iterable[Gate], trial: Trial | None = None) -> None:
         entries = [{name: value for name, value in gate._asdict().items() if value != ()} for gate in gates]
-        stored = {"version": _FORMAT, "gates": entries, "trial": trial}
+        stored = {"version": _FORMAT, "gates": entries, "trial": trial._asdict() if trial else None}
         with private_file(self._file) as file:
             file.write(json.dumps(stored, indent=1).encode())
 
     def block_for(self, gates: Iterable[Gate], path: str, rest: bytes | None, *, earlier: bool = False) -> Block | None:
         """Return the block that a folder should have, given the rest of its .htaccess. Or its `earlier` form."""
-        markers, above = self.planet.markers.folder, [gate for gate in gates if gate.closes(path)]
+        markers, above = self.markers.folder, [gate for gate in gates if gate.closes(path)]
         own = gate_on(above, path)
         if not (own or (above and blocks.rewrites(rest))):
             return None
@@ -137,12 +157,13 @@ class Gates:
         if earlier:
             return Block(Section(apache), is_copy=own is None) if apache else None
         litespeed = rules.litespeed_lines(markers, _plain_areas(above), path, _public(above))
-        return Block(Section(rules.for_apache(apache)), Section(litespeed), own is None)
+        apache = (b"<IfModule !LiteSpeed>", *apache, b"</IfModule>") if apache else ()
+        return Block(Section(apache), Section(litespeed), own is None)
 
     def is_closed(self, gates: list[Gate], path: str, rest: bytes | None, block: Block | None) -> bool:
         """Tell whether the half that this web server runs is as it should be."""
         found, due = block or Block(), self.block_for(gates, path, rest) or Block()
-        if self.planet.markers.on_litespeed:
+        if self.markers.on_litespeed:
             return not due.litespeed.lines or found.litespeed == due.litespeed
         earlier = self.block_for(gates, path, rest, earlier=True) or due
         return not due.apache.lines or found.apache in (due.apache, earlier.apache)
@@ -155,7 +176,7 @@ class Gates:
 
     def uses_rewriting(self, gates: Iterable[Gate], path: str) -> bool:
         """Tell whether this web server relies on rewrite rules there, which a subfolder's own rules can displace."""
-        return self.planet.markers.on_litespeed or any(gate.kind == REWRITE and gate.closes(path) for gate in gates)
+        return self.markers.on_litespeed or any(gate.kind == REWRITE and gate.closes(path) for gate in gates)
 
     def plan(self, gates: list[Gate], top: str, *, in_part: bool = False) -> dict[str, bytes | None]:
         """Return the .htaccess files that must change in and below `top`, for this list. That of `top` comes last.
@@ -180,22 +201,22 @@ class Gates:
 
     def areas_of(self, gates: Iterable[Gate]) -> set[str]:
         """Markers that are named by codes exist only where the web server needs them."""
-        on_litespeed = self.planet.markers.on_litespeed
+        on_litespeed = self.markers.on_litespeed
         return {area for gate in gates for area in (gate.area, *[gate.plain_area] * on_litespeed)}
 
     def open_areas(self, change: Change, gates: Iterable[Gate]) -> int:
         """Give every live session its markers, take away all others, and count both."""
         self.make_areas(gates)
-        return self.planet.markers.sync(change.tx, change.now)
+        return self.markers.sync(change.tx, change.now)
 
     def make_areas(self, gates: Iterable[Gate]) -> None:
-        home, markers = self.planet.home, self.planet.markers
+        home = self.planet.home
         for area in self.areas_of(gates):
             if not os.stat(home.path).st_mode & stat.S_IXOTH:
                 for file in secret_files(self.planet):  # until now, the folder's own mode kept these private
                     os.chmod(file, 0o600)
                 os.chmod(home.path, PASSABLE)
-            markers.open_area(area)
+            self.markers.open_area(area)
 
 
 def _plain_areas(gates: list[Gate]) -> list[str]:

@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
 from urllib.parse import quote
 
 from favidid_core.wire import PREFIX
@@ -19,7 +18,7 @@ from ..errors import InputError
 from ..home import chown_to_parent
 from . import blocks, rules
 from .folders import SCRATCH, above, below, cannot_write
-from .gates import Gate, Gates, gate_on
+from .gates import Gate, Gates, Question, gate_on
 
 CONTENT = b"FaviDiD is trying a gate. This file can be deleted."
 
@@ -41,12 +40,6 @@ NOT_CACHED = "not-cached"
 NOT_TRICKED = "not-tricked"
 PUBLIC = "public"
 LEFT_OPEN = "left-open"
-
-
-class Question(NamedTuple):
-    expects: str
-    url: str
-    code: str = ""
 
 
 def page_of(path: str, token: str, suffix: str = ".html") -> str:
@@ -84,8 +77,8 @@ def remove(gates: Gates, top: str, token: str) -> None:
 
 def lend(gates: Gates, borrower: str, expires: float, zone_offset: int = 0, but: Gate | None = None) -> str:
     """Return a code that passes every gate, but for one."""
-    markers, code = gates.planet.markers, new_code(borrower, expires, zone_offset)
-    markers.add_probe_marker(code, set(markers.areas()) - gates.areas_of([but] if but else []))
+    code = new_code(borrower, expires, zone_offset)
+    gates.markers.add_probe_marker(code, set(gates.markers.areas()) - gates.areas_of([but] if but else []))
     return code
 
 
@@ -149,8 +142,7 @@ def _kinds_by_folder(gates: Gates, gate: Gate) -> dict[str, list[str]]:
 
 def _tricks(gate: Gate, page: str) -> Iterator[str]:
     """Yield other spellings of an address, most of which start with what a gate leaves open."""
-    for start, dots in itertools.product(
-        (rules.CERTIFICATES[0], PREFIX + "static", *gate.public[:3]), ("..", "%2e%2e")
-    ):
+    open_paths = (rules.CERTIFICATES[0], PREFIX + "static", *gate.public[:3])
+    for start, dots in itertools.product(open_paths, ("..", "%2e%2e")):
         yield url_of(start) + f"/{dots}" * start.count("/") + page
     yield "/." + page.replace("/", "//")

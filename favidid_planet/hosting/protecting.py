@@ -13,7 +13,7 @@ import posixpath
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from favidid_core.wire import PREFIX
 
@@ -27,56 +27,28 @@ from .answers import Answer
 from .editing import Edit, Files, write_all
 from .faults import Fault
 from .folders import SCRATCH, above, below, covers, tidy
-from .gates import IF, REWRITE, Gate, Gates, checked, gate_on, with_gate
-from .probes import Question
+from .gates import IF, REWRITE, Gate, Gates, Trial, gate_on, with_gate
 
 _FAILURES = (InputError, StoreError, OSError)
 
 
-class Trial(NamedTuple):
-    gate: Gate
-    token: str
-    borrower: str  # the member id in the codes that are lent
-    scratch: str | None  # the scratch folder, while the gate is tried there
-    earlier: dict[str, str | None]  # each .htaccess that was changed, as Latin-1
-    asked: list[Question]
-
-    @classmethod
-    def load(cls, stored: dict[str, Any]) -> Trial:
-        gate, asked = checked(Gate(*stored["gate"])), [Question(*each) for each in stored["asked"]]
-        return cls(**{**stored, "gate": gate, "asked": asked})
-
-    @property
-    def earlier_files(self) -> Files:
-        return {path: None if text is None else text.encode("latin-1") for path, text in self.earlier.items()}
-
-
 class NotProtected(InputError):
     def __init__(self, path: str, fault: Fault, *, is_kept: bool = False) -> None:
-        self.path, cause, cure = path, fault.cause, fault.cure
-        super().__init__(
-            Phrase(
-                "The gate on %(path)s is written, but not proven. %(cause)s %(cure)s", path=path, cause=cause, cure=cure
-            )
-            if is_kept
-            else Phrase(
-                "Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s",
-                path=path,
-                cause=cause,
-                cure=cure,
-            )
-        )
+        self.path = path
+        why: dict[str, Any] = {"path": path, "cause": fault.cause, "cure": fault.cure}
+        if is_kept:
+            message = Phrase("The gate on %(path)s was written, but has not passed its test. %(cause)s %(cure)s", **why)
+        else:
+            message = Phrase("Protecting %(path)s failed, and nothing was changed. %(cause)s %(cure)s", **why)
+        super().__init__(message)
 
 
 def choose(gates: Gates, text: str, group: str | None, public: Iterable[str] | None) -> Gate:
     """Return the gate that is asked for. With `public` None, what is public stays so."""
     path = gates.docroot.choose(text)
     kept = old.public if (old := gate_on(gates.listed(), path)) else ()
-    paths = (
-        kept
-        if public is None
-        else [each if each in kept else gates.docroot.choose_public(path, each) for each in public]
-    )
+    wanted = kept if public is None else public
+    paths = [each if each in kept else gates.docroot.choose_public(path, each) for each in wanted]
     gate = Gate(path, None if group is None else clean_group(group), IF, public=tuple(sorted(set(paths))))
     gates.plan(with_gate(gates.listed(), path, gate), path)  # raises now what it would raise later
     _require_sound_above(gates, path)
@@ -90,13 +62,12 @@ def start(gates: Gates, gate: Gate, borrower: str = "") -> Trial:
 
 def protect_from_here(gates: Gates, gate: Gate, borrower: str = "") -> Gate:
     """Make the requests from this machine. Raises NoAnswer if it cannot reach its own site."""
-    origin = gates.planet.settings.domains[0]
-    if fault := site_rules.sign_in_fault(origin, gates.docroot):
+    if fault := site_rules.sign_in_fault(gates.origin, gates.docroot):
         raise NotProtected(gate.path, fault)
     step: Trial | Gate = start(gates, gate, borrower)
     while isinstance(step, Trial):
         with _undone_on_failure(gates, step.token):
-            found = [answers.answer(origin, question) for question in step.asked]
+            found = [answers.send(gates.origin, question) for question in step.asked]
         step = go_on(gates, step.token, found)
     return step
 
@@ -124,7 +95,7 @@ def go_on(gates: Gates, token: str, found: Sequence[Answer]) -> Trial | Gate:
             _clear_up(gates, change, trial, listed)
             change.log("protected", None, ", ".join((gate.path, gate.group or "all members", gate.kind, *gate.public)))
         return gate
-    on_litespeed = gates.planet.markers.on_litespeed
+    on_litespeed = gates.markers.on_litespeed
     if fault and _has_changed_files(gates, trial):
         is_stale = on_litespeed and fault.may_be_stale
         if is_stale or (found[0].from_gate and not fault.allows_fallback and _was_open(gates, trial)):
@@ -152,10 +123,10 @@ def _was_open(gates: Gates, trial: Trial) -> bool:
 
 
 def _trial(gates: Gates, token: str, count: int) -> Trial:
-    stored = gates.load()[1]
-    if not stored or stored["token"] != token or count != len(stored["asked"]):
+    trial = gates.load()[1]
+    if not trial or trial.token != token or count != len(trial.asked):
         raise InputError(Phrase("That check was cut off by another change. Protect the folder again."))
-    return Trial.load(stored)
+    return trial
 
 
 def _step(gates: Gates, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial:
@@ -166,7 +137,7 @@ def _step(gates: Gates, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial
         files = {} if scratch else gates.plan(with_gate(listed, gate.path, gate), gate.path)
         earlier = {path: None if (data := docroot.read(path)) is None else data.decode("latin-1") for path in files}
         trial = Trial(gate, token, borrower, scratch, earlier, [])
-        gates.save(listed, trial._asdict())
+        gates.save(listed, trial)
         gates.open_areas(change, [*listed, gate])  # first, so that members who are signed in never miss a page
         if gate.public and not os.path.isdir(docroot.file(PREFIX)):  # by which Apache's half knows this site
             probes.put(gates, PREFIX, None)
@@ -176,7 +147,7 @@ def _step(gates: Gates, gate: Gate, borrower: str, *, in_scratch: bool) -> Trial
             probes.put(gates, scratch, None)
             probes.put(gates, below(scratch, ".htaccess"), blocks.join(None, gates.block_for([gate], scratch, None)))
         trial = trial._replace(asked=probes.questions(gates, change, gate, token, borrower, thorough=not scratch))
-        gates.save(listed, trial._replace(asked=[each._replace(code="") for each in trial.asked])._asdict())
+        gates.save(listed, trial._replace(asked=[each._replace(code="") for each in trial.asked]))
     return trial
 
 
@@ -213,24 +184,22 @@ def _last_change(gates: Gates) -> Iterator[tuple[Change, list[bool]]]:
 
 def _undo(gates: Gates, token: str) -> None:
     """Put the files back before asking for the write lock, since the database may be the very thing that failed."""
-    stored = gates.load()[1]
-    if not stored or stored["token"] != token:
+    trial = gates.load()[1]
+    if not trial or trial.token != token:
         return
-    trial = Trial.load(stored)
     Edit(gates.docroot, token).undo(trial.earlier_files)
     _remove_files(gates, trial)
     with gates.changing() as change:
         listed, stored = gates.load()
-        if stored and stored["token"] == token:
+        if stored and stored.token == token:
             gates.save(listed)
             _clear_up(gates, change, trial, listed)
 
 
 def set_aside(gates: Gates, change: Change) -> None:
     """End a trial that was cut off. A block that it left stays, marked: taking it out would open the folder."""
-    listed, stored = gates.load()
-    if stored:
-        trial = Trial.load(stored)
+    listed, trial = gates.load()
+    if trial:
         if _has_changed_files(gates, trial):
             listed = with_gate(listed, trial.gate.path, trial.gate._replace(is_proven=False))
         gates.save(listed)
@@ -247,8 +216,8 @@ def _remove_files(gates: Gates, trial: Trial) -> None:
 
 def _clear_up(gates: Gates, change: Change, trial: Trial, listed: list[Gate]) -> None:
     _remove_files(gates, trial)
-    gates.planet.markers.prune(change.tx, [trial.borrower], change.now)
-    gates.planet.markers.keep_only(gates.areas_of(listed))
+    gates.markers.prune(change.tx, [trial.borrower], change.now)
+    gates.markers.keep_only(gates.areas_of(listed))
 
 
 def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
@@ -264,7 +233,7 @@ def unprotect(gates: Gates, text: str) -> tuple[str, Gate | None]:
             after, files = _without_gate(gates, path)
             write_all(gates.docroot, files, once_prepared=lambda: gates.save(after))
             done.append(True)
-            gates.planet.markers.keep_only(gates.areas_of(after))
+            gates.markers.keep_only(gates.areas_of(after))
     except _FAILURES:
         with suppress(*_FAILURES), gates.changing() as change:
             if (gate := gate_on(listed, path)) and gate not in gates.listed():

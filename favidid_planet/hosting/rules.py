@@ -55,28 +55,16 @@ def rewrite_lines(
     markers: str, areas: Sequence[str], folder: str = "/", public: Iterable[str] = (), *, earlier: bool = False
 ) -> Lines:
     pattern = _pattern(folder, public)
+    skip = str(1 + 2 * bool(pattern))
     text = template("earlier/gate-rewrite" if earlier else "gate-rewrite")
-    return _lines(
-        text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=str(1 + 2 * bool(pattern))
-    )
+    return _lines(text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=skip)
 
 
 def litespeed_lines(markers: str, areas: Sequence[str], folder: str, public: Iterable[str] = ()) -> Lines:
-    certificates, pattern = _pattern(folder, _OPEN_FILES), _pattern(folder, public)
-    return _lines(
-        template("gate-litespeed"),
-        markers,
-        area=areas,
-        areas="&area=".join(areas),
-        certificates=certificates,
-        public=pattern,
-        skip=str(2 + bool(certificates) + 2 * bool(pattern)),
-        skip_certificates=str(2 + 2 * bool(pattern)),
-    )
-
-
-def for_apache(lines: Lines) -> Lines:
-    return (b"<IfModule !LiteSpeed>", *lines, b"</IfModule>") if lines else ()
+    always, pattern = _pattern(folder, _OPEN_FILES), _pattern(folder, public)
+    skips = {"skip": str(2 + bool(always) + 2 * bool(pattern)), "skip_certificates": str(2 + 2 * bool(pattern))}
+    text = template("gate-litespeed")
+    return _lines(text, markers, area=areas, areas="&area=".join(areas), certificates=always, public=pattern, **skips)
 
 
 def marker_tests(lines: Lines) -> set[bytes]:
@@ -116,9 +104,6 @@ def _checked(markers: str) -> str:
     # Apache's two languages each read some of these as code, and have no common way to escape them.
     if re.search(r"""['"\\$%{}<>]""", markers) or not markers.isprintable():
         raise InputError(
-            Phrase(
-                "Apache cannot be told the path %(path)s. Move the home to a path with no quotes or symbols.",
-                path=repr(markers),
-            )
+            Phrase("Apache cannot use %(path)s. Move the home to a path with no quotes or symbols.", path=repr(markers))
         )
     return markers

@@ -17,26 +17,25 @@ from .faults import Fault
 from .folders import SCRATCH, Docroot, above, below
 from .site_client import moved_to, request_site
 
+# An Options line with no + or - replaces all the options that the host has set.
+_NO_CGI = r"options\s+(.*-execcgi|(?!.*\b(execcgi|all)\b)[a-z])"
+
 
 def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
     """Return why members could not get to a protected page, if a rule of the site is the cause. Raises NoAnswer."""
     page = request_site(origin, LOGIN_PATH, {"Accept": "text/html"})
     if other := moved_to(origin, page) or _moves_files(origin, ""):
         return faults.redirected(other.domain)
-    if page.status in (403, 500) and (line := _options_line(docroot)):
+    if page.status in (403, 500) and (line := _last(docroot, PREFIX, _NO_CGI)):
         return Fault(
             Phrase("%(line)s switches off CGI, so nobody can sign in.", line=line),
             Phrase("Delete that line, or add this one below it: Options +ExecCGI"),
         )
     if page.status == 200 and any(map(_stops_scripts, page.headers.get_all("Content-Security-Policy", []))):
         line = _last(docroot, PREFIX, r"header\s.*content-security-policy\s")
-        return Fault(
-            Phrase(
-                "%(line)s gives the sign-in page a Content-Security-Policy under which it cannot run.",
-                line=line or Phrase("The host or a CDN"),
-            ),
-            Phrase("Leave /Favicond_/ out of that rule."),
-        )
+        source = line or Phrase("The host or a CDN")
+        cause = Phrase("%(line)s sets a Content-Security-Policy that stops the sign-in page from working.", line=source)
+        return Fault(cause, Phrase("Leave /Favicond_/ out of that rule."))
     return None
 
 
@@ -62,11 +61,6 @@ def caching_line(docroot: Docroot, folder: str) -> Phrase | None:
     """Return the nearest line that may tell caches to keep the files of a folder."""
     header = r"header\s.*(cache-control|surrogate-control|x-accel-expires)\W+(?!private|no-store|no-cache)\w"
     return _last(docroot, folder, header) or _last(docroot, folder, r"expires(default|bytype)\s")
-
-
-def _options_line(docroot: Docroot) -> Phrase | None:
-    """A line with no + or - replaces all the options that the host has set."""
-    return _last(docroot, PREFIX, r"options\s+(.*-execcgi|(?!.*\b(execcgi|all)\b)[a-z])")
 
 
 def _last(docroot: Docroot, folder: str, pattern: str) -> Phrase | None:

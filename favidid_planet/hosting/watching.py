@@ -14,7 +14,7 @@ from ..phrase import Phrase
 from . import answers, blocks, faults, probes, rules, site_rules
 from .blocks import Block
 from .folders import above, below
-from .gates import IF, Gate, Gates
+from .gates import IF, Gate, Gates, Question
 from .site_client import NoAnswer, request_site
 
 IF_GONE = Phrase("If it has moved, protect it in its new place. Then unprotect the old one.")
@@ -75,14 +75,12 @@ def _in_folder(gates: Gates, listed: list[Gate], gate: Gate, path: str) -> Itera
     elif path != gate.path and block and not block.is_copy:
         # A gate that was moved or copied here. Its rewrite rules displace those above, so it must ask no less.
         due = gates.block_for(listed, path, data) or Block()
-        found, needed = (each.litespeed if gates.planet.markers.on_litespeed else each.apache for each in (block, due))
+        found, needed = (each.litespeed if gates.markers.on_litespeed else each.apache for each in (block, due))
         displaces = found.has_rules or blocks.rewrites(rest)
-        if displaces and (
-            found.is_overruled or not rules.marker_tests(needed.lines) <= rules.marker_tests(found.lines)
-        ):
-            yield Problem(
-                gate, Phrase("%(path)s has a gate that is not on the list. Protect it, or unprotect it.", path=path)
-            )
+        asks_less = found.is_overruled or not rules.marker_tests(needed.lines) <= rules.marker_tests(found.lines)
+        if displaces and asks_less:
+            message = Phrase("%(path)s has a gate that is not on the list. Protect it, or unprotect it.", path=path)
+            yield Problem(gate, message)
     elif not gates.is_closed(listed, path, rest, block):
         yield _opened_by(gate, path)
     elif block != blocks.split(blocks.join(gates.docroot.split(path)[0], due))[1]:
@@ -92,7 +90,7 @@ def _in_folder(gates: Gates, listed: list[Gate], gate: Gate, path: str) -> Itera
 
 def _overrides_if(gates: Gates, gate: Gate, data: bytes | None) -> bool:
     """Only a grant in a nested <If> comes after the gate's own."""
-    return gate.kind == IF and not gates.planet.markers.on_litespeed and blocks.grant_depth(data) >= 2
+    return gate.kind == IF and not gates.markers.on_litespeed and blocks.grant_depth(data) >= 2
 
 
 def _opened_by(gate: Gate, path: str) -> Problem:
@@ -102,18 +100,16 @@ def _opened_by(gate: Gate, path: str) -> Problem:
 
 def found_by_asking(gates: Gates) -> Iterator[Problem]:
     """Ask for each folder as a stranger, which writes nothing. A site that is busy or blocks us is no problem."""
-    origin = gates.planet.settings.domains[0]
     with suppress(NoAnswer):
         listed = [gate for gate in gates.listed() if gates.docroot.is_real(gate.path)]
-        if listed and (fault := site_rules.sign_in_fault(origin, gates.docroot)):
-            yield Problem(
-                listed[0], Phrase("Members cannot get in. %(cause)s %(cure)s", cause=fault.cause, cure=fault.cure)
-            )
+        if listed and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
+            message = Phrase("Members cannot get in. %(cause)s %(cure)s", cause=fault.cause, cure=fault.cure)
+            yield Problem(listed[0], message)
             return
-        is_blocked = bool(listed) and request_site(origin, PREFIX + "planet.json").status in (403, 406)
+        is_blocked = bool(listed) and request_site(gates.origin, PREFIX + "planet.json").status in (403, 406)
         for gate in () if is_blocked else listed:
-            question = probes.Question(probes.SENT_TO_SIGN_IN, probes.url_of(probes.page_of(gate.path, "cron")))
-            answer = answers.answer(origin, question)
-            if (fault := answers.judge(gates, [question], [answer])) and fault is not faults.BUSY:
+            question = Question(probes.SENT_TO_SIGN_IN, probes.url_of(probes.page_of(gate.path, "cron")))
+            fault = answers.judge(gates, [question], [answers.send(gates.origin, question)])
+            if fault and fault is not faults.BUSY:
                 cause = faults.IGNORED.cause if fault is faults.NOT_FOUND else fault.cause  # there is no such file
                 yield Problem(gate, Phrase("%(path)s: %(cause)s", path=gate.path, cause=cause))

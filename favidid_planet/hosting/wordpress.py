@@ -33,11 +33,7 @@ def warnings(gates: Gates, gate: Gate, *, can_ask: bool) -> Iterator[Fault]:
             continue
         if covers(docroot.file(gate.path), folder):
             yield Fault(
-                Phrase(
-                    "%(file)s shows the WordPress in %(path)s to everyone, so its pages are still public.",
-                    file=index,
-                    path=gate.path,
-                ),
+                Phrase("%(file)s still shows the WordPress in %(path)s to everyone.", file=index, path=gate.path),
                 Phrase("To close them, protect %(path)s, with %(file)s in it.", path=path, file=index),
             )
         elif path in above(gate.path) and (fault := _namesake(gates, gate, path, can_ask=can_ask)):
@@ -67,8 +63,8 @@ def _namesake(gates: Gates, gate: Gate, site: str, *, can_ask: bool) -> Fault | 
     name, has_page = posixpath.basename(gate.path), None
     if below(site, gate.path.removeprefix(site).lstrip("/").partition("/")[0]).endswith(OWN_FOLDERS):
         return None
-    with suppress(NoAnswer, ValueError):
-        if can_ask:
+    if can_ask:
+        with suppress(NoAnswer, ValueError):
             lists = [_find(gates, site, kind, name) for kind in ("pages", "posts")]
             has_page = any(lists) if all(isinstance(each, list) for each in lists) else None
     if has_page is False:
@@ -78,11 +74,10 @@ def _namesake(gates: Gates, gate: Gate, site: str, *, can_ask: bool) -> Fault | 
         if has_page
         else Phrase("If WordPress has a page “%(name)s”, that is still public, through search and /wp-json.", name=name)
     )
-    return Fault(
-        cause, Phrase("A gate closes only the files in its folder. To close WordPress, protect %(path)s.", path=site)
-    )
+    cure = Phrase("A gate closes only the files in its folder. To close WordPress, protect %(path)s.", path=site)
+    return Fault(cause, cure)
 
 
 def _find(gates: Gates, site: str, kind: str, slug: str) -> object:
     query = urlencode({"rest_route": f"/wp/v2/{kind}", "slug": slug, "_fields": "id"}, errors="replace")
-    return read_json(request_site(gates.planet.settings.domains[0], f"{url_of(below(site, ''))}?{query}").body)
+    return read_json(request_site(gates.origin, f"{url_of(below(site, ''))}?{query}").body)

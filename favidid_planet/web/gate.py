@@ -59,9 +59,7 @@ def _explain(planet: Planet, request: Request) -> Response:
     # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.
     if (was_behind or is_redirect) and not request.cookie(_SENT_BACK):
         return redirect(request.target, set_cookie(request, _SENT_BACK, "1", 3, path=GATE_PATH), status=307)
-    message = (
-        "You are signed in, but the web server refuses this page. Sign in again; if it lasts, tell the site's owner."
-    )
+    message = "You are signed in, but the web server refuses this page. Sign in again, or else tell the site's owner."
     return as_text(403, message, cause="gate")
 
 

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...hosting import doctor, protecting, watching, weaknesses, wordpress
 from ...hosting.answers import Answer
 from ...hosting.folders import Docroot, cannot_write
-from ...hosting.gates import Gate, Gates, gate_on
+from ...hosting.gates import Gate, Gates, Trial, gate_on
 from ...hosting.site_client import NoAnswer, request_site
 from ...phrase import Phrase
 from ...store.members import group_names
@@ -40,7 +40,7 @@ def show_folders(visit: Visit, tried: Gate | None = None, *, is_proven: bool = T
         causes=urgent,
         folders=_suggestions(gates.docroot),
         groups=groups,
-        unfinished=trial and protecting.Trial.load(trial).gate,
+        unfinished=trial.gate if trial else None,
         protected=tried if is_proven else None,
         warnings=list(weaknesses.warnings(gates, tried, is_new=is_proven, can_ask=can_ask)) if tried else [],
     )
@@ -87,7 +87,7 @@ def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> 
     with _gates(visit) as gates:
         while gate := watching.next_to_repair(gates, after):
             try:
-                if isinstance(step := _try(visit, gates, gate), protecting.Trial):
+                if isinstance(step := _try(visit, gates, gate), Trial):
                     visit.problem = failure
                     return _in_browser(visit, step, is_repair=True)
             except InputError as error:
@@ -108,15 +108,15 @@ def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
     return show_folders(visit, step) if isinstance(step, Gate) else _in_browser(visit, step)
 
 
-def _try(visit: Visit, gates: Gates, gate: Gate) -> Gate | protecting.Trial:
+def _try(visit: Visit, gates: Gates, gate: Gate) -> Gate | Trial:
     """Return the proven gate. Many hosts block requests to themselves: then return a trial for the browser."""
     with suppress(NoAnswer):
-        if GATE_HEADER in request_site(visit.planet.settings.domains[0], GATE_PATH).headers:
+        if GATE_HEADER in request_site(gates.origin, GATE_PATH).headers:
             return protecting.protect_from_here(gates, gate, visit.member.id)
     return protecting.start(gates, gate, visit.member.id)
 
 
-def _in_browser(visit: Visit, trial: protecting.Trial, *, is_repair: bool = False) -> Response:
+def _in_browser(visit: Visit, trial: Trial, *, is_repair: bool = False) -> Response:
     return visit.show("admin_trial.html", trial=trial, is_repair=is_repair, gate_problems=[])
 
 
@@ -129,7 +129,7 @@ def take_answers(visit: Visit) -> Response:
         if not is_repair:
             raise
         return repair(visit, error.path, error)
-    if isinstance(step, protecting.Trial):
+    if isinstance(step, Trial):
         return _in_browser(visit, step, is_repair=is_repair)
     return repair(visit, after=step.path) if is_repair else show_folders(visit, step, can_ask=False)
 

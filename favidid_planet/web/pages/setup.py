@@ -50,11 +50,8 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         return as_text(400, "The Host header is not a domain.")
     if not (request.secure or (is_loopback(here.host) and is_loopback(request.address))):
         response = https_required() if is_loopback(here.host) else to_https(here, request)
-        return (
-            render_bare(request, "refusal.html", 403, cause="https")
-            if response.cause and request.wants_page
-            else response
-        )
+        as_page = response.cause and request.wants_page
+        return render_bare(request, "refusal.html", 403, cause="https") if as_page else response
     if (request.body_length or 0) > MAX_BODY:
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
     problem, typed = None, {"domains": _with_twin(here), "realm": "", "code": "", **_NO_DATABASE}
@@ -98,14 +95,12 @@ def _found(home: str, docroot: str, request: Request, here: Origin, typed: dict[
         try:
             # The first owner's link goes to the first domain, so a typo there would hand the site to a stranger.
             if read_value("domains", typed["domains"], "Domains")[0] != here:
+                domain = here.domain
                 raise InputError(
-                    Phrase(
-                        "The first domain must be %(domain)s. To use another, open this page there.", domain=here.domain
-                    )
+                    Phrase("The first domain must be %(domain)s. To use another, open this page there.", domain=domain)
                 )
-            folder = (
-                os.path.relpath(os.path.realpath(docroot), os.path.realpath(home)) if docroot else bundled_docroot(home)
-            )
+            real = os.path.realpath
+            folder = os.path.relpath(real(docroot), real(home)) if docroot else bundled_docroot(home)
             database = _mysql_url(typed, request.form_field("db_password"))
             text = new_home.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
             link = new_home.create_home(home, text, now=request.now, source=request.address)
