@@ -208,7 +208,7 @@ def folder(data: bytes, scratch: Path) -> bool:
     """The folder that an owner names is a real one inside the site, in its one spelling."""
     docroot = folders.Docroot(_open(scratch).home)
     try:
-        path = docroot.choose(as_text(data))
+        path = docroot.resolve_folder(as_text(data))
     except InputError:
         return False
     assert path in ("/", "/a")
@@ -229,7 +229,7 @@ def gates(data: bytes, scratch: Path) -> bool:
     except InputError:
         listed = None
     for gate in listed or ():
-        assert folders.tidy(gate.path) == gate.path
+        assert folders.normalize_path(gate.path) == gate.path
         assert re.fullmatch(r"[a-z0-9_-]+", gate.area)
     site, code = _owner_at(planet.home.path)
     assert site.ask("GET", BASE + "admin/folders", HTTP_COOKIE=f"PlanetaryCode={code}").status == 200

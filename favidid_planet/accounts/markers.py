@@ -1,11 +1,12 @@
-"""The markers: empty files by which a gate knows a live session. The database is the truth, and they follow it.
+"""The markers: empty files by which a gate knows a live session. They mirror the database.
 
 A marker is `gate/AREA/MEMBER/NAME` in the home. An area stands for all members or for one group, and exists while a
 gate needs it. NAME is the code's SHA-1, or in a plain area, for rules that cannot hash, the code itself.
 Whatever writes here holds the database's write lock.
 
 A host can restore either the database or the files, or copy the account. To notice that, each change sets the time of
-the folder `gate`, and the database notes that time under the folder's place. If they differ, the markers are behind.
+the folder `gate`, and the database stores that time under the folder's path and inode. This is the stamp. If the two
+times differ, the markers are out of sync.
 """
 
 from __future__ import annotations
@@ -25,10 +26,11 @@ LIST_FILE = "gates.json"
 LITESPEED_FILE = "litespeed"  # in the home, while the web server says that it is LiteSpeed
 UNFINISHED_FILE = "gates-unfinished"  # in the home, while an .htaccess that must follow a move cannot be changed
 PLAIN = "plain-"
-PASSABLE = 0o711  # Apache may run as another user. It can then test for a name, and list none
+TRAVERSABLE = 0o711  # Apache may run as another user. It can then test for a name, and list none
 
 
 def area_of(group: str | None, *, plain: bool = False) -> str:
+    """Return the name of a group's area, or with None that of all members."""
     name = "all" if group is None else f"group-{group}" if group.isascii() else f"hashed-{marker_name(group)}"
     return PLAIN + name if plain else name
 
@@ -58,10 +60,11 @@ class Markers:
         times = f"{status.st_mtime_ns} {status.st_ctime_ns}"
         return "markers-" + marker_name(f"{self.folder} {status.st_ino}")[:16], times
 
-    def is_behind(self, database: Database) -> bool:
+    def is_out_of_sync(self, database: Database) -> bool:
         return bool((stamp := self.stamp()) and database.query(meta.get, stamp[0]) != stamp[1])
 
     def is_retry_due(self, wait: float) -> bool:
+        """Return whether a resync failed at least `wait` seconds ago."""
         try:
             return abs(time.time() - os.stat(self._unfinished).st_mtime) >= wait
         except OSError:
@@ -78,7 +81,7 @@ class Markers:
                 os.unlink(file)
 
     def restamp(self, tx: Tx) -> None:
-        """Note that the markers agree with this transaction."""
+        """Record that the markers agree with this transaction."""
         with self._failing_closed():
             if not os.path.isdir(self.folder):
                 _make_folder(self.folder)
@@ -91,7 +94,7 @@ class Markers:
             return [name for name in _names(self.folder) if name.startswith(("all", "group-", "hashed-", PLAIN))]
 
     def member_ids(self, tx: Tx, now: float) -> set[str]:
-        """Return the ids that have a marker, or may be due one."""
+        """Return the ids of the members who have a marker, or may need one."""
         areas = self.areas()
         with self._failing_closed():
             marked = {name for area in areas for name in _names(os.path.join(self.folder, area))}
@@ -101,41 +104,42 @@ class Markers:
         return os.path.isfile(os.path.join(self.folder, area, code.split(".")[1], _name(area, code)))
 
     def prune(self, tx: Tx, member_ids: Collection[str], now: float) -> int:
-        """Delete the markers that these members are not due, and count them."""
+        """Delete the markers that these members should not have, and count them."""
         count = 0
         with self._failing_closed():
-            for area, folder, due in self._due(tx, member_ids, now):
+            for area, folder, expected in self._expected(tx, member_ids, now):
                 for name in _names(folder):
-                    if (marker_name(name) if area.startswith(PLAIN) else name) not in due:
+                    if (marker_name(name) if area.startswith(PLAIN) else name) not in expected:
                         os.unlink(os.path.join(folder, name))
                         count += 1
-                if not due:
+                if not expected:
                     with suppress(OSError):
                         os.rmdir(folder)
         return count
 
     def fill(self, tx: Tx, member_ids: Collection[str], now: float, codes: Iterable[str] = ()) -> int:
-        """Write the markers that these members lack, and count them. A plain one needs its code at hand."""
+        """Write the markers that these members lack, and count them. A plain one needs its code in `codes`."""
         count, known = 0, {marker_name(code): code for code in codes}
         with self._failing_closed():
-            for area, folder, due in self._due(tx, member_ids, now):
-                names = {known[name] for name in due & known.keys()} if area.startswith(PLAIN) else due
+            for area, folder, expected in self._expected(tx, member_ids, now):
+                names = {known[name] for name in expected & known.keys()} if area.startswith(PLAIN) else expected
                 for name in names.difference(_names(folder)):
                     _touch(folder, name)
                     count += 1
         return count
 
     def sync(self, tx: Tx, now: float) -> int:
-        """Give every live session its markers, take away all others, and count both."""
+        """Give every live session its markers, delete all others, and count the changes."""
         ids = self.member_ids(tx, now)
         return self.prune(tx, ids, now) + self.fill(tx, ids, now)
 
-    def open_area(self, area: str) -> None:
+    def create_area(self, area: str) -> None:
         with self._failing_closed():
             for folder in (self.folder, os.path.join(self.folder, area)):
                 _make_folder(folder)
 
-    def keep_only(self, areas: Collection[str]) -> None:
+    def keep_only_areas(self, areas: Collection[str]) -> None:
+        """Delete every area but these."""
         import shutil  # here, since it is slow to import and signing in has no use for it
 
         with self._failing_closed():
@@ -143,12 +147,13 @@ class Markers:
                 shutil.rmtree(os.path.join(self.folder, area))
 
     def add_probe_marker(self, code: str, areas: Iterable[str]) -> None:
-        """Let a code with no session pass, to try a gate. The next change that touches its member id ends that."""
+        """Let a code with no session pass, to test a gate. The next change that touches its member id ends that."""
         with self._failing_closed():
             for area in areas:
                 _touch(os.path.join(self.folder, area, code.split(".")[1]), _name(area, code))
 
-    def _due(self, tx: Tx, member_ids: Collection[str], now: float) -> Iterator[tuple[str, str, set[str]]]:
+    def _expected(self, tx: Tx, member_ids: Collection[str], now: float) -> Iterator[tuple[str, str, set[str]]]:
+        """Yield, for each member and area: the area, the member's folder in it, and the markers that belong there."""
         areas = self.areas() if member_ids else []
         # Ids and markers become file names, and may have come from a backup.
         for member_id in filter(str.isalnum, member_ids if areas else ()):
@@ -184,7 +189,7 @@ def _make_folder(folder: str) -> None:
     with suppress(FileExistsError):
         os.mkdir(folder, 0o700)
         chown_to_parent(folder)
-    os.chmod(folder, PASSABLE)
+    os.chmod(folder, TRAVERSABLE)
 
 
 def _touch(folder: str, name: str) -> None:

@@ -41,7 +41,7 @@ def main(context: click.Context, home: str | None) -> None:
 
 
 def manage(home: str) -> None:
-    """Run as the zip's manage.py, which has neither gunicorn nor pip."""
+    """Run as the zip's manage.py, without the commands that need gunicorn or pip."""
     del main.commands["serve"], main.commands["bundle"]
     os.environ["FAVIDID_HOME"] = home
     main()

@@ -22,7 +22,7 @@ from .output import changing, json_option, link_json, open_planet, print_json, p
 
 def _seconds(text: str) -> int:
     if not 1 <= (seconds := seconds_in(text)) <= invites.MAX_DAYS * 86400:
-        raise InputError(f"--expires {text!r} is not a time from a second to ten years. Write it like 30m, 12h or 7d.")
+        raise InputError(f"--expires {text!r} must be between a second and ten years. Write it like 30m, 12h or 7d.")
     return seconds
 
 
@@ -30,11 +30,11 @@ def _seconds(text: str) -> int:
 @click.option("--name", default="", help="The new member's name.  [default: the one they give]")
 @click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
 @click.option("--member", metavar="MEMBER", help="Add a key to this member, instead of making a new one.")
-@click.option("--uses", type=click.IntRange(1, invites.MAX_USES), default=1, show_default=True)
+@click.option("--uses", type=click.IntRange(1, invites.MAX_USES), default=1, show_default=True, help="Times it works.")
 @click.option("--expires", default="7d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
 @json_option
 def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, expires: str, as_json: bool) -> None:
-    """Print a link that makes a member, or adds a key to one."""
+    """Print an invite link for a new member, or for an existing member's new key."""
     if member is not None and (name or groups):
         raise InputError("A --member link only adds a key. Leave out --name and --group; see: members groups --help")
     planet, lifetime = open_planet(), _seconds(expires)
@@ -82,14 +82,14 @@ def revoke_invite(reference: str) -> None:
 
 @click.group("sessions")
 def sessions_group() -> None:
-    """See and end sign-ins."""
+    """See who is signed in, and sign them out."""
 
 
 @sessions_group.command("list")
-@click.option("--member", metavar="MEMBER", help="Only this member's.")
+@click.option("--member", metavar="MEMBER", help="Only this member's sessions.")
 @json_option
 def list_sessions(member: str | None, as_json: bool) -> None:
-    """List the live sessions."""
+    """List the active sessions."""
     with open_planet().database.read() as tx:
         live = live_sessions(tx, time.time(), None if member is None else members.find(tx, member).id)
         names = names_of(tx, (session.member_id for session in live))

@@ -13,22 +13,22 @@ from ..accounts.planet import Planet
 from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
-from ..hosting import protecting, watching, weaknesses
-from ..hosting.gates import Gate, Gates, gate_on
+from ..hosting import protection, risks, watching
+from ..hosting.gates import Gate, Gates, find_gate
 from ..hosting.site_client import NoAnswer
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
-from .output import advice, changing, json_option, open_planet, print_json
+from .output import changing, json_option, open_planet, print_json, qualify_commands
 
 
 @click.command()
-@click.option("-o", "--output", metavar="FILE", default="favidid.zip", show_default=True)
+@click.option("-o", "--output", metavar="FILE", default="favidid.zip", show_default=True, help="The zip to write.")
 @click.option("--mode", type=click.Choice(bundles.MODES), default="cgi", show_default=True,
               help="cgi also runs under Passenger. passenger is for an app at the URL /Favicond_.")  # fmt: skip
 @click.option("--docroot", metavar="NAME", default="public_html", show_default=True, help="The site's folder.")
 @click.option("--arch", type=click.Choice(ARCHITECTURES),
-              help="Only for this CPU.  [default: both, but x86_64 with a feature]")  # fmt: skip
+              help="Build for this CPU only.  [default: both, or x86_64 if a feature is added]")  # fmt: skip
 @click.option("--with", "extras", type=click.Choice(EXTRAS), multiple=True,
-              help="Add PostgreSQL's driver or an optional feature. MySQL's is always in. Repeatable.")  # fmt: skip
+              help="Add PostgreSQL's driver or an optional feature. MySQL's is built in. Repeatable.")  # fmt: skip
 @click.option("--wheels", metavar="DIR", help="Where downloaded libraries are kept.  [default: your cache folder]")
 def bundle(output: str, mode: str, docroot: str, arch: str | None, extras: tuple[str, ...], wheels: str | None) -> None:
     """Build the zip for cPanel and other shared hosting."""
@@ -52,10 +52,10 @@ def _gates(planet: Planet | None = None) -> Gates:
 @click.option("--group", metavar="G", help="Only this group may enter.  [default: all members]")
 @click.option("--public", metavar="NAME", multiple=True, help="Leave this file or subfolder public. Repeatable.")
 def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
-    """Put a gate on the folder at this URL path, such as /members, and try it."""
+    """Put a gate on the folder at this URL path, such as /members, and test it."""
     gates = _gates()
-    gate = protecting.choose(gates, path, group, public)
-    closing = list(filter(gate.closes, old.public)) if (old := gate_on(gates.listed(), gate.path)) else []
+    gate = protection.requested_gate(gates, path, group, public)
+    closing = list(filter(gate.closes, old.public)) if (old := find_gate(gates.listed(), gate.path)) else []
     _protect(gates, gate)
     if closing:
         click.echo(f"No longer public: {', '.join(closing)}")
@@ -63,30 +63,30 @@ def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
 
 def _protect(gates: Gates, gate: Gate) -> None:
     try:
-        gate = protecting.protect_from_here(gates, gate)
+        gate = protection.protect_from_server(gates, gate)
     except NoAnswer as error:
         raise InputError(
             f"Protecting {gate.path} failed, and nothing was changed. {gates.origin} does not answer from here: "
             f"{error}. Check domains in favidid.ini, or use the admin page, which can test from your browser."
         ) from error
     who = f"the group {gate.group}" if gate.group else "all members"
-    click.echo(f"{gate.path} is protected, for {who}: a stranger was refused, and a member was served.")
+    click.echo(f"{gate.path} is protected, for {who}: a stranger was refused, and a member was let in.")
     if gate.public:
         click.echo(f"Left public: {', '.join(gate.public)}")
-    for each in weaknesses.warnings(gates, gate, is_new=True):
+    for each in risks.warnings(gates, gate, is_new=True):
         click.echo(one_line(f"Warning: {each.cause} {each.cure}"), err=True)
 
 
 @click.command()
 @click.pass_context
 def repair(context: click.Context) -> None:
-    """Protect again each folder whose gate was dropped, opened or is out of date."""
+    """Repair each gate that is missing, open or out of date."""
     gates, has_failed = _gates(), False
-    broken = {each.gate for each in (*watching.problems(gates), *watching.found_by_asking(gates))}
+    broken = {each.gate for each in (*watching.problems(gates), *watching.probe_problems(gates))}
     for gate in sorted(broken, key=lambda gate: gate.path):
         try:
-            if not gates.docroot.is_real(gate.path):
-                raise InputError(f"The folder {gate.path} is gone. {watching.IF_GONE}")
+            if not gates.docroot.is_real_folder(gate.path):
+                raise InputError(f"The folder {gate.path} no longer exists. {watching.IF_GONE}")
             _protect(gates, gate)
         except InputError as error:  # the other folders may be open
             click.echo(one_line(f"Error: {error}"), err=True)
@@ -104,16 +104,16 @@ def cron(context: click.Context) -> None:
     if not planet.markers.stamp():
         return
     gates = _gates(planet)
-    found = list(watching.found_by_asking(gates))  # first, since that is how the Planet learns of a new web server
+    found = list(watching.probe_problems(gates))  # first, since that is how the Planet learns of a new web server
     with gates.changing() as change:
-        listed, trial = gates.load()
-        if not trial:  # whose codes this would end
-            gates.open_areas(change, listed)
+        listed, test = gates.load()
+        if not test:  # this would end a running test's codes
+            gates.sync_markers(change, listed)
     urgent = [each for each in (*watching.problems(gates), *found) if each.is_urgent]
     for problem in urgent:
         click.echo(one_line(f"{planet.settings.domains[0].domain}: {problem.message}"))
     if urgent:
-        click.echo(advice("Open the admin page and press Repair, or run: favidid-planet repair"))
+        click.echo(qualify_commands("Open the admin page and press Repair, or run: favidid-planet repair"))
         context.exit(1)
 
 
@@ -121,10 +121,10 @@ def cron(context: click.Context) -> None:
 @click.argument("path")
 def unprotect(path: str) -> None:
     """Take the gate off a folder."""
-    path, outer = protecting.unprotect(gates := _gates(), path)
+    path, outer = protection.unprotect(gates := _gates(), path)
     click.echo(f"{path} has no gate now" + (f", but the one on {outer.path} still covers it." if outer else "."))
     if gates.markers.on_litespeed:
-        click.echo("OpenLiteSpeed goes on refusing until it is restarted.")
+        click.echo("OpenLiteSpeed keeps refusing visitors until it is restarted.")
 
 
 @click.command()
@@ -133,10 +133,10 @@ def unprotect(path: str) -> None:
 def doctor(context: click.Context, as_json: bool) -> None:
     """Check HTTPS, signing in, the gates, the files, the clock and the database. A fault gives exit status 1."""
     planet = open_planet(checks_gates=True)
-    found = doctors.examine(planet, lambda: changing(planet))
+    found = doctors.run_checks(planet, lambda: changing(planet))
     rows = [
         each._asdict()
-        | {"message": one_line(str(each.message)), "cure": each.cure and one_line(advice(str(each.cure)))}
+        | {"message": one_line(str(each.message)), "cure": each.cure and one_line(qualify_commands(str(each.cure)))}
         for each in found
     ]
     if as_json:
@@ -145,5 +145,5 @@ def doctor(context: click.Context, as_json: bool) -> None:
         for row in rows:
             click.echo(f"{row['status']:8} {row['check']:14} {row['message']}")
             if row["cure"]:
-                click.echo(f"{'':23} Cure: {row['cure']}")
+                click.echo(f"{'':23} Fix: {row['cure']}")
     context.exit(any(each.failed for each in found))

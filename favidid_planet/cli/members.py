@@ -15,7 +15,17 @@ from ..settings import Settings
 from ..store.database import Tx
 from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
-from .output import advice, advise, changing, json_option, link_json, open_planet, print_json, print_table, when
+from .output import (
+    changing,
+    json_option,
+    link_json,
+    open_planet,
+    print_json,
+    print_note,
+    print_table,
+    qualify_commands,
+    when,
+)
 
 
 @click.group("members")
@@ -36,14 +46,14 @@ def list_members(as_json: bool) -> None:
         print_json([member._asdict() for member in _everyone()])
         return
     rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys)) for m in _everyone()]
-    empty = advice("No members yet. Make a link with: favidid-planet invite")
+    empty = qualify_commands("No members yet. Make a link with: favidid-planet invite")
     print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS"), rows, if_empty=empty)
 
 
 @group.command()
 @click.argument("did")
-@click.option("--name", default="")
-@click.option("--group", "groups", multiple=True, help="Repeatable.")
+@click.option("--name", default="", help="The new member's name.")
+@click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
 @click.option("--member", metavar="MEMBER", help="Give the key to this member, instead of making a new one.")
 @json_option
 def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_json: bool) -> None:
@@ -51,14 +61,14 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
     if member is not None and (name or groups):
         raise InputError("With --member only a key is added. Leave out --name and --group.")
     with changing(planet := open_planet()) as change:
-        holder = members.create(change, name, groups) if member is None else members.find(change.tx, member)
-        holder = members.assign_key(change, holder, did.strip())
+        found = members.create(change, name, groups) if member is None else members.find(change.tx, member)
+        found = members.assign_key(change, found, did.strip())
     if feature := members.feature_of_key(key := members.clean_key(did.strip())):
-        advise(feature.hook("keys").advice_when_added(planet.settings, key, holder.id))
+        print_note(feature.hook("keys").advice_when_added(planet.settings, key, found.id))
     if as_json:
-        print_json(holder._asdict())
+        print_json(found._asdict())
     else:
-        click.echo(f"Added {members.label(holder)}." if member is None else f"{members.label(holder)} has that key.")
+        click.echo(f"Added {members.label(found)}." if member is None else f"{members.label(found)} has that key.")
 
 
 def _status_command(name: str, action: Callable[[Change, Member], Member], text: str) -> None:
@@ -71,14 +81,14 @@ def _status_command(name: str, action: Callable[[Change, Member], Member], text:
         click.echo(f"{members.label(changed)} is {changed.status}.")
 
 
-_status_command("approve", members.approve, "Let in a member who is pending.")
+_status_command("approve", members.approve, "Let in a member who is waiting for approval.")
 _status_command("block", members.block, "Keep a member out, and end their sessions.")
 _status_command("unblock", members.unblock, "Undo a block.")
 
 
 def _warn_if_ownerless(tx: Tx, settings: Settings, before: Member) -> None:
     if members.OWNER in before.groups and before.status == "active" and not members.an_owner_can_sign_in(tx, settings):
-        advise("That was the last owner. For a new one: favidid-planet invite --group owner")
+        print_note("That was the last owner. For a new one: favidid-planet invite --group owner")
 
 
 @group.command()
@@ -97,12 +107,12 @@ def remove_key(did: str) -> None:
     """Take away one key, such as a lost laptop's, with its sessions. The member stays."""
     key = members.clean_key(did.strip())
     with changing() as change:
-        if (holder := by_key(change.tx, key)) is None:
+        if (found := by_key(change.tx, key)) is None:
             raise InputError(f"No member has the key {key}. See: favidid-planet members list")
-        members.remove_key(change, holder, key)
-    click.echo(f"Removed that key from {members.label(holder)}.")
-    if len(holder.keys) == 1:
-        advise(f"It was their last. To give them a new one: favidid-planet invite --member {holder.id}")
+        members.remove_key(change, found, key)
+    click.echo(f"Removed that key from {members.label(found)}.")
+    if len(found.keys) == 1:
+        print_note(f"That was their last key. To give them a new one: favidid-planet invite --member {found.id}")
 
 
 @group.command()
@@ -119,8 +129,8 @@ def rename(member: str, name: str) -> None:
 @group.command("groups")
 @click.argument("member")
 @click.argument("exactly", metavar="[GROUP]...", nargs=-1)
-@click.option("--add", "added", metavar="GROUP", multiple=True, help="Repeatable.")
-@click.option("--remove", "removed", metavar="GROUP", multiple=True, help="Repeatable.")
+@click.option("--add", "added", metavar="GROUP", multiple=True, help="Add them to this group. Repeatable.")
+@click.option("--remove", "removed", metavar="GROUP", multiple=True, help="Take them out of this group. Repeatable.")
 @json_option
 def set_groups(
     member: str, exactly: tuple[str, ...], added: tuple[str, ...], removed: tuple[str, ...], as_json: bool
@@ -137,7 +147,7 @@ def set_groups(
         _warn_if_ownerless(change.tx, planet.settings, before)
         lost = set(before.groups) - set(after.groups)
         if links := [invite.id for invite in open_invites(change.tx, change.now) if lost & set(invite.groups)]:
-            advise(f"An open link still gives that group. See: favidid-planet invites revoke {links[0]}")
+            print_note(f"An open invite still gives that group. See: favidid-planet invites revoke {links[0]}")
     if as_json:
         print_json(after.groups)
     else:
@@ -159,7 +169,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     except InputError as error:
         raise InputError(f"Nothing was imported from {file}: {error}") from error
     for note in [*notes, *(note for each in outcomes for note in each.notes)]:
-        advise(f"Note: {note}")
+        print_note(f"Note: {note}")
     if as_json:
         print_json([_outcome_json(each) for each in outcomes])
         return
@@ -167,7 +177,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
     if links := [(each.member.name, each.link) for each in outcomes if each.link]:
         click.echo(
-            f"Send each their own link. It is shown only now, and works once, until {when(links[0][1].expires)}."
+            f"Send each member their link. It is shown only now, and works once, until {when(links[0][1].expires)}."
         )
         print_table(("NAME", "LINK"), [(name, link.url) for name, link in links], if_empty="")
 

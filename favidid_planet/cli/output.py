@@ -20,7 +20,7 @@ from favidid_core.text import one_line
 from ..accounts.invites import Link
 from ..accounts.planet import Change, Planet
 from ..errors import InputError, StoreError
-from ..hosting import following
+from ..hosting import resync
 
 SOURCE = "command"
 
@@ -28,15 +28,17 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 
 class Commands(click.Group):
+    """A command group that prints each expected error as one line."""
+
     def invoke(self, context: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that lacks a letter must not lose a link
         try:
             return super().invoke(context)
         except FaviDiDError as error:
-            raise click.ClickException(one_line(advice(str(error)))) from error
+            raise click.ClickException(one_line(qualify_commands(str(error)))) from error
         except MemoryError:
-            raise click.ClickException("This needs more memory than the host allows. Give it less at once.") from None
+            raise click.ClickException("This needs more memory than the host allows. Try a smaller batch.") from None
         except BrokenPipeError:
             raise  # Click ends quietly
         except OSError as error:
@@ -44,40 +46,43 @@ class Commands(click.Group):
             raise click.ClickException(one_line(f"{problem}. Check the path, its permissions and the disk.")) from error
 
 
-def advice(text: str) -> str:
-    """Put the program and --home into the commands that the text suggests, or they would act on another Planet."""
+def qualify_commands(text: str) -> str:
+    """Add the program's name and --home to the commands that a text suggests, or they would act on another Planet."""
     root = click.get_current_context().find_root()
     words = ["python3", sys.argv[0]] if root.info_name == "manage.py" else ["favidid-planet"]
     words += ["--home", root.params["home"]] if root.params["home"] else []
     return re.sub(r"(?<=: )favidid-planet(?= [a-z])", lambda _: shlex.join(words), text)
 
 
-def advise(text: str) -> None:
+def print_note(text: str) -> None:
+    """Print a note on standard error."""
     if text:
-        click.echo(advice(text), err=True)
+        click.echo(qualify_commands(text), err=True)
 
 
 def open_planet(*, checks_gates: bool = False) -> Planet:
-    """A command that `checks_gates` reports what is wrong with them in its own words."""
+    """Open the Planet, and resync its gates if needed. With `checks_gates`, the command reports their faults itself."""
     context = click.get_current_context()
     planet = Planet(context.obj)
     context.call_on_close(planet.database.close)
     try:
-        if planet.markers.is_behind(planet.database) or planet.markers.is_retry_due(0):
-            following.catch_up(planet)
+        if planet.markers.is_out_of_sync(planet.database) or planet.markers.is_retry_due(0):
+            resync.resync_gates(planet)
     except InputError as error:
         if not checks_gates:
-            advise(one_line(f"Warning: the gates could not follow the account, and may let in too many. {error}"))
+            print_note(one_line(f"Warning: the gates could not be updated, and may let in too many people. {error}"))
     except StoreError:
-        pass  # the command itself reports that, or may be the one that cures it
+        pass  # the command itself reports that, or may be the one that fixes it
     return planet
 
 
 def changing(planet: Planet | None = None) -> AbstractContextManager[Change]:
+    """Start a change that is logged as made on the command line."""
     return (planet or open_planet()).change(time.time(), SOURCE)
 
 
 def when(seconds: int) -> str:
+    """Format a timestamp in local time."""
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds))
 
 

@@ -26,7 +26,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def server_options(command: Command) -> Command:
-    workers = click.option("--workers", type=click.IntRange(1, 256), default=2, show_default=True)
+    """Add --workers, --certfile and --keyfile to a command."""
+    workers = click.option("--workers", type=click.IntRange(1, 256), default=2, show_default=True, help="Processes.")
     certfile = click.option("--certfile", metavar="FILE", help="A PEM certificate, for HTTPS.")
     return workers(certfile(click.option("--keyfile", metavar="FILE", help="Its private key.")(command)))
 
@@ -40,7 +41,7 @@ def serve(bind: str | None, workers: int, site: str | None, certfile: str | None
     check_before_serving(planet := open_planet(), certfile, keyfile)
     domains = planet.settings.domains
     if certfile and (secure := tuple(origin._replace(scheme="https") for origin in domains)) != domains:
-        # A bare localhost means plain HTTP, which this server would not answer. The app reads the settings anew.
+        # A bare localhost means plain HTTP, which this server would not answer. The app rereads the settings.
         os.environ["FAVIDID_DOMAINS"] = listed = ", ".join(map(str, secure))
         click.echo(f"For HTTPS in the links that the other commands print, set: domains = {listed}", err=True)
     tls_files = [file for file in (certfile, keyfile) if file]
@@ -55,6 +56,7 @@ def serve(bind: str | None, workers: int, site: str | None, certfile: str | None
 
 
 def check_before_serving(planet: Planet, certfile: str | None, keyfile: str | None) -> None:
+    """Raise now if the secret, the database or the certificate cannot be used."""
     planet.home.secret()
     with planet.database.read():
         pass  # a bad database is named now, and an old one is migrated before the workers start
@@ -66,6 +68,7 @@ def check_before_serving(planet: Planet, certfile: str | None, keyfile: str | No
 def run(
     application: WSGIApplication, listener: socket.socket, workers: int, certfile: str | None, keyfile: str | None
 ) -> None:
+    """Serve the application under gunicorn until it is stopped."""
     options = {
         "bind": f"fd://{listener.detach()}",
         "workers": workers,
@@ -76,8 +79,8 @@ def run(
         "loglevel": "warning",
         "graceful_timeout": 5,
         "limit_request_line": 8190,  # the most that gunicorn takes; a sign-in may bring a credential in its query
-        "limit_request_field_size": 9000,  # so that the Planet's own limit is the one that speaks
-        # Whom to believe is decided by trusted_proxies alone.
+        "limit_request_field_size": 9000,  # so that the Planet's own limit is the one that applies
+        # Only trusted_proxies decides whose forwarding headers count.
         "forwarded_allow_ips": "",
         "secure_scheme_headers": {},
         "control_socket_disable": True,
@@ -121,7 +124,7 @@ def _check_certificate(certfile: str | None, keyfile: str | None) -> None:
 
 
 def listen(bind: str) -> tuple[socket.socket, str]:
-    """Bound here, since gunicorn answers a port in use with five retries and a page of log."""
+    """Return a listening socket and its address. gunicorn would meet a port in use with five retries and a long log."""
     match = re.fullmatch(r"(?:\[(.+)\]|([^:]*)):([0-9]{1,5})", bind)
     if not match or int(match[3]) > 65535:
         raise InputError(f"--bind {bind!r} is not an address. Write it like 127.0.0.1:8000 or [::1]:8000")
@@ -129,7 +132,7 @@ def listen(bind: str) -> tuple[socket.socket, str]:
     try:
         listener = socket.create_server((host, int(match[3])), family=family, backlog=1024)
     except (OSError, TypeError, ValueError) as error:
-        raise InputError(f"Cannot listen on {bind}: {error}. Stop what uses it, or choose another --bind.") from error
-    # gunicorn sets this too, but a connection made while it starts would wait 40 ms for each answer, for good.
+        raise InputError(f"Cannot listen on {bind}: {error}. Free that port, or choose another --bind.") from error
+    # gunicorn sets this too, but a connection made while it starts would always wait 40 ms for each answer.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener, f"{f'[{host}]' if match[1] else host}:{listener.getsockname()[1]}"

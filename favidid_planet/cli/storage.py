@@ -12,7 +12,7 @@ from ..accounts import new_home
 from ..accounts.members import label
 from ..errors import InputError
 from ..home import bundled_docroot, is_bundled
-from .output import SOURCE, advice, json_option, link_json, open_planet, print_json, when
+from .output import SOURCE, json_option, link_json, open_planet, print_json, qualify_commands, when
 
 
 @click.command()
@@ -35,7 +35,7 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
         print_json({"home": home, **link_json(link)})
         return
     step = "" if is_bundled(home) else " Start it with: favidid-planet serve --site FOLDER"
-    click.echo(advice(f"Made a Planet in {home}.{step}"))
+    click.echo(qualify_commands(f"Made a Planet in {home}.{step}"))
     click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}.")
     click.echo(f"Open it in a browser, or give it to favidid login:\n\n  {link.url}")
 
@@ -54,15 +54,15 @@ def backup(file: str) -> None:
 @click.argument("file")
 @click.pass_obj
 def restore(home: str, file: str) -> None:
-    """Replace the database by a backup, or make a new home from one. What was there is kept."""
+    """Replace the database with a backup, or make a new home from one. A copy of the old data is kept."""
     restored = backups.restore(home, file, now=time.time(), source=SOURCE)
     click.echo(f"Restored {home}. Members: {restored.members}.")
     if restored.kept:
         click.echo(f"What was there before is in {restored.kept}")
     if restored.is_secret_new:
-        click.echo("The home has a new secret. If other nodes share the database, copy that file to them now.")
+        click.echo("The home has a new secret. If other servers share the database, copy that file to them now.")
     if restored.regained is None:
         click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
-        click.echo(advice("to end every session, run: favidid-planet sessions revoke --all"))
+        click.echo(qualify_commands("to end every session, run: favidid-planet sessions revoke --all"))
     for member in restored.regained or ():
         click.echo(f"Check {label(member)}: the backup gives back access, a group or a key that they had lost.")

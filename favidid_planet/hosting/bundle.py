@@ -23,7 +23,7 @@ from ..features import FEATURES, Feature, hooks
 from ..home import BUNDLE_FILE, LAYOUT
 from ..private_files import private_file
 from . import wheels
-from .rules import filled, template
+from .rules import render, template
 
 MODES = ("cgi", "passenger")
 
@@ -42,7 +42,8 @@ Files = Iterator[tuple[str, bytes]]
 
 
 def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Collection[str], cache: Path) -> None:
-    docroot = _checked(docroot)
+    """Build the zip at `path`."""
+    docroot = _validated_docroot(docroot)
     public = f"{docroot}{PREFIX}".removeprefix("./")
     if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
         raise InputError(f"Cannot write the zip to {path}. Name a file in a folder that exists, like favidid.zip")
@@ -53,7 +54,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Colle
     # The features' binaries are too large to have twice.
     arches = [arch] if arch else ["x86_64"] if features else list(wheels.ARCHITECTURES)
     facts = {"version": version, "layout": LAYOUT, "mode": mode, "docroot": docroot, "arch": ", ".join(arches)}
-    private = {**_all_libraries(arches, extras, cache), **dict(_product(version, features)), **dict(_starters())}
+    private = {**_all_libraries(arches, extras, cache), **dict(_own_files(version, features)), **dict(_starters())}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
@@ -64,7 +65,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Colle
     _pack(path, files, launcher=public + "favidid")
 
 
-def _checked(docroot: str) -> str:
+def _validated_docroot(docroot: str) -> str:
     name = docroot.strip().rstrip("/").removeprefix("./")
     is_plain = re.fullmatch(r"[\w][\w .-]*(/[\w][\w .-]*){0,5}", name) and name.split("/")[0] != "favidid"
     if name != "." and not is_plain:
@@ -76,7 +77,7 @@ def _checked(docroot: str) -> str:
 
 
 def _all_libraries(arches: list[str], extras: Collection[str], cache: Path) -> dict[str, bytes]:
-    """PyNaCl's binary has the same name for each CPU. So ARM's goes in a folder, where PyNaCl is told to look."""
+    """Return the libraries' files. PyNaCl's binary has one name for every CPU, so ARM's gets a folder of its own."""
     files = dict(_libraries(arches[0], extras, cache))
     if len(arches) > 1:
         arm = dict(_libraries("aarch64", extras, cache))
@@ -86,7 +87,7 @@ def _all_libraries(arches: list[str], extras: Collection[str], cache: Path) -> d
 
 
 def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
-    """No name holds a version, so that an upgrade leaves no stale twin."""
+    """Yield the wheels' files for one CPU. No name holds a version, so that an upgrade leaves no old copy behind."""
     for wheel in wheels.fetch(arch, extras, cache):
         with zipfile.ZipFile(cache / wheel.file) as archive:
             for name in archive.namelist():
@@ -103,7 +104,7 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                     yield f"lib/{name}", archive.read(name)
 
 
-def _product(version: str, features: list[Feature]) -> Files:
+def _own_files(version: str, features: list[Feature]) -> Files:
     needed = {name for feature in features for name in feature.needs if re.fullmatch(r"favidid_\w+", name)}
     for package in (_PLANET, *map(Path(favidid_core.__file__).parent.with_name, ("favidid_core", *needed))):
         for path in package.rglob("*"):
@@ -132,16 +133,16 @@ def _starters() -> Files:
 def _public(mode: str, depth: int) -> Files:
     yield "planet.json", json.dumps(PLANET_JSON).encode()
     yield "help.html", _read(_FILES / "help.html")
-    yield "static/.htaccess", filled(template("static"))
+    yield "static/.htaccess", render(template("static"))
     for path in assets.files():
         yield f"static/{assets.version()}/{path.name}", _read(path)
         yield f"static/{path.name}", _read(path)  # an owner's template may name this address
     if mode == "cgi":
-        yield ".htaccess", filled(template("planet") + template("cgi"))
+        yield ".htaccess", render(template("planet") + template("cgi"))
         yield "favidid", _read(_FILES / "favidid").replace(b"DEPTH = 1", b"DEPTH = %d" % depth)
     else:
         # With the URL /Favicond_, cPanel keeps its lines in Favicond_/.htaccess. An upgrade must not overwrite them.
-        yield "favidid/.htaccess", filled(template("planet") + template("passenger"))
+        yield "favidid/.htaccess", render(template("planet") + template("passenger"))
 
 
 def _read(path: Path) -> bytes:
@@ -154,7 +155,7 @@ def _pack(path: str, files: dict[str, bytes], launcher: str) -> None:
     # file that has the same size.
     digest = hashlib.sha256(b"".join(name.encode() + data for name, data in files.items())).digest()
     date = time.gmtime(_YEAR_2020 + 2 * (int.from_bytes(digest[:4], "big") % 2**26))[:6]
-    # The document root has no entry, since its mode is the host's business.
+    # The document root has no entry, since its mode is for the host to set.
     above_ours = launcher.partition(PREFIX[1:])[0]
     folders = {name[: slash.end()] for name in files for slash in re.finditer("/", name)}
     entries = {name: b"" for name in sorted(folders) if not above_ours.startswith(name)}

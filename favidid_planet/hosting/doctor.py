@@ -1,4 +1,4 @@
-"""The doctor: checks a Planet as its members meet it, and names the cure for each fault."""
+"""The doctor: checks a Planet the way that its members use it, and names the fix for each fault."""
 
 from __future__ import annotations
 
@@ -12,100 +12,100 @@ from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..features import hooks
 from ..phrase import Phrase
-from . import answers, doctor_files, doctor_sign_in, probes, protecting, site_rules, watching, weaknesses
+from . import doctor_files, doctor_sign_in, probe_results, probes, protection, risks, site_rules, watching
 from .findings import Finding, failure, ok, warning
-from .gates import Gate, Gates, Question
+from .gates import Gate, Gates, Probe
 from .site_client import NoAnswer
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
 
 
-def examine(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> list[Finding]:
-    """`site_is_up` says that the owner has reached it, so that no answer only means that the host blocks us."""
+def run_checks(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> list[Finding]:
+    """Run every check. With `site_is_up` the owner has reached the site, so no answer means that the host blocks us."""
     found = [doctor_files.python(), *doctor_files.database(planet), *doctor_files.modes(planet)]
     if any(each.check == "database" and each.failed for each in found):
         return found
-    zone_offset = None
+    zone_offset, can_request = None, True
     try:
-        visit = doctor_sign_in.Visit(planet, changing)
-        found += visit.findings(site_is_up)
-        zone_offset = visit.zone_offset
-        found += doctor_files.exposure(planet, can_ask=True)
-        can_ask = True
+        sign_in = doctor_sign_in.SignInCheck(planet, changing)
+        found += sign_in.findings(site_is_up)
+        zone_offset = sign_in.zone_offset
+        found += doctor_files.exposure(planet, can_request=True)
     except NoAnswer as error:
-        found += [doctor_sign_in.no_answer(planet, error, site_is_up), *doctor_files.exposure(planet, can_ask=False)]
-        can_ask = False
+        can_request = False
+        found.append(doctor_sign_in.no_answer(planet, error, site_is_up))
+        found += doctor_files.exposure(planet, can_request=False)
     except StoreError as error:  # such as a disk with room for the first write alone
         return [*found, failure("database", Phrase("Nobody can sign in."), error)]
     for feature in hooks("doctor", planet.settings.features):
         found += feature.findings(planet)
     if planet.home.docroot():
         try:
-            found += _gates(Gates(planet, changing), zone_offset, can_ask)
+            found += _check_gates(Gates(planet, changing), zone_offset, can_request)
         except (InputError, StoreError, NoAnswer) as error:
             found.append(failure("gate", Phrase("The gates could not be checked."), error))
     return found
 
 
-def _gates(gates: Gates, zone_offset: int | None, can_ask: bool) -> list[Finding]:
+def _check_gates(gates: Gates, zone_offset: int | None, can_request: bool) -> list[Finding]:
     with gates.changing() as change:
-        protecting.set_aside(gates, change)
+        protection.abandon_test(gates, change)
         listed = gates.listed()
-        mended = gates.open_areas(change, listed)
+        repaired = gates.sync_markers(change, listed)
     found, problems = [], {each.gate: each for each in watching.problems(gates)}
-    if can_ask and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
+    if can_request and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
         found.append(failure("sign-in", fault.cause, fault.cure))
-    found += [each for gate in listed for each in _gate(gates, gate, problems.get(gate), zone_offset, can_ask)]
-    if mended:
-        found.append(ok("gate", Phrase("Session markers that were repaired: %(count)s.", count=mended)))
+    for gate in listed:
+        found += _check_gate(gates, gate, problems.get(gate), zone_offset, can_request)
+    if repaired:
+        found.append(ok("gate", Phrase("Session markers that were repaired: %(count)s.", count=repaired)))
     if not listed:
         cure = Phrase("Protect one, unless your app does its own sign-in check.")
         found.append(warning("gate", Phrase("No folder has a gate."), cure))
-    return [*found, *_strays(gates, listed)]
+    return [*found, *_unlisted_gates(gates, listed)]
 
 
-def _gate(
-    gates: Gates, gate: Gate, problem: watching.Problem | None, zone_offset: int | None, can_ask: bool
+def _check_gate(
+    gates: Gates, gate: Gate, problem: watching.Problem | None, zone_offset: int | None, can_request: bool
 ) -> Iterator[Finding]:
     again = Phrase("Protect %(path)s again.", path=gate.path, hint="To keep its group, run: favidid-planet repair")
-    if problem and not gates.docroot.is_real(gate.path):
+    if problem and not gates.docroot.is_real_folder(gate.path):
         yield failure("gate", problem.message, watching.IF_GONE)
         return
     if problem:
         yield (failure if problem.is_urgent else warning)("gate", problem.message, again)
     if gate.is_proven and gates.is_in_place(gate):
-        if can_ask:
-            yield from _tried(gates, gate, zone_offset)
+        if can_request:
+            yield from _test_gate(gates, gate, zone_offset)
         else:
-            yield warning("gate", Phrase("The gate on %(path)s could not be tried from here.", path=gate.path), again)
-    yield from (warning("gate", each.cause, each.cure) for each in weaknesses.warnings(gates, gate, can_ask=can_ask))
+            yield warning("gate", Phrase("The gate on %(path)s could not be tested from here.", path=gate.path), again)
+    yield from (warning("gate", each.cause, each.cure) for each in risks.warnings(gates, gate, can_request=can_request))
 
 
-def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Finding]:
-    token, borrower = os.urandom(8).hex(), new_id()
-    page = probes.url_of(probes.page_of(gate.path, token))
+def _test_gate(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Finding]:
+    """Test a gate with probes, and test that it ends sessions on time."""
+    token, probe_id = os.urandom(8).hex(), new_id()
+    page = probes.url_of(probes.file_path(gate.path, token))
     try:
         with gates.changing() as change:
-            asked = probes.questions(gates, change, gate, token, borrower, thorough=True)
+            planned = probes.create(gates, change, gate, token, probe_id, thorough=True)
             timed = [
-                Question(expects, page, probes.lend(gates, borrower, time.time() + lead, zone_offset))
-                for expects, lead in ((probes.PASSED, _SLACK), (probes.ENDED, -_SLACK))
+                Probe(expects, page, probes.probe_code(gates, probe_id, time.time() + lead, zone_offset))
+                for expects, lead in ((probes.PASSED, _SLACK), (probes.EXPIRED, -_SLACK))
                 if zone_offset is not None
             ]
-        found = [answers.send(gates.origin, question) for question in asked]
-        if fault := answers.judge(gates, asked, found):
+        results = [probe_results.send(gates.origin, probe) for probe in planned]
+        if fault := probe_results.first_fault(gates, planned, results):
             yield failure("gate", Phrase("%(path)s: %(cause)s", path=gate.path, cause=fault.cause), fault.cure)
-        elif answers.judge(gates, timed, [answers.send(gates.origin, question) for question in timed]):
-            yield failure(
-                "clock",
-                Phrase(
-                    "The web server's time zone makes sessions at %(path)s end hours early or late.", path=gate.path
-                ),
-                Phrase("Extract the zip again, which puts back the line that passes on the web server's time."),
+        elif probe_results.first_fault(gates, timed, [probe_results.send(gates.origin, probe) for probe in timed]):
+            message = Phrase(
+                "At %(path)s, sessions end hours early or late: the web server has another time zone.", path=gate.path
             )
+            cure = Phrase("Extract the zip again. That restores the line that passes on the web server's time.")
+            yield failure("clock", message, cure)
         else:
-            yield ok("gate", Phrase("%(path)s refuses a stranger and serves a member.", path=gate.path))
-            if any(each.is_probe and (each.is_shared or not each.is_private) for each in found):
+            yield ok("gate", Phrase("%(path)s refuses a stranger and lets a member in.", path=gate.path))
+            if any(each.has_content and (each.is_cacheable or not each.is_private) for each in results):
                 yield warning(
                     "gate",
                     Phrase("Members' pages are not marked private, so a CDN could hand them to strangers."),
@@ -116,14 +116,14 @@ def _tried(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Findin
     finally:
         probes.remove(gates, gate.path, token)
         with gates.planet.change(time.time(), "") as change:
-            change.touched.add(borrower)
+            change.touched.add(probe_id)
 
 
-def _strays(gates: Gates, listed: list[Gate]) -> Iterator[Finding]:
+def _unlisted_gates(gates: Gates, listed: list[Gate]) -> Iterator[Finding]:
     for path in gates.docroot.walk("/"):
         with suppress(InputError):
             rest, block = gates.docroot.split(path)
-            due = gates.block_for(listed, path, rest)
-            if block and all(gate.path != path for gate in listed) and not (block.is_copy and due):
+            expected = gates.block_for(listed, path, rest)
+            if block and all(gate.path != path for gate in listed) and not (block.is_copy and expected):
                 message = Phrase("%(path)s has a gate that is not on the list, and may refuse everyone.", path=path)
                 yield warning("gate", message, Phrase("Protect it again, or unprotect it."))

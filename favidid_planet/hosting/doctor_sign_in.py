@@ -1,4 +1,4 @@
-"""The doctor's whole sign-in, through the web server, as a member who exists only for that."""
+"""The doctor's test of signing in and out, through the web server, as a temporary member."""
 
 from __future__ import annotations
 
@@ -31,18 +31,19 @@ _DRIFT = 50  # seconds; a proof is dated back by this much
 
 
 def no_answer(planet: Planet, error: NoAnswer, site_is_up: bool) -> Finding:
+    """Return the finding for a site that cannot be reached from this machine."""
     origin = planet.settings.domains[0]
     message = Phrase("This machine gets no answer from %(site)s: %(cause)s.", site=origin, cause=error)
     if error.is_certificate:
         return failure("https", message, Phrase("Get a valid certificate: in cPanel, SSL/TLS Status, Run AutoSSL."))
     cure = Phrase(
         "Check domains in favidid.ini. If the host blocks requests to itself, no harm is done: "
-        "the admin page then tries each gate from your browser."
+        "the admin page then tests each gate from your browser."
     )
     return (warning if site_is_up else failure)("https", message, cure)
 
 
-class Visit:
+class SignInCheck:
     def __init__(self, planet: Planet, changing: Changing) -> None:
         self._planet, self._changing, self._origin = planet, changing, planet.settings.domains[0]
         self._key = SigningKey.generate()
@@ -61,7 +62,7 @@ class Visit:
         yield _clock(challenge)
         offers = [each for each in parse_challenges(challenge.headers.get("WWW-Authenticate", "")) if each.supported]
         if not offers:
-            yield _broken(AUTH_PATH, challenge)
+            yield _sign_in_failure(AUTH_PATH, challenge)
             return
         with self._as_member():
             yield from self._sign_in(offers[0].nonce)
@@ -80,17 +81,17 @@ class Visit:
         if reply.status in (200, 401):
             yield ok("authorization", Phrase("The Authorization header arrives."))
         if not (code := re.search(rf"{CODE}=([\w.]+)", " ".join(reply.headers.get_all("Set-Cookie", [])))):
-            yield _broken(AUTH_PATH, reply)
+            yield _sign_in_failure(AUTH_PATH, reply)
             return
         me = request_site(self._origin, ME_PATH, {"Cookie": code[0]})
         with suppress(ValueError, KeyError, TypeError):
             self.zone_offset = sessions.zone_offset_of(code[1][:14], read_json(me.body)["expires"])
         if self.zone_offset is None:
-            yield _broken(ME_PATH, me)
+            yield _sign_in_failure(ME_PATH, me)
         elif (out := self._post(LOGOUT_PATH, Authorization=f"{CODE} {code[1]}")).status != 204:
-            yield _broken(LOGOUT_PATH, out)
+            yield _sign_in_failure(LOGOUT_PATH, out)
         elif (after := request_site(self._origin, ME_PATH, {"Cookie": code[0]})).status != 401:
-            yield _broken(ME_PATH, after)
+            yield _sign_in_failure(ME_PATH, after)
         else:
             yield ok("sign-in", Phrase("A member can sign in and out."))
 
@@ -113,23 +114,25 @@ class Visit:
 def _clock(reply: Reply) -> Finding:
     with suppress(TypeError, ValueError, OverflowError):
         if (drift := abs(parsedate_to_datetime(reply.headers.get("Date", "")).timestamp() - time.time())) > _DRIFT:
-            message = Phrase("This machine and the web server differ by %(seconds)s seconds.", seconds=round(drift))
+            message = Phrase(
+                "This machine's clock and the web server's differ by %(seconds)s seconds.", seconds=round(drift)
+            )
             return failure("clock", message, Phrase("Ask the host to set the server's clock."))
     return ok("clock", Phrase("The time here is %(time)s.", time=time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
 
 
-def _broken(path: str, reply: Reply) -> Finding:
+def _sign_in_failure(path: str, reply: Reply) -> Finding:
     reason = reply.headers.get("F-Reason", "")[:50]
     if reason:
         cure = Phrase("The site may use another home. Check domains in favidid.ini, and restart the app.")
     elif reply.status in _FIREWALL:
-        cure = Phrase("Give Favicond_/favidid mode 755. /Favicond_/help.html covers ExecCGI, cgi-bin and ModSecurity.")
+        cure = Phrase("Set Favicond_/favidid to permissions 755. For CGI and ModSecurity, see /Favicond_/help.html.")
     elif reply.status >= 500:
         cure = Phrase("Open /Favicond_/favidid/login, and read that page and the error log.")
     elif 300 <= reply.status < 400:
         cure = Phrase("In favidid.ini, put the domain that the site redirects to first.")
     else:
-        cure = Phrase("Extract the zip again. If that does not help, follow the steps in /Favicond_/help.html.")
+        cure = Phrase("Extract the zip again. For Setup Python App and leftover folders, see /Favicond_/help.html.")
     status = f"{reply.status} {reason}".strip()
     message = Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=path, status=status)
     return failure("sign-in", message, cure)

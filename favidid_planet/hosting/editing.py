@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from ..home import chown_to_parent
 from ..private_files import private_file
 from . import blocks
-from .folders import Docroot, below, unusable
+from .folders import Docroot, below, cannot_change
 
 COPIES = "htaccess-copies"  # the folder in the home
 
@@ -20,7 +20,10 @@ Files = Mapping[str, "bytes | None"]  # by folder. None is no file
 
 
 class Edit:
-    """Until `finish`, each old file stays beside the new one. Renaming it back needs no space, and keeps its group."""
+    """A change to .htaccess files that can be undone.
+
+    Until `finish`, each old file stays beside the new one. Renaming it back needs no space, and keeps its group.
+    """
 
     def __init__(self, docroot: Docroot, token: str) -> None:
         self._docroot, self._token = docroot, token
@@ -30,29 +33,30 @@ class Edit:
         changed = {path: data for path, data in files.items() if data != self._docroot.read(path)}
         for path, data in changed.items():
             self._docroot.require_writable(path)
-            with _naming(path):
-                self._keep(path)
+            with _as_input_error(path):
+                self._back_up(path)
                 self._draft(path, "new", data)
         once_prepared()
         for path, data in changed.items():
-            with _naming(path):
+            with _as_input_error(path):
                 self._replace(path, data)
 
     def undo(self, earlier: Files) -> None:
         """Put the earlier blocks back. What another program has written meanwhile stays."""
         for path, data in earlier.items():
-            if not self._docroot.is_real(path) or self._docroot.read(path) == data:
+            if not self._docroot.is_real_folder(path) or self._docroot.read(path) == data:
                 continue
-            (rest_then, block), rest = blocks.split(data), self._docroot.split(path)[0]
-            with _naming(path):
-                if rest == rest_then and os.path.exists(self._file(path, "old")):
+            (old_rest, block), rest = blocks.split(data), self._docroot.split(path)[0]
+            with _as_input_error(path):
+                if rest == old_rest and os.path.exists(self._file(path, "old")):
                     os.replace(self._file(path, "old"), self._file(path))
                 else:
-                    data = data if rest == rest_then else blocks.join(rest, block)
+                    data = data if rest == old_rest else blocks.join(rest, block)
                     self._draft(path, "new", data)
                     self._replace(path, data)
 
     def finish(self, paths: Iterable[str]) -> None:
+        """Delete the old files and the drafts."""
         for path in paths:
             for role in ("old", "new"):
                 with suppress(OSError):
@@ -62,7 +66,8 @@ class Edit:
         # Apache serves no name that starts with .ht.
         return self._docroot.file(below(path, f".htaccess-{role}-{self._token}" if role else ".htaccess"))
 
-    def _keep(self, path: str) -> None:
+    def _back_up(self, path: str) -> None:
+        """Save a copy of the file in the home, and keep the file itself for `undo`."""
         if (old := self._docroot.read(path)) is None:
             return
         os.makedirs(folder := self._docroot.home.file(COPIES), mode=0o700, exist_ok=True)
@@ -80,7 +85,7 @@ class Edit:
         if data is not None:
             with private_file(self._file(path, role), ".htaccess-draft-") as draft:
                 draft.write(data)
-                _take_after(draft.fileno(), self._file(path))
+                _copy_owner_and_mode(draft.fileno(), self._file(path))
 
     def _replace(self, path: str, data: bytes | None) -> None:
         if data is None:
@@ -102,14 +107,15 @@ def write_all(docroot: Docroot, files: Files, once_prepared: Callable[[], None] 
 
 
 @contextmanager
-def _naming(path: str) -> Iterator[None]:
+def _as_input_error(path: str) -> Iterator[None]:
+    """Turn an OSError into an error that names the folder's .htaccess."""
     try:
         yield
     except OSError as error:
-        raise unusable(path, error.strerror) from error
+        raise cannot_change(path, error.strerror) from error
 
 
-def _take_after(descriptor: int, file: str) -> None:
+def _copy_owner_and_mode(descriptor: int, file: str) -> None:
     """Give a new file the owner and the mode of the one that it replaces."""
     try:
         old = os.stat(file)

@@ -26,8 +26,8 @@ FORBIDDEN = Fault(
     allows_fallback=True,
 )
 BUSY = Fault(
-    Phrase("The site is busy or out of order."),
-    Phrase("Try again in a moment. If it lasts, open /Favicond_/favidid/login and read that page."),
+    Phrase("The site is busy or unavailable."),
+    Phrase("Try again in a moment. If it keeps happening, open /Favicond_/favidid/login and read that page."),
 )
 NOT_FOUND = Fault(
     Phrase("The site does not show the files of this folder."),
@@ -49,15 +49,15 @@ PASSWORD = Fault(
     Phrase("Switch off Directory Privacy for it."),
 )
 NO_MARKERS = Fault(
-    Phrase("A member was refused: the web server cannot see the markers."),
-    Phrase("Give each folder from the account's top folder down to favidid/home/gate mode 711 or 755."),
+    Phrase("A member was refused: the web server cannot see FaviDiD's session markers."),
+    Phrase("Set permissions 711 or 755 on each folder from the account's top folder down to favidid/home/gate."),
     allows_fallback=True,
 )
 OWN_RULE = Fault(
     Phrase("A member was refused by another rule of the site."),
     Phrase("Look for Require, Deny and RewriteRule lines in the .htaccess of this folder and those above it."),
 )
-SWALLOWED = Fault(
+INTERCEPTED = Fault(
     Phrase("A member asked for a file in this folder and got something else: a rule of the site answers in its place."),
     Phrase(
         "Look for Redirect and RewriteRule lines in the .htaccess of this folder and those above it. "
@@ -69,15 +69,15 @@ NOT_RELOADED = Fault(
     Phrase("The web server has not read it yet."),
     Phrase("OpenLiteSpeed reads .htaccess only once. Have it restarted, and then protect the folder again."),
 )
-NEVER_ENDS = Fault(
-    Phrase("An expired code was let in."),
+NO_EXPIRY = Fault(
+    Phrase("An expired session was let in."),
     Phrase("This web server cannot run a gate safely. Ask the host for Apache."),
     allows_fallback=True,
 )
 
 
 def redirected(host: str) -> Fault:
-    """`host` is "" if a browser asked, since it does not tell."""
+    """Return the fault of a redirect to `host`. That is "" if a browser sent the probe, since it hides the target."""
     if not host:
         return Fault(
             Phrase("The site redirects members to another domain, where they are not signed in."),
@@ -89,24 +89,24 @@ def redirected(host: str) -> Fault:
     )
 
 
-def bypassed(suffix: str) -> Fault:
+def proxy_bypass(suffix: str) -> Fault:
     return Fault(
         Phrase("A stranger got a %(kind)s file from this folder: a proxy or a cache bypasses the gate.", kind=suffix),
         Phrase("Ask the host to pass every request on to Apache, and switch off rules that cache everything."),
     )
 
 
-def tricked(url: str) -> Fault:
+def url_bypass(url: str) -> Fault:
     return Fault(
         Phrase("A stranger got past the gate with the address %(url)s.", url=url),
-        Phrase("Tell the host: its web server or proxy applies rules before it has tidied the address."),
+        Phrase("Tell the host: its web server or proxy applies rules before it has normalised the address."),
     )
 
 
 def not_refused(folder: str, status: int) -> Fault:
     return Fault(
         Phrase("%(url)s was not refused (HTTP %(status)s).", url=folder, status=status),
-        Phrase("Look in that folder's .htaccess for RewriteEngine Off, DirectorySlash Off or an If that grants."),
+        Phrase("Check that folder's .htaccess for RewriteEngine Off, DirectorySlash Off or an If that grants access."),
         may_be_stale=True,
     )
 
@@ -114,7 +114,7 @@ def not_refused(folder: str, status: int) -> Fault:
 def cached(line: object, suffix: str) -> Fault:
     return Fault(
         Phrase("%(line)s lets a CDN give members' %(kind)s files to strangers.", line=line, kind=suffix),
-        Phrase("Delete that line, or write private in place of public."),
+        Phrase("Delete that line, or change public to private."),
     )
 
 

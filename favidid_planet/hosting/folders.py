@@ -26,6 +26,7 @@ _MAX_BYTES = 4 * 2**20
 
 
 def covers(outer: str, inner: str) -> bool:
+    """Return whether `inner` is `outer` or lies inside it."""
     return (inner.rstrip("/") + "/").startswith(outer.rstrip("/") + "/")
 
 
@@ -33,13 +34,13 @@ def below(path: str, name: str) -> str:
     return f"{path.rstrip('/')}/{name}"
 
 
-def above(path: str) -> list[str]:
+def parents(path: str) -> list[str]:
     """Return the folders that hold this one, the nearest first."""
     return [str(folder) for folder in PurePosixPath(path).parents]
 
 
-def tidy(text: str) -> str:
-    """Return a URL path in its one spelling: a slash at the start, and none at the end."""
+def normalize_path(text: str) -> str:
+    """Return a URL path with a slash at the start and none at the end. Raises InputError for an unsafe one."""
     names = [name for name in text.split("/") if name not in ("", ".")]
     if not text or len(text) > 1000 or ".." in names or re.search(r'["\\]', text) or not text.isprintable():
         message = Phrase(
@@ -58,11 +59,13 @@ def cannot_write(folder: str, error: OSError) -> InputError:
     )
 
 
-def unusable(path: str, cause: object) -> InputError:
+def cannot_change(path: str, cause: object) -> InputError:
     return InputError(Phrase("Cannot change %(file)s: %(cause)s.", file=below(path, ".htaccess"), cause=cause))
 
 
 class Docroot:
+    """The site's folder. Its methods take URL paths."""
+
     def __init__(self, home: Home) -> None:
         root = home.docroot()
         if root is None or not os.path.isdir(root):
@@ -74,14 +77,15 @@ class Docroot:
         self._ours = (os.path.realpath(private), self.file(PREFIX), self.file(CGI_BIN + PREFIX))
 
     def file(self, path: str) -> str:
+        """Return where a URL path is on disk."""
         return os.path.join(self.root, path.strip("/")).rstrip("/") or "/"
 
-    def choose(self, text: str) -> str:
-        """Return the path of a folder that may be protected."""
-        path = tidy(text)
+    def resolve_folder(self, text: str) -> str:
+        """Return the URL path of the folder that the owner typed. Raises InputError if it cannot be protected."""
+        path = normalize_path(text)
         if not os.path.isdir(self.file(path)):
-            path = tidy(unquote(text))
-        self._require_own(path)
+            path = normalize_path(unquote(text))
+        self._require_protectable(path)
         if not os.path.isdir(self.file(path)):
             message = Phrase(
                 "There is no folder %(path)s in %(root)s. Make it first, or choose another.", path=path, root=self.root
@@ -89,9 +93,11 @@ class Docroot:
             raise InputError(message)
         return path
 
-    def choose_public(self, folder: str, text: str) -> str:
-        """Return the path of a file or subfolder that may stay public. It is named from the folder, or from the top."""
-        paths = [tidy(each if each.startswith("/") else below(folder, each)) for each in (text, unquote(text))]
+    def resolve_public(self, folder: str, text: str) -> str:
+        """Return the URL path of a file or subfolder to leave public. `text` starts at the folder, or at the root."""
+        paths = [
+            normalize_path(each if each.startswith("/") else below(folder, each)) for each in (text, unquote(text))
+        ]
         path = next((each for each in paths if os.path.exists(self.file(each))), "")
         if not path or path == folder or not covers(folder, path):
             message = Phrase(
@@ -100,13 +106,14 @@ class Docroot:
                 path=folder,
             )
             raise InputError(message)
-        self._require_own(path)
+        self._require_protectable(path)
         return path
 
-    def is_real(self, path: str) -> bool:
+    def is_real_folder(self, path: str) -> bool:
+        """Return whether the folder exists, and is reached through no symbolic link."""
         return os.path.isdir(folder := self.file(path)) and os.path.realpath(folder) == folder
 
-    def _require_own(self, path: str) -> None:
+    def _require_protectable(self, path: str) -> None:
         if os.path.realpath(self.file(path)) != self.file(path):
             raise InputError(Phrase("%(path)s goes through a symbolic link. Protect the real folder.", path=path))
         if self._is_ours(path):
@@ -122,24 +129,24 @@ class Docroot:
         """
         waiting, count = deque([(top, frozenset[int]())]), 0
         while waiting:
-            path, above = waiting.popleft()
+            path, seen = waiting.popleft()
             yield path
             if (count := count + 1) > MAX_FOLDERS:
                 raise InputError(Phrase("%(path)s has too many subfolders to look through.", path=top))
             with suppress(OSError), os.scandir(self.file(path)) as entries:
-                if (inode := os.stat(self.file(path)).st_ino) not in above:
+                if (inode := os.stat(self.file(path)).st_ino) not in seen:
                     names = sorted(entry.name for entry in entries if _is_folder(entry))
                     paths = (below(path, name) for name in names if not name.startswith(SCRATCH) and name not in skip)
-                    waiting.extend((each, above | {inode}) for each in paths if not self._is_ours(each))
+                    waiting.extend((each, seen | {inode}) for each in paths if not self._is_ours(each))
 
-    def names(self, path: str) -> list[str]:
+    def list_names(self, path: str) -> list[str]:
         try:
             return os.listdir(self.file(path))
         except OSError:
             return []
 
     def links_into(self, path: str) -> Iterator[str]:
-        """Yield the links elsewhere in the site that lead below a folder. Apache then skips its .htaccess."""
+        """Yield the symbolic links elsewhere in the site that lead into a folder. They bypass its .htaccess."""
         inside = self.file(path)
         for folder, folders, files in itertools.islice(os.walk(self.root), MAX_FOLDERS):
             if folder == inside:
@@ -155,26 +162,26 @@ class Docroot:
         try:
             status = os.stat(file)
             if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_BYTES:
-                raise unusable(path, Phrase("it is not an ordinary text file"))
+                raise cannot_change(path, Phrase("it is not an ordinary text file"))
             with open(file, "rb") as opened:
                 return opened.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise unusable(path, error.strerror) from error
+            raise cannot_change(path, error.strerror) from error
 
     def split(self, path: str) -> tuple[bytes | None, blocks.Block | None]:
         try:
             return blocks.split(self.read(path))
         except ValueError as error:
-            raise unusable(path, error) from error
+            raise cannot_change(path, error) from error
 
     def require_writable(self, path: str) -> None:
-        self._require_own(path)
+        self._require_protectable(path)
         if os.path.islink(self.file(below(path, ".htaccess"))):
-            raise unusable(path, Phrase("it is a symbolic link. Put a copy of the file in its place"))
+            raise cannot_change(path, Phrase("it is a symbolic link. Put a copy of the file in its place"))
         if not os.access(self.file(path), os.W_OK):
-            raise unusable(path, os.strerror(errno.EACCES))
+            raise cannot_change(path, os.strerror(errno.EACCES))
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:

@@ -27,7 +27,7 @@ def template(name: str) -> bytes:
         return file.read().replace(b"\r\n", b"\n")
 
 
-def filled(text: bytes, **values: str | Sequence[str]) -> bytes:
+def render(text: bytes, **values: str | Sequence[str]) -> bytes:
     """Fill in a template. A line is repeated for each item of a list, and `?name` keeps it only if that has a value.
 
     A line with nothing but a `{{name}}` stands for the template of that name.
@@ -45,22 +45,25 @@ def filled(text: bytes, **values: str | Sequence[str]) -> bytes:
     return text
 
 
-def if_lines(markers: str, area: str, *, root: bool, public: Iterable[str] = (), earlier: bool = False) -> Lines:
+def if_lines(markers: str, area: str, *, root: bool, public: Iterable[str] = (), legacy: bool = False) -> Lines:
+    """Return Apache's half of an <If> gate."""
     names = ("gate-root", "gate") if root else ("gate",)
-    text = b"".join(template(f"earlier/{name}" if earlier else name) for name in names)
+    text = b"".join(template(f"earlier/{name}" if legacy else name) for name in names)
     return _lines(text, markers, If="ElseIf" if root else "If", area=area, public=_pattern("/", public, start="^/"))
 
 
 def rewrite_lines(
-    markers: str, areas: Sequence[str], folder: str = "/", public: Iterable[str] = (), *, earlier: bool = False
+    markers: str, areas: Sequence[str], folder: str = "/", public: Iterable[str] = (), *, legacy: bool = False
 ) -> Lines:
+    """Return Apache's half of the fallback gate, made of rewrite rules."""
     pattern = _pattern(folder, public)
     skip = str(1 + 2 * bool(pattern))
-    text = template("earlier/gate-rewrite" if earlier else "gate-rewrite")
+    text = template("earlier/gate-rewrite" if legacy else "gate-rewrite")
     return _lines(text, markers, area=areas, areas="&area=".join(areas), public=pattern, skip=skip)
 
 
 def litespeed_lines(markers: str, areas: Sequence[str], folder: str, public: Iterable[str] = ()) -> Lines:
+    """Return LiteSpeed's half of a gate."""
     always, pattern = _pattern(folder, _OPEN_FILES), _pattern(folder, public)
     skips = {"skip": str(2 + bool(always) + 2 * bool(pattern)), "skip_certificates": str(2 + 2 * bool(pattern))}
     text = template("gate-litespeed")
@@ -79,7 +82,7 @@ def markers_in(lines: Lines) -> set[str]:
 
 def with_markers(lines: Lines, markers: str) -> Lines:
     """Return the same lines, looking for markers in this folder."""
-    new = os.fsencode(_checked(markers))
+    new = os.fsencode(_safe_path(markers))
     return tuple(_MARKERS.sub(lambda found: found[0].replace(found[1], new, 1), line) for line in lines)
 
 
@@ -97,11 +100,12 @@ def _pattern(folder: str, paths: Iterable[str], start: str = "^") -> str:
 
 
 def _lines(text: bytes, markers: str, **values: str | Sequence[str]) -> Lines:
-    return tuple(filled(text, **values, markers=_checked(markers)).splitlines())
+    return tuple(render(text, **values, markers=_safe_path(markers)).splitlines())
 
 
-def _checked(markers: str) -> str:
+def _safe_path(markers: str) -> str:
     # Apache's two languages each read some of these as code, and have no common way to escape them.
+    """Return the markers' path, or raise InputError if it is unsafe to write in a rule."""
     if re.search(r"""['"\\$%{}<>]""", markers) or not markers.isprintable():
         raise InputError(
             Phrase("Apache cannot use %(path)s. Move the home to a path with no quotes or symbols.", path=repr(markers))

@@ -40,8 +40,8 @@ def request_site(
         raise NoAnswer(error) from error
 
 
-def moved_to(origin: Origin, reply: Reply) -> Origin | None:
-    """Return the other host that an answer redirects to."""
+def redirects_to(origin: Origin, reply: Reply) -> Origin | None:
+    """Return the other host that a reply redirects to, if any."""
     location = reply.headers.get("Location", "")
     if 300 <= reply.status < 400 and (found := re.match(r"(?i)(?:https?:)?//[^/?#]+", location)):
         with suppress(BadAddress):

@@ -50,7 +50,7 @@ def pinned(arch: str, extras: Collection[str]) -> list[Wheel]:
 
 
 def fetch(arch: str, extras: Collection[str], folder: Path) -> list[Wheel]:
-    """See that the folder holds each pinned wheel. Those that it has already need no network."""
+    """Download the pinned wheels that the folder lacks, and return them all. With none lacking it needs no network."""
     wheels, missing = pinned(arch, extras), defaultdict(list)
     for wheel in wheels:
         if not wheel.is_in(folder):
@@ -58,11 +58,11 @@ def fetch(arch: str, extras: Collection[str], folder: Path) -> list[Wheel]:
     for python, wanted in missing.items():
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as draft:
-            complaint = _download(wanted, python, arch, draft)
+            pip_error = _download(wanted, python, arch, draft)
             for wheel in wanted:
                 if not wheel.is_in(Path(draft)):
                     raise InputError(
-                        f"Cannot fetch {wheel.file}: {complaint or 'what came has another hash'}. "
+                        f"Cannot fetch {wheel.file}: {pip_error or 'the download has the wrong hash'}. "
                         f"Check that pip can reach PyPI, or put that file in {folder}."
                     )
                 Path(draft, wheel.file).replace(folder / wheel.file)
@@ -70,7 +70,7 @@ def fetch(arch: str, extras: Collection[str], folder: Path) -> list[Wheel]:
 
 
 def _download(wheels: list[Wheel], python: str, arch: str, folder: str) -> str:
-    """Return pip's last word if it fails."""
+    """Run pip. Return the last line of its error, or ""."""
     command = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check", "--no-input"]
     command += ["--no-deps", "--only-binary=:all:", "--implementation=cp", f"--python-version={python}"]
     command += [f"--platform=manylinux2014_{arch}", f"--dest={folder}"]

@@ -14,7 +14,7 @@ from favidid_core.json_reader import read_json
 
 from ..phrase import Phrase
 from .faults import Fault
-from .folders import Docroot, above, below, covers
+from .folders import Docroot, below, covers, parents
 from .gates import Gate, Gates
 from .probes import url_of
 from .site_client import NoAnswer, request_site
@@ -24,19 +24,20 @@ _MAX_FOLDERS = 2000
 _LOADER = re.compile(rb"""['"]([^'"\n]{0,500})wp-blog-header\.php['"]""")
 
 
-def warnings(gates: Gates, gate: Gate, *, can_ask: bool) -> Iterator[Fault]:
+def warnings(gates: Gates, gate: Gate, *, can_request: bool) -> Iterator[Fault]:
+    """Yield a warning for each WordPress whose pages stay public despite this gate."""
     docroot, listed = gates.docroot, [*gates.listed(), gate]
     nearby = itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MAX_FOLDERS)
-    for path in dict.fromkeys([*above(gate.path), *nearby]):
+    for path in dict.fromkeys([*parents(gate.path), *nearby]):
         index = below(path, "index.php")
         if any(each.closes(index) for each in listed) or (folder := _loaded_from(docroot, index)) is None:
             continue
         if covers(docroot.file(gate.path), folder):
             yield Fault(
                 Phrase("%(file)s still shows the WordPress in %(path)s to everyone.", file=index, path=gate.path),
-                Phrase("To close them, protect %(path)s, with %(file)s in it.", path=path, file=index),
+                Phrase("To close it, protect %(path)s, which holds %(file)s.", path=path, file=index),
             )
-        elif path in above(gate.path) and (fault := _namesake(gates, gate, path, can_ask=can_ask)):
+        elif path in parents(gate.path) and (fault := _same_name_page(gates, gate, path, can_request=can_request)):
             yield fault
 
 
@@ -58,12 +59,12 @@ def _loaded_from(docroot: Docroot, index: str) -> str | None:
     return None
 
 
-def _namesake(gates: Gates, gate: Gate, site: str, *, can_ask: bool) -> Fault | None:
-    """Ask the WordPress at `site` for a page with the folder's name."""
+def _same_name_page(gates: Gates, gate: Gate, site: str, *, can_request: bool) -> Fault | None:
+    """Warn if the WordPress at `site` has, or may have, a page with the same name as the folder."""
     name, has_page = posixpath.basename(gate.path), None
     if below(site, gate.path.removeprefix(site).lstrip("/").partition("/")[0]).endswith(OWN_FOLDERS):
         return None
-    if can_ask:
+    if can_request:
         with suppress(NoAnswer, ValueError):
             lists = [_find(gates, site, kind, name) for kind in ("pages", "posts")]
             has_page = any(lists) if all(isinstance(each, list) for each in lists) else None

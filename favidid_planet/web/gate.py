@@ -1,7 +1,7 @@
-"""GET /Favicond_/favidid/gate: where every gate sends those whom it refuses. This says why.
+"""GET /Favicond_/favidid/gate: the page that tells a visitor why a gate refused them.
 
 On Apache it is the error document. LiteSpeed redirects to it, with the refused address in `from`.
-It never lets anyone in. At most it writes a marker that a live session is due, and sends the visitor back.
+It never lets anyone in. At most it writes a live session's missing marker, and sends the visitor back.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def _explain(planet: Planet, request: Request) -> Response:
     to_page = request.is_page_load(method)
     if not request.domains:
         return refusals.over_plain_http(planet, request, to_page)
-    was_behind = sync_gates(planet, request)
+    was_out_of_sync = sync_gates(planet, request)
     # A feature's aliases are public, so a gate on / needs no exception for them.
     for feature in planet.settings.features:
         if path := feature.aliases.get(request.refused.partition("?")[0]):
@@ -57,13 +57,13 @@ def _explain(planet: Planet, request: Request) -> Response:
     if sessions.repair_markers(planet, ticket, areas, request.now):
         return redirect(request.target, status=307)
     # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.
-    if (was_behind or is_redirect) and not request.cookie(_SENT_BACK):
+    if (was_out_of_sync or is_redirect) and not request.cookie(_SENT_BACK):
         return redirect(request.target, set_cookie(request, _SENT_BACK, "1", 3, path=GATE_PATH), status=307)
-    message = "You are signed in, but the web server refuses this page. Sign in again, or else tell the site's owner."
+    message = "You are signed in, but the web server refuses this page. Sign in again, or tell the site's owner."
     return as_text(403, message, cause="gate")
 
 
 def _wanted(request: Request) -> str:
-    """Passenger has it from our .htaccess, CGI has it anyway, and a proxy can send it."""
+    """Return the address that was refused. Passenger has it from our .htaccess, CGI always, and a proxy can send it."""
     given = map(request.variable, ("ORIGINAL_URI", "REQUEST_URI", "HTTP_X_ORIGINAL_URI"))
     return next((each for each in given if each and not each.startswith(PREFIX)), "")

@@ -17,11 +17,11 @@ def sync_gates(planet: Planet, request: Request) -> bool:
     markers, server = planet.markers, request.on_litespeed
     try:
         has_switched = server is not None and server != markers.on_litespeed
-        if has_switched or markers.is_behind(planet.database) or markers.is_retry_due(_RETRY):
-            from ..hosting import following  # here, since other requests have no use for it
+        if has_switched or markers.is_out_of_sync(planet.database) or markers.is_retry_due(_RETRY):
+            from ..hosting import resync  # here, since other requests have no use for it
 
-            following.catch_up(planet, is_litespeed=server)
+            resync.resync_gates(planet, is_litespeed=server)
             return True
     except (InputError, StoreError, OSError) as error:
-        request.report(f"The gates could not follow the account. {error}")
+        request.report(f"The gates could not be updated after a move or a restore. {error}")
     return False

@@ -119,7 +119,7 @@ def test_browser_tries_the_gate_where_the_host_blocks_requests_to_itself(host, n
     assert (site.serves("/members/"), olga.context.request.get(site.url + "/members/board/").status) == (False, 403)
     olga.press("Doctor")
     olga.press("Run the checks")
-    olga.sees("The gate on / could not be tried from here.")
+    olga.sees("The gate on / could not be tested from here.")
     olga.sees("No fault was found.")
     olga.press("Folders")
     olga.press("Unprotect", olga.row("/"))

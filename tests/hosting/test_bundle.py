@@ -133,7 +133,7 @@ def test_wheel_with_another_hash_is_never_packed(zips, tmp_path, monkeypatch):
     shutil.copy(wheel, tmp_path / "index")
     for name, value in {"NO_INDEX": "1", "FIND_LINKS": str(tmp_path / "index")}.items():
         monkeypatch.setenv("PIP_" + name, value)
-    assert "another hash" in error_line(invoke(main, "bundle", "--wheels", cache))
+    assert "the wrong hash" in error_line(invoke(main, "bundle", "--wheels", cache))
     shutil.copy(WHEELS / wheel.name, tmp_path / "index")
     (tmp_path / "out").mkdir()
     assert build(tmp_path / "out", "cgi", "--wheels", cache).read_bytes() == zips().read_bytes()

@@ -53,10 +53,26 @@ def test_healthy_site_passes_every_check_and_keeps_no_trace(healthy):
         (("public_html/Favicond_/.htaccess", "SetEnvIf Auth", "#"), "authorization", "CGIPassAuth On"),
         (("public_html/Favicond_/.htaccess", "SetEnvIfExpr", "#"), "clock", "another time zone"),
         (("public_html/Favicond_/.htaccess", "SetHandler", "#"), "sign-in", "Setup Python App"),
-        (("public_html/Favicond_/favidid", None, "", 0o644), "modes", "mode 644. Give it mode 755"),
-        (("public_html/Favicond_", None, "", 0o775), "modes", "mode 775. Give it mode 755"),
-        (("favidid/home/secret", None, "", 0o644), "modes", "secret has mode 644. Give it mode 600"),
-        (("favidid/home/gate/all", None, "", 0o755), "modes", "mode 755. Give it mode 711"),
+        (
+            ("public_html/Favicond_/favidid", None, "", 0o644),
+            "modes",
+            "permissions 644. Set them to 755",
+        ),
+        (
+            ("public_html/Favicond_", None, "", 0o775),
+            "modes",
+            "permissions 775. Set them to 755",
+        ),
+        (
+            ("favidid/home/secret", None, "", 0o644),
+            "modes",
+            "secret has permissions 644. Set them to 600",
+        ),
+        (
+            ("favidid/home/gate/all", None, "", 0o755),
+            "modes",
+            "permissions 755. Set them to 711",
+        ),
         (("public_html/members/.htaccess", "Require all denied", ""), "gate", "missing or changed. Protect /members"),
         (("favidid/home/planet.db", "SQLite format", "Damaged format"), "database", "manage.py restore BACKUP"),
         (("favidid/home/favidid.ini", "https://localhost", "http://localhost"), "sign-in", "HTTP 400"),
@@ -74,16 +90,16 @@ def test_markers_are_brought_in_line_with_the_database(healthy):
     healthy.markers_of(kept)[0].unlink()
     healthy.sql(f"DELETE FROM sessions WHERE member_id = '{ended.split('.')[1]}'")
     assert healthy.serves("/members/", ended)
-    assert "in line with the database: 2" in healthy.run("doctor")
+    assert "markers that were repaired: 2" in healthy.run("doctor")
     assert (healthy.serves("/members/", kept), healthy.serves("/members/", ended)) == (True, False)
 
 
 def test_home_that_the_web_can_reach_is_found(healthy, spoil, stack):
     (healthy.site / "files").symlink_to(healthy.folder)
     stack.callback((healthy.site / "files").unlink)
-    assert "warning: The home is inside the site's folder" in healthy.doctor()["home"]
+    assert "warning: FaviDiD's home is inside the site's folder" in healthy.doctor()["home"]
     spoil("favidid/.htaccess", "denied", "granted")
-    assert "failed: Anyone can download the home, at /files/favidid/home/" in healthy.doctor()["home"]
+    assert "failed: Anyone can download FaviDiD's home, at /files/favidid/home/" in healthy.doctor()["home"]
 
 
 def test_gate_works_without_the_optional_modules_and_the_risk_is_named(host):
@@ -104,7 +120,7 @@ def test_open_setup_page_and_a_clock_that_went_back(planet):
     (planet.home / "setup-code.txt").touch()
     planet.sql("UPDATE log SET created = created + 3600")
     said = planet.attempt("doctor").stdout
-    assert ("The setup page is open" in said, "The clock has gone back" in said) == (True, True)
+    assert ("The setup page is open" in said, "The clock was set back" in said) == (True, True)
 
 
 @pytest.mark.parametrize(

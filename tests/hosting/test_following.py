@@ -70,7 +70,7 @@ def test_command_warns_if_the_gates_cannot_follow(offline, tab, tmp_path):
     protect(tab, "/members")
     offline.home = offline.home.rename(tmp_path / "moved")
     (offline.home / "htaccess-copies").write_text("no copy can be saved")
-    assert "the gates could not follow the account" in offline.attempt("members", "list").stderr
+    assert "the gates could not be updated" in offline.attempt("members", "list").stderr
     (offline.home / "htaccess-copies").unlink()
     assert (offline.attempt("members", "list").stderr, "/moved/gate/" in offline.file.read_text()) == ("", True)
 

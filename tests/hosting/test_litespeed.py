@@ -199,9 +199,9 @@ def test_what_displaces_the_rules_of_a_gate_is_named(offline, tab, upset):
     assert offline.run("cron") == ""
     if upset == "rule with END":
         (offline.site / ".htaccess").write_text("RewriteRule ^a$ - [END]\nRewriteRule ^b$ /c [R=301,END]\n")
-        assert "flag END" not in text_of(protect(tab, "/members"))
+        assert "END flag" not in text_of(protect(tab, "/members"))
         (offline.site / ".htaccess").write_text("RewriteRule ^f/(.*) /members/$1 [QSA,END]\n")
-        assert "flag END in /.htaccess could lead past" in text_of(protect(tab, "/members"))
+        assert "END flag in /.htaccess could bypass" in text_of(protect(tab, "/members"))
         return
     shutil.copytree(offline.site / "members", offline.site / "board/old")
     if upset == "stray marker":

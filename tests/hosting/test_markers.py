@@ -148,7 +148,7 @@ def test_ids_from_a_backup_cannot_reach_outside_the_markers(planet):
 def test_missing_marker_is_written_and_the_member_is_sent_back_once(planet):
     code = planet.sign_in(planet.member())
     planet.sql("UPDATE sessions SET marker = NULL")  # as in a database of format 2
-    Markers(planet.home).keep_only([])
+    Markers(planet.home).keep_only_areas([])
     (planet.home / "gate/all").mkdir()
     first, second = refused(planet, code), refused(planet, code)
     assert (first.status_code, first.location, opens(planet, code)) == (307, "/members/a%20b?c=d", {"all"})
@@ -169,7 +169,7 @@ def test_gates_route_gives_nothing_that_is_not_due(planet):
 @pytest.mark.parametrize("address", ["//evil.example/", "https://evil.example/", "/a/../b", ""])
 def test_gates_route_sends_nobody_to_another_site(planet, address):
     code = planet.sign_in(planet.member())
-    Markers(planet.home).keep_only([])
+    Markers(planet.home).keep_only_areas([])
     (planet.home / "gate/all").mkdir()
     assert refused(planet, code, REQUEST_URI=address).location == "/"
 

@@ -86,7 +86,7 @@ def test_subfolder_that_could_open_the_gate_is_named(host):
     (site.site / "docs").symlink_to("members/a")
     (site.site / "whole").symlink_to("members")
     said = site.attempt("protect", "/members").stderr
-    assert ("Warning: /.htaccess could open" in said, "The link /docs leads past" in said) == (True, True)
+    assert ("Warning: /.htaccess could open" in said, "The link /docs bypasses" in said) == (True, True)
     assert ("/whole" in said, site.serves("/whole/")) == (False, False)
 
 
@@ -161,7 +161,7 @@ def test_host_that_allows_no_gate_fails_loudly(host, override, said):
 def test_host_that_serves_pictures_past_the_gate_fails_loudly(host):
     site = host(more=f'<LocationMatch "\\.jpg$">\n{NESTED_GRANT}</LocationMatch>')
     before = site.set_up().published()
-    assert "serves files past the gate" in site.fails("protect", "/members")
+    assert "a cache bypasses the gate" in site.fails("protect", "/members")
     assert site.published() == before
 
 
@@ -276,10 +276,10 @@ def test_trial_that_is_cut_off_is_neither_called_protected_nor_opened(offline, t
     page = step(tab, first)
     closed = offline.file.read_text()
     assert "The check of /members did not finish" in text_of(tab.get("admin/folders"))
-    assert "was cut off" in text_of(step(tab, first))
+    assert "was interrupted" in text_of(step(tab, first))
     newer = tab.does("admin/folders/protect", path="/")
     assert [path.read_text() for path in offline.site.glob("members/*")] == [closed]
-    assert "was cut off" in text_of(step(tab, page))
+    assert "was interrupted" in text_of(step(tab, page))
     assert "May be open The check of /members did not finish" in text_of(step(tab, newer, "503"))
     assert "The check of /members did not finish" in offline.attempt("doctor").stdout
 
@@ -316,10 +316,10 @@ def test_moved_folder_keeps_its_gate_and_its_copies_when_the_one_above_changes(o
     moved = offline.file.parent.rename(offline.site / "moved")
     before = files()
     for command in ("protect", "unprotect"):
-        assert "First protect that again" in offline.fails(command, "/moved/app")
+        assert "Protect it again first" in offline.fails(command, "/moved/app")
     fall_back("/")
     found = offline.attempt("doctor").stdout
-    assert ("/members is gone" in found, "/moved has a gate that is not on the list" in found) == (True, True)
+    assert ("/members no longer exists" in found, "/moved has a gate that is not on the list" in found) == (True, True)
     for path in ("/members", "/"):
         assert files() == before
         offline.run("unprotect", path)

@@ -129,7 +129,7 @@ def test_repair_goes_on_after_a_failure_and_a_lesser_fault_leaves_no_folder_open
     else:
         csrf = site.get(BASE + "me", code).headers["F-CSRF"]
         said = site.request("POST", BASE + "admin/folders/repair", code, HTML, data={"csrf": csrf}).text
-    assert ("is written, but not proven" in said, "lets a CDN give" in said) == (True, True)
+    assert ("was written, but has not passed its test" in said, "lets a CDN give" in said) == (True, True)
     assert [site.serves(path) for path in ("/archive/", "/members/")] == [False, False]
     assert "/archive did not finish" in site.attempt("cron").stdout
 

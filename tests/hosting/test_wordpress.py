@@ -87,7 +87,8 @@ def test_wordpress_that_is_loaded_from_outside_its_folder_gets_a_warning(site):
     said = site.set_up().attempt("protect", "/wp").stderr
     assert "Hello world!" in site.get("/?rest_route=/wp/v2/posts").text
     for text in (said, site.doctor()["gate"]):
-        assert ("/index.php shows the WordPress in /wp to everyone" in text, "protect /, with" in text) == (True, True)
+        assert "/index.php still shows the WordPress in /wp to everyone" in text
+        assert "protect /, which holds" in text
     site.run("protect", "/")
     assert "gate" not in site.doctor()
-    assert "/index.php shows" in site.attempt("protect", "/", "--public", "index.php").stderr
+    assert "/index.php still shows" in site.attempt("protect", "/", "--public", "index.php").stderr

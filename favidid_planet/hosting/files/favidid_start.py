@@ -96,7 +96,7 @@ def _startup_error() -> str:
 
 
 def _find_python(flags: "list[str]") -> None:
-    """Go on in another Python if the owner chose one, or this one is unfit. Each is tried once."""
+    """Restart in another Python if the owner chose one, or this one cannot run FaviDiD. Each is tried once."""
     chosen = _chosen()
     tried = os.environ.pop(_TRIED, "").split("\n")
     if (chosen in (*tried, sys.executable) or not os.access(chosen, os.X_OK)) and not _startup_error():
@@ -111,6 +111,7 @@ def _find_python(flags: "list[str]") -> None:
 
 
 def _chosen() -> str:
+    """Return the path in python.txt, or ""."""
     try:
         with open(os.path.join(FOLDER, "python.txt"), "rb") as file:
             data = file.read(4096).replace(b"\0", b"")  # with the marks below, this reads UTF-16 too
@@ -129,7 +130,7 @@ def _candidates(chosen: str) -> "Iterator[str]":
 
 
 def _explain(error: Exception, environ: "WSGIEnvironment") -> str:
-    """Anyone may read the page. So it has no text from a file and no account name: those go to the error log."""
+    """Log an error, and return a text that anyone may read: with nothing quoted from a file, and no account name."""
     import re
     import traceback
 

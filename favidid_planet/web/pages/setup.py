@@ -54,17 +54,17 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         return render_bare(request, "refusal.html", 403, cause="https") if as_page else response
     if (request.body_length or 0) > MAX_BODY:
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
-    problem, typed = None, {"domains": _with_twin(here), "realm": "", "code": "", **_NO_DATABASE}
+    problem, typed = None, {"domains": _with_www_variant(here), "realm": "", "code": "", **_NO_DATABASE}
     try:
         if request.method == "POST":
             typed = {name: one_line(request.form_field(name)) for name in typed}
             setup.require_code(home, typed["code"], request.now)
-            return _to_usual_name(here, "") or _found(home, docroot, request, here, typed)
+            return _to_canonical_domain(here, "") or _create_planet(home, docroot, request, here, typed)
         # Anyone may be asking, with any Host. So this asks only the server that took the request.
-        if (address := request.environ.get("SERVER_ADDR")) and (moving := _to_usual_name(here, address)):
+        if (address := request.environ.get("SERVER_ADDR")) and (moving := _to_canonical_domain(here, address)):
             return moving
     except BadForm:
-        return as_text(400, "The form was cut off on its way. Send it again.")
+        return as_text(400, "The form arrived incomplete. Send it again.")
     except InputError as error:
         problem = error
     setup.offer_code(home, request.now)
@@ -73,16 +73,16 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
     return render_bare(request, "setup.html", 400 if problem else 200, **values)
 
 
-def _to_usual_name(here: Origin, address: str) -> Response | None:
-    """If the site sends its visitors to another name, keys and cookies must belong to that one."""
+def _to_canonical_domain(here: Origin, address: str) -> Response | None:
+    """Redirect to the domain that the site sends its visitors to, if any: keys and cookies must belong to that one."""
     with suppress(NoAnswer):
-        if other := site_rules.usual_origin(here, address):
+        if other := site_rules.canonical_origin(here, address):
             return redirect(f"{other}{SETUP_PATH}")
     return None
 
 
-def _with_twin(here: Origin) -> str:
-    """cPanel serves a site with and without www."""
+def _with_www_variant(here: Origin) -> str:
+    """Return the domain with and without www., since cPanel serves both."""
     if is_loopback(here.host):
         return str(here)
     if not re.fullmatch(r".+\.[a-z][\w-]*", here.host):
@@ -90,7 +90,7 @@ def _with_twin(here: Origin) -> str:
     return f"{here.domain}, {here.domain[4:] if here.host.startswith('www.') else 'www.' + here.domain}"
 
 
-def _found(home: str, docroot: str, request: Request, here: Origin, typed: dict[str, str]) -> Response:
+def _create_planet(home: str, docroot: str, request: Request, here: Origin, typed: dict[str, str]) -> Response:
     with setup.spending_code(home, typed["code"], request.now):
         try:
             # The first owner's link goes to the first domain, so a typo there would hand the site to a stranger.
@@ -124,6 +124,7 @@ def _mysql_url(typed: dict[str, str], password: str) -> str:
 
 
 def again(planet: Planet, request: Request) -> Response:
+    """Serve the setup page of a Planet that exists: the setup code gets an owner a new sign-in link."""
     home = planet.home.path
 
     def show(step: str, status: int = 200, **values: object) -> Response:
