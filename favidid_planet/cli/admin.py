@@ -30,7 +30,7 @@ def _seconds(text: str) -> int:
 @click.option("--name", default="", help="The new member's name.  [default: the one they give]")
 @click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
 @click.option("--member", metavar="MEMBER", help="Add a key to this member, instead of making a new one.")
-@click.option("--uses", type=click.IntRange(1, invites.MAX_USES), default=1, show_default=True, help="Times it works.")
+@click.option("--uses", type=click.IntRange(1, invites.MAX_USES), default=1, show_default=True, help="Number of uses.")
 @click.option("--expires", default="7d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
 @json_option
 def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, expires: str, as_json: bool) -> None:

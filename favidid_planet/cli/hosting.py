@@ -17,7 +17,7 @@ from ..hosting import protection, risks, watching
 from ..hosting.gates import Gate, Gates, find_gate
 from ..hosting.site_client import NoAnswer
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
-from .output import changing, json_option, open_planet, print_json, qualify_commands
+from .output import changing, json_option, open_planet, print_json, with_home
 
 
 @click.command()
@@ -113,7 +113,7 @@ def cron(context: click.Context) -> None:
     for problem in urgent:
         click.echo(one_line(f"{planet.settings.domains[0].domain}: {problem.message}"))
     if urgent:
-        click.echo(qualify_commands("Open the admin page and press Repair, or run: favidid-planet repair"))
+        click.echo(with_home("Open the admin page and press Repair, or run: favidid-planet repair"))
         context.exit(1)
 
 
@@ -136,7 +136,7 @@ def doctor(context: click.Context, as_json: bool) -> None:
     found = doctors.run_checks(planet, lambda: changing(planet))
     rows = [
         each._asdict()
-        | {"message": one_line(str(each.message)), "cure": each.cure and one_line(qualify_commands(str(each.cure)))}
+        | {"message": one_line(str(each.message)), "cure": each.cure and one_line(with_home(str(each.cure)))}
         for each in found
     ]
     if as_json:

@@ -15,17 +15,7 @@ from ..settings import Settings
 from ..store.database import Tx
 from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
-from .output import (
-    changing,
-    json_option,
-    link_json,
-    open_planet,
-    print_json,
-    print_note,
-    print_table,
-    qualify_commands,
-    when,
-)
+from .output import changing, json_option, link_json, open_planet, print_json, print_note, print_table, when, with_home
 
 
 @click.group("members")
@@ -46,7 +36,7 @@ def list_members(as_json: bool) -> None:
         print_json([member._asdict() for member in _everyone()])
         return
     rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys)) for m in _everyone()]
-    empty = qualify_commands("No members yet. Make a link with: favidid-planet invite")
+    empty = with_home("No members yet. Make a link with: favidid-planet invite")
     print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS"), rows, if_empty=empty)
 
 

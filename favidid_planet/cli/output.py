@@ -36,7 +36,7 @@ class Commands(click.Group):
         try:
             return super().invoke(context)
         except FaviDiDError as error:
-            raise click.ClickException(one_line(qualify_commands(str(error)))) from error
+            raise click.ClickException(one_line(with_home(str(error)))) from error
         except MemoryError:
             raise click.ClickException("This needs more memory than the host allows. Try a smaller batch.") from None
         except BrokenPipeError:
@@ -46,7 +46,7 @@ class Commands(click.Group):
             raise click.ClickException(one_line(f"{problem}. Check the path, its permissions and the disk.")) from error
 
 
-def qualify_commands(text: str) -> str:
+def with_home(text: str) -> str:
     """Add the program's name and --home to the commands that a text suggests, or they would act on another Planet."""
     root = click.get_current_context().find_root()
     words = ["python3", sys.argv[0]] if root.info_name == "manage.py" else ["favidid-planet"]
@@ -57,7 +57,7 @@ def qualify_commands(text: str) -> str:
 def print_note(text: str) -> None:
     """Print a note on standard error."""
     if text:
-        click.echo(qualify_commands(text), err=True)
+        click.echo(with_home(text), err=True)
 
 
 def open_planet(*, checks_gates: bool = False) -> Planet:

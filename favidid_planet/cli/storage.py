@@ -12,7 +12,7 @@ from ..accounts import new_home
 from ..accounts.members import label
 from ..errors import InputError
 from ..home import bundled_docroot, is_bundled
-from .output import SOURCE, json_option, link_json, open_planet, print_json, qualify_commands, when
+from .output import SOURCE, json_option, link_json, open_planet, print_json, when, with_home
 
 
 @click.command()
@@ -35,7 +35,7 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
         print_json({"home": home, **link_json(link)})
         return
     step = "" if is_bundled(home) else " Start it with: favidid-planet serve --site FOLDER"
-    click.echo(qualify_commands(f"Made a Planet in {home}.{step}"))
+    click.echo(with_home(f"Made a Planet in {home}.{step}"))
     click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}.")
     click.echo(f"Open it in a browser, or give it to favidid login:\n\n  {link.url}")
 
@@ -63,6 +63,6 @@ def restore(home: str, file: str) -> None:
         click.echo("The home has a new secret. If other servers share the database, copy that file to them now.")
     if restored.regained is None:
         click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
-        click.echo(qualify_commands("to end every session, run: favidid-planet sessions revoke --all"))
+        click.echo(with_home("to end every session, run: favidid-planet sessions revoke --all"))
     for member in restored.regained or ():
         click.echo(f"Check {label(member)}: the backup gives back access, a group or a key that they had lost.")

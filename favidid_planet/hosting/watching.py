@@ -38,8 +38,8 @@ def problems(gates: Gates, seconds: float = float("inf")) -> list[Problem]:
 
 def next_to_repair(gates: Gates, after: str = "") -> Gate | None:
     """Return the next gate after this path that has a problem, outer ones first. Missing folders are skipped."""
-    expected = (each.gate for each in problems(gates) if each.gate.path > after)
-    return next((gate for gate in expected if gates.docroot.is_real_folder(gate.path)), None)
+    broken = (each.gate for each in problems(gates) if each.gate.path > after)
+    return next((gate for gate in broken if gates.docroot.is_real_folder(gate.path)), None)
 
 
 def _problems(gates: Gates, listed: list[Gate], gate: Gate, deadline: float) -> Iterator[Problem]:

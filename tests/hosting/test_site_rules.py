@@ -86,7 +86,7 @@ def test_policy_that_cannot_be_overruled_is_named(site):
     site.put(".htaccess", nested.format("upgrade-insecure-requests"))
     holds(site)
     site.put(".htaccess", nested.format("default-src 'none'"))
-    said = "Content-Security-Policy \"default-src 'none'\"” in /.htaccess gives the sign-in page"
+    said = "Content-Security-Policy \"default-src 'none'\"” in /.htaccess sets a Content-Security-Policy that stops"
     assert (said in site.fails("protect", "/members"), said in site.doctor()["sign-in"]) == (True, True)
 
 
