@@ -17,7 +17,7 @@ from ..store.members import by_id as member_by_id
 from ..store.members import names as names_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live as live_sessions
-from .output import changing, json_option, link_json, open_planet, print_json, print_table, when
+from .output import format_time, json_option, link_json, open_change, open_planet, print_json, print_table
 
 
 def _seconds(text: str) -> int:
@@ -38,7 +38,7 @@ def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, ex
     if member is not None and (name or groups):
         raise InputError("A --member link only adds a key. Leave out --name and --group; see: members groups --help")
     planet, lifetime = open_planet(), _seconds(expires)
-    with changing(planet) as change:
+    with open_change(planet) as change:
         bound = None if member is None else members.find(change.tx, member)
         link = invites.create(
             change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime
@@ -50,7 +50,8 @@ def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, ex
     does = f"adds a key to {members.label(bound)}" if bound else "makes a member"
     times = "once" if uses == 1 else f"{uses} times"
     click.echo(
-        f"This link {does}. It works {times}, until {when(link.expires)}, in a browser or with favidid login.", err=True
+        f"This link {does}. It works {times}, until {format_time(link.expires)}, in a browser or with favidid login.",
+        err=True,
     )
 
 
@@ -67,7 +68,7 @@ def list_invites(as_json: bool) -> None:
     if as_json:
         print_json([each._asdict() for each in live])
         return
-    rows = [(i.id, i.member_id, i.name, ", ".join(i.groups), i.uses_left, when(i.expires)) for i in live]
+    rows = [(i.id, i.member_id, i.name, ", ".join(i.groups), i.uses_left, format_time(i.expires)) for i in live]
     print_table(("ID", "MEMBER", "NAME", "GROUPS", "USES LEFT", "EXPIRES"), rows, if_empty="No open invites.")
 
 
@@ -75,7 +76,7 @@ def list_invites(as_json: bool) -> None:
 @click.argument("reference", metavar="ID_OR_LINK")
 def revoke_invite(reference: str) -> None:
     """Make an invite stop working."""
-    with changing() as change:
+    with open_change() as change:
         invite_id = invites.revoke(change, reference.strip())
     click.echo(f"Revoked invite {invite_id}.")
 
@@ -96,7 +97,9 @@ def list_sessions(member: str | None, as_json: bool) -> None:
     if as_json:
         print_json([{**each._asdict(), "name": names[each.member_id]} for each in live])
         return
-    rows = [(s.id, s.member_id, names[s.member_id], when(s.created), when(s.expires), s.address) for s in live]
+    rows = [
+        (s.id, s.member_id, names[s.member_id], format_time(s.created), format_time(s.expires), s.address) for s in live
+    ]
     print_table(("ID", "MEMBER", "NAME", "SIGNED IN", "EXPIRES", "ADDRESS"), rows, if_empty="Nobody is signed in.")
 
 
@@ -108,7 +111,7 @@ def revoke_sessions(target: str | None, member: str | None, everyone: bool) -> N
     """End sessions. The keys can sign in again; to stop that, block the member or remove the key."""
     if (target is not None) + (member is not None) + everyone != 1:
         raise InputError("Give one of: a session's id, a member, or --all. See: favidid-planet sessions list")
-    with changing(planet := open_planet()) as change:
+    with open_change(planet := open_planet()) as change:
         if everyone:  # also the markers of sessions that this database has never seen
             change.touched.update(planet.markers.member_ids(change.tx, change.now))
         if session := session_by_id(change.tx, members.clean_name(target or "")):
@@ -141,7 +144,13 @@ def log(member: str | None, limit: int, as_json: bool) -> None:
         print_json([line._asdict() for line in lines])
         return
     rows = [
-        (when(x.time), x.event, *(names.get(who or "", who) for who in (x.member_id, x.actor_id)), x.source, x.detail)
+        (
+            format_time(x.time),
+            x.event,
+            *(names.get(who or "", who) for who in (x.member_id, x.actor_id)),
+            x.source,
+            x.detail,
+        )
         for x in lines
     ]
     print_table(("TIME", "EVENT", "MEMBER", "BY", "FROM", "DETAIL"), rows, if_empty="The log is empty.")

@@ -13,11 +13,11 @@ from ..accounts.planet import Planet
 from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
-from ..hosting import protection, risks, watching
+from ..hosting import monitor, protection, risks
 from ..hosting.gates import Gate, Gates, find_gate
 from ..hosting.site_client import NoAnswer
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
-from .output import changing, json_option, open_planet, print_json, with_home
+from .output import json_option, open_change, open_planet, print_json, with_home
 
 
 @click.command()
@@ -44,7 +44,7 @@ def bundle(output: str, mode: str, docroot: str, arch: str | None, extras: tuple
 
 def _gates(planet: Planet | None = None) -> Gates:
     planet = planet or open_planet(checks_gates=True)
-    return Gates(planet, lambda: changing(planet))
+    return Gates(planet, lambda: open_change(planet))
 
 
 @click.command()
@@ -82,11 +82,11 @@ def _protect(gates: Gates, gate: Gate) -> None:
 def repair(context: click.Context) -> None:
     """Repair each gate that is missing, open or out of date."""
     gates, has_failed = _gates(), False
-    broken = {each.gate for each in (*watching.problems(gates), *watching.probe_problems(gates))}
+    broken = {each.gate for each in (*monitor.problems(gates), *monitor.probe_problems(gates))}
     for gate in sorted(broken, key=lambda gate: gate.path):
         try:
             if not gates.docroot.is_real_folder(gate.path):
-                raise InputError(f"The folder {gate.path} no longer exists. {watching.IF_GONE}")
+                raise InputError(f"The folder {gate.path} no longer exists. {monitor.IF_GONE}")
             _protect(gates, gate)
         except InputError as error:  # the other folders may be open
             click.echo(one_line(f"Error: {error}"), err=True)
@@ -104,12 +104,12 @@ def cron(context: click.Context) -> None:
     if not planet.markers.stamp():
         return
     gates = _gates(planet)
-    found = list(watching.probe_problems(gates))  # first, since that is how the Planet learns of a new web server
+    found = list(monitor.probe_problems(gates))  # first, since that is how the Planet learns of a new web server
     with gates.changing() as change:
         listed, test = gates.load()
         if not test:  # this would end a running test's codes
             gates.sync_markers(change, listed)
-    urgent = [each for each in (*watching.problems(gates), *found) if each.is_urgent]
+    urgent = [each for each in (*monitor.problems(gates), *found) if each.is_urgent]
     for problem in urgent:
         click.echo(one_line(f"{planet.settings.domains[0].domain}: {problem.message}"))
     if urgent:
@@ -133,7 +133,7 @@ def unprotect(path: str) -> None:
 def doctor(context: click.Context, as_json: bool) -> None:
     """Check HTTPS, signing in, the gates, the files, the clock and the database. A fault gives exit status 1."""
     planet = open_planet(checks_gates=True)
-    found = doctors.run_checks(planet, lambda: changing(planet))
+    found = doctors.run_checks(planet, lambda: open_change(planet))
     rows = [
         each._asdict()
         | {"message": one_line(str(each.message)), "cure": each.cure and one_line(with_home(str(each.cure)))}

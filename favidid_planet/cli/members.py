@@ -15,7 +15,17 @@ from ..settings import Settings
 from ..store.database import Tx
 from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
-from .output import changing, json_option, link_json, open_planet, print_json, print_note, print_table, when, with_home
+from .output import (
+    format_time,
+    json_option,
+    link_json,
+    open_change,
+    open_planet,
+    print_json,
+    print_note,
+    print_table,
+    with_home,
+)
 
 
 @click.group("members")
@@ -50,7 +60,7 @@ def add(did: str, name: str, groups: tuple[str, ...], member: str | None, as_jso
     """Add an active member with this key."""
     if member is not None and (name or groups):
         raise InputError("With --member only a key is added. Leave out --name and --group.")
-    with changing(planet := open_planet()) as change:
+    with open_change(planet := open_planet()) as change:
         found = members.create(change, name, groups) if member is None else members.find(change.tx, member)
         found = members.assign_key(change, found, did.strip())
     if feature := members.feature_of_key(key := members.clean_key(did.strip())):
@@ -65,7 +75,7 @@ def _status_command(name: str, action: Callable[[Change, Member], Member], text:
     @group.command(name, help=text)
     @click.argument("member")
     def command(member: str) -> None:
-        with changing(planet := open_planet()) as change:
+        with open_change(planet := open_planet()) as change:
             changed = action(change, before := members.find(change.tx, member))
             _warn_if_ownerless(change.tx, planet.settings, before)
         click.echo(f"{members.label(changed)} is {changed.status}.")
@@ -85,7 +95,7 @@ def _warn_if_ownerless(tx: Tx, settings: Settings, before: Member) -> None:
 @click.argument("member")
 def remove(member: str) -> None:
     """Delete a member, with their keys and sessions."""
-    with changing(planet := open_planet()) as change:
+    with open_change(planet := open_planet()) as change:
         members.remove(change, found := members.find(change.tx, member))
         _warn_if_ownerless(change.tx, planet.settings, found)
     click.echo(f"Removed {members.label(found)}.")
@@ -96,7 +106,7 @@ def remove(member: str) -> None:
 def remove_key(did: str) -> None:
     """Take away one key, such as a lost laptop's, with its sessions. The member stays."""
     key = members.clean_key(did.strip())
-    with changing() as change:
+    with open_change() as change:
         if (found := by_key(change.tx, key)) is None:
             raise InputError(f"No member has the key {key}. See: favidid-planet members list")
         members.remove_key(change, found, key)
@@ -111,7 +121,7 @@ def remove_key(did: str) -> None:
 def rename(member: str, name: str) -> None:
     """Change a member's name."""
     name = members.required_name(name)
-    with changing() as change:
+    with open_change() as change:
         renamed = members.rename(change, members.find(change.tx, member), name)
     click.echo(f"Renamed to {members.label(renamed)}.")
 
@@ -126,7 +136,7 @@ def set_groups(
     member: str, exactly: tuple[str, ...], added: tuple[str, ...], removed: tuple[str, ...], as_json: bool
 ) -> None:
     """Show a member's groups, change them, or set them to exactly the GROUPs given."""
-    with changing(planet := open_planet()) as change:
+    with open_change(planet := open_planet()) as change:
         before = members.find(change.tx, member)
         groups = set(members.clean_groups((*(exactly or before.groups), *added)))
         # A misspelt group must not look like access that was taken away.
@@ -155,7 +165,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
         data = source.read(member_list.MAX_BYTES + 1)
     try:
         rows, notes = member_list.read(data, encoding, importing.most_rows(planet))
-        outcomes = importing.import_rows(planet, lambda: changing(planet), rows)
+        outcomes = importing.import_rows(planet, lambda: open_change(planet), rows)
     except InputError as error:
         raise InputError(f"Nothing was imported from {file}: {error}") from error
     for note in [*notes, *(note for each in outcomes for note in each.notes)]:
@@ -167,7 +177,7 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
     if links := [(each.member.name, each.link) for each in outcomes if each.link]:
         click.echo(
-            f"Send each member their link. It is shown only now, and works once, until {when(links[0][1].expires)}."
+            f"Send each member their link. It is shown only now, and works once, until {format_time(links[0][1].expires)}."
         )
         print_table(("NAME", "LINK"), [(name, link.url) for name, link in links], if_empty="")
 

@@ -76,12 +76,12 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
     return planet
 
 
-def changing(planet: Planet | None = None) -> AbstractContextManager[Change]:
+def open_change(planet: Planet | None = None) -> AbstractContextManager[Change]:
     """Start a change that is logged as made on the command line."""
     return (planet or open_planet()).change(time.time(), SOURCE)
 
 
-def when(seconds: int) -> str:
+def format_time(seconds: int) -> str:
     """Format a timestamp in local time."""
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds))
 

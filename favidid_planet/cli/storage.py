@@ -12,7 +12,7 @@ from ..accounts import new_home
 from ..accounts.members import label
 from ..errors import InputError
 from ..home import bundled_docroot, is_bundled
-from .output import SOURCE, json_option, link_json, open_planet, print_json, when, with_home
+from .output import SOURCE, format_time, json_option, link_json, open_planet, print_json, with_home
 
 
 @click.command()
@@ -36,7 +36,7 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
         return
     step = "" if is_bundled(home) else " Start it with: favidid-planet serve --site FOLDER"
     click.echo(with_home(f"Made a Planet in {home}.{step}"))
-    click.echo(f"This link makes its first owner. It works once, until {when(link.expires)}.")
+    click.echo(f"This link makes its first owner. It works once, until {format_time(link.expires)}.")
     click.echo(f"Open it in a browser, or give it to favidid login:\n\n  {link.url}")
 
 

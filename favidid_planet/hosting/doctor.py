@@ -12,7 +12,7 @@ from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..features import hooks
 from ..phrase import Phrase
-from . import doctor_files, doctor_sign_in, probe_results, probes, protection, risks, site_rules, watching
+from . import doctor_files, doctor_sign_in, monitor, probe_results, probes, protection, risks, site_rules
 from .findings import Finding, failure, ok, warning
 from .gates import Gate, Gates, Probe
 from .site_client import NoAnswer
@@ -52,7 +52,7 @@ def _check_gates(gates: Gates, zone_offset: int | None, can_request: bool) -> li
         protection.abandon_test(gates, change)
         listed = gates.listed()
         repaired = gates.sync_markers(change, listed)
-    found, problems = [], {each.gate: each for each in watching.problems(gates)}
+    found, problems = [], {each.gate: each for each in monitor.problems(gates)}
     if can_request and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
         found.append(failure("sign-in", fault.cause, fault.cure))
     for gate in listed:
@@ -66,11 +66,11 @@ def _check_gates(gates: Gates, zone_offset: int | None, can_request: bool) -> li
 
 
 def _check_gate(
-    gates: Gates, gate: Gate, problem: watching.Problem | None, zone_offset: int | None, can_request: bool
+    gates: Gates, gate: Gate, problem: monitor.Problem | None, zone_offset: int | None, can_request: bool
 ) -> Iterator[Finding]:
     again = Phrase("Protect %(path)s again.", path=gate.path, hint="To keep its group, run: favidid-planet repair")
     if problem and not gates.docroot.is_real_folder(gate.path):
-        yield failure("gate", problem.message, watching.IF_GONE)
+        yield failure("gate", problem.message, monitor.IF_GONE)
         return
     if problem:
         yield (failure if problem.is_urgent else warning)("gate", problem.message, again)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from ...accounts import members
-from ...cli.output import changing, json_option, open_planet, print_json, print_table, when
+from ...cli.output import format_time, json_option, open_change, open_planet, print_json, print_table
 from ...errors import InputError
 from ...features import hooks
 from . import queries
@@ -25,7 +25,7 @@ def list_chains(as_json: bool) -> None:
     if as_json:
         print_json([chain._asdict() for chain in held])
         return
-    rows = [(c.did, str(c.operations), str(c.size), when(c.created), c.member_id or "") for c in held]
+    rows = [(c.did, str(c.operations), str(c.size), format_time(c.created), c.member_id or "") for c in held]
     print_table(("DID", "OPERATIONS", "BYTES", "PUBLISHED", "MEMBER"), rows, if_empty="No identity is held here.")
 
 
@@ -39,7 +39,7 @@ def drop(did: str, force: bool) -> None:
     copies = hooks("chain_copies")
     for feature in () if force else copies:
         feature.require_droppable(planet, did)
-    with changing(planet) as change:
+    with open_change(planet) as change:
         if queries.is_ahead_of_head(change.tx, did) and not force:
             raise InputError(
                 f"{did} is a member's, and has changed since they last signed in. Without that change, a key that was "

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from favidid_core.wire import CGI_BIN, GATE_HEADER, GATE_PATH
 
 from ...errors import InputError
-from ...hosting import doctor, protection, risks, watching, wordpress
+from ...hosting import doctor, monitor, protection, risks, wordpress
 from ...hosting.folders import Docroot, cannot_write
 from ...hosting.gates import Gate, Gates, GateTest, find_gate
 from ...hosting.probe_results import ProbeResult
@@ -29,7 +29,7 @@ def show_folders(
     try:
         gates = Gates(visit.planet, visit.change)
         listed, test = gates.load()
-        problems = watching.problems(gates)
+        problems = monitor.problems(gates)
     except InputError as error:
         return visit.show("admin_folders.html", unusable=error, gate_problems=[])
     with visit.planet.database.read() as tx:
@@ -87,7 +87,7 @@ def leave_public(visit: Visit) -> Response:
 def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> Response:
     """Repair each gate that has a problem. A failure is reported at the end, so that it leaves no other gate open."""
     with _gates(visit) as gates:
-        while gate := watching.next_to_repair(gates, after):
+        while gate := monitor.next_to_repair(gates, after):
             try:
                 if isinstance(step := _protect_or_start_test(visit, gates, gate), GateTest):
                     visit.problem = failure
@@ -95,13 +95,13 @@ def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> 
             except InputError as error:
                 failure = failure or error
             after = gate.path
-        left = watching.problems(gates)
+        left = monitor.problems(gates)
     if failure:
         raise failure
     if not left:
         return visit.done("repaired" if after else "")
     if not gates.docroot.is_real_folder(left[0].gate.path):
-        raise InputError(watching.IF_GONE)
+        raise InputError(monitor.IF_GONE)
     return show_folders(visit, left[0].gate, is_new=False)  # its warnings say what the owner must do by hand
 
 
@@ -122,7 +122,7 @@ def _in_browser(visit: Visit, test: GateTest, *, is_repair: bool = False) -> Res
     return visit.show("admin_trial.html", trial=test, is_repair=is_repair, gate_problems=[])
 
 
-def take_answers(visit: Visit) -> Response:
+def take_results(visit: Visit) -> Response:
     """Continue a gate's test with the results that the browser sent."""
     is_repair = bool(visit.value("repair"))
     try:

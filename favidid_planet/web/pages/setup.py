@@ -123,7 +123,7 @@ def _mysql_url(typed: dict[str, str], password: str) -> str:
     return f"mysql://{user}:{password}@{host}/{name}"
 
 
-def again(planet: Planet, request: Request) -> Response:
+def recover_owner(planet: Planet, request: Request) -> Response:
     """Serve the setup page of a Planet that exists: the setup code gets an owner a new sign-in link."""
     home = planet.home.path
 

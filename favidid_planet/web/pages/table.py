@@ -20,7 +20,7 @@ def _static(path: Path) -> Route:
 
 ROUTES = {
     LOGIN_PATH: Route(READ, Who.ANYONE, login.show),
-    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.again),
+    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.recover_owner),
     theme.LOGO_PATH: Route(READ, Who.ANYONE, theme.logo, plain_http=True),
     BASE + "theme.css": Route(READ, Who.ANYONE, theme.stylesheet, plain_http=True),
     **{f"{PREFIX}static/{path.name}": _static(path) for path in assets.files()},
@@ -101,7 +101,7 @@ _page(
         "protect": admin_hosting.protect,
         "public": admin_hosting.leave_public,
         "repair": admin_hosting.repair,
-        "answers": admin_hosting.take_answers,
+        "answers": admin_hosting.take_results,
         "unprotect": admin_hosting.unprotect,
     },
 )

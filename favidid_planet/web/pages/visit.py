@@ -14,7 +14,7 @@ from ...accounts.members import OWNER
 from ...accounts.planet import Change, Planet
 from ...accounts.sessions import SignedIn, is_brief
 from ...errors import InputError, StoreError
-from ...hosting import watching
+from ...hosting import monitor
 from ...hosting.gates import Gates
 from ...phrase import Phrase
 from ...store.database import Tx, Window
@@ -125,7 +125,7 @@ class Visit:
         if not (self.planet.markers.stamp() and self.planet.home.docroot()):
             return {}
         try:
-            return {"gate_problems": watching.problems(Gates(self.planet, self.change), seconds=_WATCH)}
+            return {"gate_problems": monitor.problems(Gates(self.planet, self.change), seconds=_WATCH)}
         except InputError as error:
             return {"gates_unreadable": error}
 
