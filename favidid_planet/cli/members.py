@@ -176,9 +176,8 @@ def import_members(file: str, encoding: str | None, as_json: bool) -> None:
     counts = Counter(each.result for each in outcomes)
     click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
     if links := [(each.member.name, each.link) for each in outcomes if each.link]:
-        click.echo(
-            f"Send each member their link. It is shown only now, and works once, until {format_time(links[0][1].expires)}."
-        )
+        until = format_time(links[0][1].expires)
+        click.echo(f"Send each member their link. It is shown only now, and works once, until {until}.")
         print_table(("NAME", "LINK"), [(name, link.url) for name, link in links], if_empty="")
 
 

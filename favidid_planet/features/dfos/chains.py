@@ -93,7 +93,7 @@ def store_verified(change: Change, chain: Chain) -> None:
     if (known is None or known.head != chain.head) and by_key(change.tx, chain.did):
         queries.store_verified(change.tx, chain.did, len(chain.cids), chain.dump())
         if known:
-            retire_keys(change, chain, since=len((held or known).cids))  # publishing has seen to what is held
+            retire_keys(change, chain, since=len((held or known).cids))  # publishing has handled what is stored
 
 
 def retire_keys(change: Change, chain: Chain, *, since: int) -> None:

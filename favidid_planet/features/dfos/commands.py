@@ -20,8 +20,7 @@ def group() -> None:
 @json_option
 def list_chains(as_json: bool) -> None:
     """List the identities whose chains are here."""
-    with open_planet().database.read() as tx:
-        held = queries.published(tx)
+    held = open_planet().database.query(queries.published)
     if as_json:
         print_json([chain._asdict() for chain in held])
         return

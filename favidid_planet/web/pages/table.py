@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,82 +28,62 @@ ROUTES = {
 }
 
 
-def _page(who: Who, page: str, show: PageView, forms: dict[str, PageView] | None = None, **options: Any) -> None:
-    """Add a page, and its forms with the options of `form_route`."""
-    ROUTES[BASE + page] = page_route(who, page, show)
-    for name, submit in (forms or {}).items():
+def _page(who: Who, page: str, show: PageView) -> Callable[..., None]:
+    """Add a page, and return the function that adds one of its forms, with the options of `form_route`."""
+
+    def add_form(name: str, submit: PageView, **options: Any) -> None:
         ROUTES[f"{BASE}{page}/{name}"] = form_route(who, page, show, submit, **options)
 
+    ROUTES[BASE + page] = page_route(who, page, show)
+    return add_form
 
-_page(
-    Who.MEMBERS,
-    "account",
-    account.show,
-    {
-        "add-key": account.add_key,
-        "add-device": account.add_device,
-        "remove-key": account.remove_key,
-        "leave": account.leave,
-    },
-)
-_page(
-    Who.MEMBERS,
-    "account",
-    account.show,
-    {
-        "rename": account.rename,
-        "rename-key": account.rename_key,
-        "end-session": account.end_session,
-        "end-other-sessions": account.end_other_sessions,
-    },
-    fresh=False,
-)
+
+_form = _page(Who.MEMBERS, "account", account.show)
+_form("add-key", account.add_key)
+_form("add-device", account.add_device)
+_form("remove-key", account.remove_key)
+_form("leave", account.leave)
+_form("rename", account.rename, fresh=False)
+_form("rename-key", account.rename_key, fresh=False)
+_form("end-session", account.end_session, fresh=False)
+_form("end-other-sessions", account.end_other_sessions, fresh=False)
+
 _page(Who.MEMBERS, "account/welcome", account.welcome)
 _page(Who.MEMBERS, "account/device", account.device_state)
 _page(Who.OWNERS, "admin", admin_members.show_all)
-_page(
-    Who.OWNERS,
-    "admin/member",
-    admin_members.show_one,
-    {
-        "approve": admin_members.approve,
-        "block": admin_members.block,
-        "unblock": admin_members.unblock,
-        "remove": admin_members.remove,
-        "rename": admin_members.rename,
-        "groups": admin_members.set_groups,
-        "remove-key": admin_members.remove_key,
-        "end-sessions": admin_members.end_sessions,
-        "link": admin_members.new_link,
-    },
-)
-_page(
-    Who.OWNERS,
-    "admin/invites",
-    admin_activity.show_invites,
-    {"make": admin_activity.make_invite, "revoke": admin_activity.revoke_invite},
-)
-_page(Who.OWNERS, "admin/sessions", admin_activity.show_sessions, {"end": admin_activity.end_session})
+
+_form = _page(Who.OWNERS, "admin/member", admin_members.show_one)
+_form("approve", admin_members.approve)
+_form("block", admin_members.block)
+_form("unblock", admin_members.unblock)
+_form("remove", admin_members.remove)
+_form("rename", admin_members.rename)
+_form("groups", admin_members.set_groups)
+_form("remove-key", admin_members.remove_key)
+_form("end-sessions", admin_members.end_sessions)
+_form("link", admin_members.new_link)
+
+_form = _page(Who.OWNERS, "admin/invites", admin_activity.show_invites)
+_form("make", admin_activity.make_invite)
+_form("revoke", admin_activity.revoke_invite)
+
+_form = _page(Who.OWNERS, "admin/sessions", admin_activity.show_sessions)
+_form("end", admin_activity.end_session)
+
 _page(Who.OWNERS, "admin/log", admin_activity.show_log)
-_page(Who.OWNERS, "admin/site", admin_site.show, {"enrolment": admin_site.set_enrolment})
-_page(
-    Who.OWNERS,
-    "admin/site",
-    admin_site.show,
-    {"export": admin_site.export_members, "backup": admin_site.download_backup},
-    reads_only=True,
-)
-_page(Who.OWNERS, "admin/site", admin_site.show, {"import": admin_site.import_members}, max_body=admin_site.MAX_UPLOAD)
-_page(
-    Who.OWNERS,
-    "admin/folders",
-    admin_hosting.show_folders,
-    {
-        "protect": admin_hosting.protect,
-        "public": admin_hosting.leave_public,
-        "repair": admin_hosting.repair,
-        "answers": admin_hosting.take_results,
-        "unprotect": admin_hosting.unprotect,
-    },
-)
-_page(Who.OWNERS, "admin/doctor", admin_hosting.show_doctor, {"run": admin_hosting.run_doctor}, reads_only=True)
+
+_form = _page(Who.OWNERS, "admin/site", admin_site.show)
+_form("enrolment", admin_site.set_enrolment)
+_form("export", admin_site.export_members, reads_only=True)
+_form("backup", admin_site.download_backup, reads_only=True)
+_form("import", admin_site.import_members, max_body=admin_site.MAX_UPLOAD)
+
+_form = _page(Who.OWNERS, "admin/folders", admin_hosting.show_folders)
+_form("protect", admin_hosting.protect)
+_form("public", admin_hosting.leave_public)
+_form("repair", admin_hosting.repair)
+_form("answers", admin_hosting.take_results)
+_form("unprotect", admin_hosting.unprotect)
+
+_form = _page(Who.OWNERS, "admin/doctor", admin_hosting.show_doctor)
+_form("run", admin_hosting.run_doctor, reads_only=True)
