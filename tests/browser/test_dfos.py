@@ -29,7 +29,7 @@ def test_member_joins_through_the_local_signer_rotates_and_signs_in_again(serve,
     ada.expected.append("status of 403")
     ada.open(link)
     ada.press(LOCAL)
-    ada.sees("Give your name")
+    ada.sees("Enter your name")
     for answer in ("Refuse", "Accept"):
         ada.fill("Your name", "Ada")
         ada.press(LOCAL)
@@ -37,7 +37,7 @@ def test_member_joins_through_the_local_signer_rotates_and_signs_in_again(serve,
         if answer == "Refuse":
             look(ada, "dfos-signer", did, shows_did=True)
             ada.press("Refuse")
-            ada.sees("You refused")
+            ada.sees("You cancelled")
             ada.press("Start again")
     ada.press("Accept")
     ada.is_in()
@@ -100,7 +100,7 @@ def test_member_adds_a_hosted_identity_and_signs_in_and_confirms_with_it(serve, 
     site.age_sessions()
     phone.open("account")
     phone.press("Add a device")
-    phone.sees("This browser holds no key of yours.")
+    phone.sees("Your account is not saved in this browser.")
     through_the_platform(phone)
     phone.press("Add a device")
     assert "#invite=" in phone.shown_link()

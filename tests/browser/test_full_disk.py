@@ -26,7 +26,7 @@ def test_owner_downloads_a_backup_and_runs_the_doctor(visit, stack, tmp_path, is
     def send(button):
         olga.press(button)
         if not is_fresh:
-            olga.press("Accept")
+            olga.press("Sign in as Olga")
 
     olga.open("admin/site")
     with olga.page.expect_download() as download:

@@ -21,15 +21,16 @@ def lose_everything(person):
     member_id = person.me()["id"]
     person.clear_site_data()
     person.open("/")
-    person.sees("this browser has no key")
+    person.sees("does not recognise this browser")
     return member_id
 
 
 def is_back(person, member_id):
     person.is_in()
     assert person.me()["id"] == member_id
+    name = person.me()["name"]
     person.sign_out()
-    person.press("Accept")  # this browser has a key of its own again
+    person.press(f"Sign in as {name}")  # this browser has a key of its own again
     person.is_in()
 
 
@@ -38,13 +39,13 @@ def test_passkey(person, site):
     ada.plug_in_authenticator()
     ada.open(site.link())
     ada.fill("Your name", "Ada")
-    ada.press("Accept")
+    ada.press("Join")
     ada.press("Add a passkey")
     ada.sees("Your passkey is ready")
     ada.press("Continue")
     member_id = lose_everything(ada)
     ada.press("Use a passkey")
-    ada.press("Accept")
+    ada.press("Sign in")
     is_back(ada, member_id)
 
 
@@ -84,7 +85,7 @@ def test_key_stored_in_format_1_signs_in(person, site):
         ],
     )
     ada.open("/")
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     is_back(ada, member_id)
 
 
@@ -120,7 +121,7 @@ def test_mistyped_recovery_key_is_called_a_typo_and_nothing_is_sent(ada):
         ("FDD2" + "A" * 70, "newer version"),
     ):
         ada.fill("Recovery key", typed)
-        ada.press("Accept")
+        ada.press("Sign in")
         ada.sees(told)
     assert len(ada.sent_to_auth()) == sent
 
@@ -134,7 +135,7 @@ def test_removed_recovery_key_makes_no_new_account_where_anyone_may_join(ada, si
     lose_everything(ada)
     site.configure(enrolment="open")
     ada.recover(text)
-    ada.sees("does not know that key")
+    ada.sees("does not recognise you")
     assert list(site.members()) == ["Ada"]
 
 
@@ -148,7 +149,7 @@ def test_another_device_by_its_qr_code(ada, person, tmp_path):
         old.page.get_by_alt_text("The link as a QR code").screenshot(path=tmp_path / "qr.png")
         new.open(subprocess.check_output(["zbarimg", "-q", "--raw", "--nodbus", "qr.png"], text=True).strip())
         new.sees("This device will sign in as: Ada")
-        new.press("Accept")
+        new.press("Sign in as Ada")
         new.press("Continue")
         old.sees("A device was added: Chrome (Linux)")
 
@@ -164,7 +165,7 @@ def test_link_from_an_owner(ada, owner):
     owner.press("Ada")
     owner.press("New link")
     ada.open(owner.shown_link())
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.press("Continue")
     is_back(ada, member_id)
 
@@ -172,7 +173,7 @@ def test_link_from_an_owner(ada, owner):
 def test_sole_owner_by_the_command_line(owner, site):
     member_id = lose_everything(owner)
     owner.open(site.link("--member", "Olga"))
-    owner.press("Accept")
+    owner.press("Sign in as Olga")
     owner.press("Continue")
     is_back(owner, member_id)
     assert owner.open("admin").status == 200
@@ -208,15 +209,15 @@ def test_favidid_open_asks_first_works_once_and_is_no_fresh_proof(person, site):
     link, olga = favidid("open", site.url + "/?a=1", "--print"), person()
     olga.open(link)
     olga.sees("This browser will sign in as: Olga")
-    olga.press("Refuse")
+    olga.press("Cancel")
     assert olga.status() == 401
     olga.open(link)
-    olga.press("Accept")
+    olga.press("Sign in as Olga")
     olga.is_in("/?a=1")
     (late := person()).open(link)
     late.sees("This link was used, or is over a minute old")
     olga.open("admin/invites")
     olga.press("Make an invite")
-    olga.sees("This browser holds no key of yours")
+    olga.sees("Your account is not saved in this browser")
     olga.recover(favidid("export", "--format", "recovery"))
     olga.sees("Your invite")

@@ -4,7 +4,7 @@ from base58 import b58decode
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from playwright.sync_api import expect
 
-from tests.rig.browser import put_page
+from tests.rig.browser import SCREENS, look, put_page
 
 SHARED = "This is a shared computer"
 
@@ -16,7 +16,7 @@ def test_invite_link_leads_to_the_protected_page_in_two_clicks_over_https(chromi
     expect(ada.page.locator(".site dd")).to_have_text([site.url.removeprefix("https://"), site.settings["realm"]])
     expect(ada.page.get_by_label("Your name")).to_be_focused()
     ada.page.keyboard.type("Zoë 李")
-    ada.press("Accept")
+    ada.press("Join")
     ada.press("Continue")
     ada.is_in()
     assert ada.clicks == 2
@@ -35,22 +35,59 @@ def test_proof_is_the_standards_by_an_independent_verifier(ada):
     assert jwt.get_unverified_header(proof) == {"typ": "JWT", "alg": "EdDSA", "proto": "FaviDiD-Auth"}
 
 
-def test_accept_and_refuse_look_alike(person, site):
+def test_join_and_cancel_look_alike(person, site):
     ada = person()
     ada.open(site.link())
     looks = "each => [each.offsetWidth, each.offsetHeight, ...['color', 'background', 'font', 'border'].map(%s)]"
     script = looks % "name => getComputedStyle(each)[name]"
-    assert ada.control("Accept").evaluate(script) == ada.control("Refuse").evaluate(script)
+    assert ada.control("Join").evaluate(script) == ada.control("Cancel").evaluate(script)
 
 
-def test_refuse_signs_nothing(person, site):
+def test_submit_buttons_label_follows_the_choice(ada, site):
+    submit = ada.page.locator("#consent button:not(#refuse)")
+    ada.join(site.link(), "<b>$& {name}")
+    ada.open(site.link())
+    expect(submit).to_have_text("Join")
+    for choice, label in (("Ada", "Sign in as Ada"), ("<b>", "Sign in as <b>$& {name}"), ("Someone new", "Join")):
+        ada.page.get_by_role("radio", name=choice).check()
+        expect(submit).to_have_text(label)
+    ada.open(site.link("--member", "Ada"))
+    expect(submit).to_have_text("Sign in as Ada")
+
+    site.configure(enrolment="approval")
+    ada.sign_out()
+    for choice, label in (
+        ("Use a passkey", "Sign in"),
+        ("Join as someone new", "Ask to join"),
+        ("Use a recovery key", "Sign in"),
+        ("Use the account saved in this browser", "Sign in as <b>$& {name}"),
+    ):
+        ada.press(choice)
+        expect(submit).to_have_text(label)
+    ada.open(site.link())
+    expect(submit).to_have_text("Join")  # an invite needs no approval
+
+
+def test_longest_name_leaves_both_buttons_the_same_size(person, site):
+    name = "W" * 200
+    ada = person().join(site.link(), name)
+    ada.sign_out()
+    look(ada, "long-name", f"Sign in as {name}")
+    for screen in SCREENS.values():
+        ada.page.set_viewport_size(screen)
+        submit, cancel = (ada.control(label).bounding_box() for label in (f"Sign in as {name}", "Cancel"))
+        assert (submit["width"], submit["height"]) == pytest.approx((cancel["width"], cancel["height"]), abs=1)
+        assert submit["height"] < 100
+
+
+def test_cancel_signs_nothing(person, site):
     ada, link = person(), site.link()
     ada.context.add_init_script("if (crypto.subtle) crypto.subtle.sign = () => console.error('signed')")
     before = site.stored()
     ada.open(link)
     ada.fill("Your name", "Ada")
-    ada.press("Refuse")
-    ada.sees("You refused, so nothing was signed")
+    ada.press("Cancel")
+    ada.sees("You cancelled, so nothing was signed")
     assert (ada.sent_to_auth(), ada.stored(), site.stored()) == ([], [], before)
     person().join(link)
 
@@ -61,11 +98,11 @@ def test_returning_member_needs_one_click_and_lands_where_they_asked(ada, site):
     assert (ada.status(), site.json("sessions", "list")) == (401, [])
     sent, ada.clicks = len(ada.sent_to_auth()), 0
     ada.open("/minutes.html?year=2026#may")
-    ada.press("Refuse")
+    ada.press("Cancel")
     assert len(ada.sent_to_auth()) == sent
     ada.open("/minutes.html?year=2026#may")
     ada.clicks = 0
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.is_in("/minutes.html?year=2026#may")
     assert ada.clicks == 1
 
@@ -87,7 +124,7 @@ def test_keyboard_alone_joins_signs_out_and_returns(person, site):
     ada.page.wait_for_load_state()
     tab_to("Sign out")
     ada.sees("You are signed out")
-    tab_to("Accept")
+    tab_to("Sign in as Ada")
     ada.is_in()
 
 
@@ -97,13 +134,13 @@ def test_under_approval_a_newcomer_waits_and_then_gets_in(person, site):
     bo.open("/")
     bo.sees("an owner will decide")
     bo.fill("Your name", "Bo")
-    bo.press("Accept")
+    bo.press("Ask to join")
     bo.sees("An owner has to approve it first")
     bo.open("/")
-    bo.press("Accept")
+    bo.press("Sign in as Bo")
     bo.sees("An owner has to approve it first")
     site.run("members", "approve", "Bo")
-    bo.press("Accept")
+    bo.press("Sign in as Bo")
     bo.press("Continue")
     bo.is_in()
 
@@ -113,11 +150,11 @@ def test_request_that_was_turned_down_is_not_made_again_unasked(person, site):
     bo = person()
     bo.open("/")
     bo.fill("Your name", "Bo")
-    bo.press("Accept")
+    bo.press("Ask to join")
     bo.sees("has to approve")
     site.run("members", "remove", "Bo")
-    bo.press("Accept")
-    bo.sees("does not know that key")
+    bo.press("Sign in as Bo")
+    bo.sees("does not recognise you")
     assert site.members() == {}
 
 
@@ -126,8 +163,8 @@ def test_under_open_enrolment_anyone_joins(person, site):
     bo = person()
     bo.open("/")
     bo.sees("Anyone may join")
-    bo.press("Accept")
-    bo.sees("Give your name")
+    bo.press("Join")
+    bo.sees("Enter your name")
     bo.join("/", "Bo")
 
 
@@ -138,7 +175,7 @@ def test_two_people_each_keep_their_own_key(ada, site):
     for name in ("Ada", "Bo"):
         ada.sign_out()
         ada.page.get_by_role("radio", name=name).check()
-        ada.press("Accept")
+        ada.press(f"Sign in as {name}")
         ada.is_in()
         assert ada.me()["name"] == name
 
@@ -146,7 +183,7 @@ def test_two_people_each_keep_their_own_key(ada, site):
 def test_member_can_take_an_invites_groups(ada, site):
     ada.open(site.link("--group", "board"))
     ada.page.get_by_role("radio", name="Ada").check()
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.is_in()
     assert (list(site.members()), ada.me()["groups"]) == (["Ada"], ["board"])
 
@@ -156,8 +193,8 @@ def test_shared_computer_keeps_no_key_and_the_person_takes_one_along(person, sit
     library.open(link)
     library.fill("Your name", "Ada")
     library.page.get_by_label(SHARED).check()
-    library.press("Accept")
-    library.sees("It is shown only now")
+    library.press("Join")
+    library.sees("It will not be shown again")
     text = library.page.locator("#sheet-key").inner_text()
     assert site.members() == {}
     library.press("I have saved it")
@@ -167,7 +204,7 @@ def test_shared_computer_keeps_no_key_and_the_person_takes_one_along(person, sit
     library.page.get_by_role("button", name="Use a recovery key").click()
     library.fill("Recovery key", text)
     library.page.get_by_label(SHARED).check()
-    library.press("Accept")
+    library.press("Sign in")
     library.is_in()
     assert (library.stored(), len(site.members()["Ada"]["keys"])) == ([], 1)
 
@@ -176,10 +213,10 @@ def test_key_is_forgotten_only_after_a_question(ada):
     ada.sign_out()
     ada.page.get_by_text("Details").click()
     ada.sees(ada.stored()[0]["did"])
-    ada.press("Forget this key")
-    ada.press("Cancel")
+    ada.press("Forget me in this browser")
+    ada.press("Cancel", ada.page.get_by_role("dialog"))
     assert len(ada.stored()) == 1
-    ada.press("Forget this key")
+    ada.press("Forget me in this browser")
     ada.press("Yes")
     ada.sees("ask the site's owner for an invite link")
     assert ada.stored() == []

@@ -28,6 +28,6 @@ def test_owner_and_member_never_leave_the_prefix_of_a_mounted_app(visit, stack, 
     ada = visit(site).join(olga.shown_link())
     ada.sign_out()
     ada.open("/?page=2")
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.is_in("/?page=2")
     assert {request.url.startswith(site.url + "/") for request in olga.requests + ada.requests} == {True}

@@ -22,7 +22,7 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     olga.sees("Saved.")
     bo.open("/")
     bo.fill("Your name", "Bo")
-    bo.press("Accept")
+    bo.press("Ask to join")
     bo.sees("has to approve")
     assert next_requests() == {401}
 
@@ -30,7 +30,7 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     olga.press("Waiting for approval")
     olga.press("Approve")
     olga.sees("They can sign in now")
-    bo.press("Accept")
+    bo.press("Sign in as Bo")
     bo.press("Continue")
     assert next_requests() == {200}
 
@@ -39,7 +39,7 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     olga.sees("Those sessions have ended")
     assert next_requests() == {401}
     bo.open("/")
-    bo.press("Accept")
+    bo.press("Sign in as Bo")
     bo.is_in()
 
     olga.press("Members")
@@ -48,12 +48,12 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     olga.sees("Blocked. Their sessions have ended")
     assert next_requests() == {401}
     bo.open("/")
-    bo.press("Accept")
+    bo.press("Sign in as Bo")
     bo.sees("This account is blocked")
 
     olga.press("Unblock")
-    olga.sees("The block is lifted")
-    bo.press("Accept")
+    olga.sees("The member was unblocked")
+    bo.press("Sign in as Bo")
     bo.is_in()
     olga.press("Remove")
     olga.press("Yes")
@@ -91,7 +91,7 @@ def test_pages_work_in_a_flask_app(visit, stack, tmp_path, monkeypatch):
     olga.expected = ["/favicon.ico"]  # the example has no icon
     olga.open(site.owner_invite["url"])
     olga.fill("Your name", "Olga")
-    olga.press("Accept")
+    olga.press("Join")
     olga.press("Admin")
     olga.press("Olga")
     olga.fill("Groups", "owner, board")
@@ -99,7 +99,7 @@ def test_pages_work_in_a_flask_app(visit, stack, tmp_path, monkeypatch):
     olga.sees("Saved.")
     olga.sign_out()
     olga.open("/board")
-    olga.press("Accept")
+    olga.press("Sign in as Olga")
     olga.sees("The minutes of the board")
 
 
@@ -113,7 +113,7 @@ def test_invite_is_made_copied_and_revoked(person, site):
     cy.sees("You are invited")
     olga.press("Done")
     olga.press("Revoke")
-    olga.sees("There are no open links")
+    olga.sees("There are no active links")
     cy.open(link)
     cy.sees("was withdrawn")
 
@@ -147,8 +147,8 @@ def test_name_stays_text_on_every_page(person, site, name):
     eve.sees(f"Remove {name}, with all their keys?")
     eve.sign_out()
     eve.page.get_by_text("Details").click()
-    eve.press("Forget this key")
-    eve.sees(f"Forget the key of {name} in this browser?")
+    eve.press("Forget me in this browser")
+    eve.sees(f"Make this browser forget {name}?")
 
 
 def test_member_renames_ends_sessions_and_removes_this_browsers_key(ada, person):
@@ -171,7 +171,7 @@ def test_member_renames_ends_sessions_and_removes_this_browsers_key(ada, person)
     ada.press("Remove", ada.row("In this browser").filter(has_text="Chrome"))
     ada.press("Yes")
     ada.sees("The key was removed")
-    ada.sees("this browser has no key")
+    ada.sees("does not recognise this browser")
     assert (ada.stored(), ada.status()) == ([], 401)
 
 
@@ -180,7 +180,7 @@ def test_leaving_deletes_only_that_persons_key_from_the_browser(ada, site):
     site.age_sessions()
     ada.press("Leave and delete my data")
     ada.press("Yes")
-    ada.press("Accept")
+    ada.press("Sign in as Bo")
     ada.sees("You have left")
     ada.sees("Sign in as")
     assert (list(site.members()), [record["name"] for record in ada.stored()]) == (["Ada"], ["Ada"])

@@ -28,9 +28,9 @@ def set_up(olga, site, look=lambda *_: None):
     look(olga, "setup", "favidid/home/setup-code.txt")
     olga.press("Set up")
     olga.fill("Your name", "Olga")
-    olga.press("Accept")
+    olga.press("Join")
     olga.press("Continue")
-    olga.sees("No folder has a gate.")
+    olga.sees("No folder is protected.")
 
 
 def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
@@ -49,9 +49,9 @@ def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
     olga.fill("Database password", database.form["db_password"])
     olga.press("Set up")
     olga.fill("Your name", "Olga")
-    olga.press("Accept")
+    olga.press("Join")
     olga.press("Continue")
-    olga.sees("No folder has a gate.")
+    olga.sees("No folder is protected.")
     assert database.sql("SELECT name FROM members") == [("Olga",)]
 
 
@@ -78,14 +78,14 @@ def test_owner_goes_from_the_zip_to_a_protected_folder(host, newcomer, mode):
     ada.sees("This site is for invited members")
     ada.open(olga.shown_link())
     ada.fill("Your name", "Ada <b>")
-    ada.press("Accept")
+    ada.press("Join")
     ada.press("Continue")
     ada.sees("public")
     ada.open("/members/")
     ada.is_in("/members/")
     ada.sign_out()
     ada.open("/members/hello.php?from=mail")
-    ada.press("Accept")
+    ada.press("Sign in as Ada <b>")
     ada.sees("Hello, Ada <b>")
     ada.sees("You are on the board.")
     assert ada.page.url == site.url + "/members/hello.php?from=mail"
@@ -95,7 +95,7 @@ def test_owner_goes_from_the_zip_to_a_protected_folder(host, newcomer, mode):
 
     olga.press("Doctor")
     olga.press("Run the checks")
-    olga.sees("No fault was found.")
+    olga.sees("No problems found.")
     olga.press("Members")
     olga.press("Ada <b>")
     olga.press("Block")
@@ -120,11 +120,11 @@ def test_browser_tries_the_gate_where_the_host_blocks_requests_to_itself(host, n
     olga.press("Doctor")
     olga.press("Run the checks")
     olga.sees("The gate on / could not be tried from here.")
-    olga.sees("No fault was found.")
+    olga.sees("No problems found.")
     olga.press("Folders")
     olga.press("Unprotect", olga.row("/"))
     olga.press("Yes")
-    olga.sees("The gate is gone.")
+    olga.sees("The gate was removed.")
     assert site.serves("/members/")
     assert list(site.site.rglob("favidid-check-*")) == []
 
@@ -152,11 +152,11 @@ def test_hosting_pages_and_the_way_back_in(host, newcomer):
     look(olga, "folders-trouble", "May be open")
     olga.press("Doctor")
     olga.press("Run the checks")
-    look(olga, "doctor", "Faults found: 1.")
+    look(olga, "doctor", "Problems found: 1.")
     olga.press("Members")
     look(olga, "gate-open", "Strangers may be able to read a protected folder.")
     olga.press("Repair")
-    olga.sees("The gates are written anew")
+    olga.sees("The gates were rewritten")
     site.put("members/photos/.htaccess", "RewriteEngine On")
     olga.press("Members")
     look(olga, "gate-update", "needs an update")
@@ -173,7 +173,7 @@ def test_hosting_pages_and_the_way_back_in(host, newcomer):
     olga.press("Continue")
     olga.sees("The setup page is closed again.")
     olga.press("Continue")
-    olga.press("Accept")
+    olga.press("Sign in as Olga")
     olga.press("Continue")
     olga.sees("Doctor")
     olga.open("/members/")
@@ -219,7 +219,7 @@ def test_members_get_in_where_the_site_redirects_and_sets_its_own_headers(host, 
     olga.sees("/members is protected")
     olga.sign_out()
     olga.open("/members/")
-    olga.press("Accept")
+    olga.press("Sign in as Olga")
     olga.is_in("/members/")
 
 
@@ -237,7 +237,7 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
     olga.fill("Site name (optional)", "Ping & Sort's club")
     olga.press("Set up")
     olga.fill("Your name", "Olga")
-    olga.press("Accept")
+    olga.press("Join")
     olga.press("Continue")
     protect(olga, "/Members' Area")
     olga.sees("/Members' Area is protected")
@@ -247,13 +247,13 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
 
     ed, wanted = newcomer(site), "/Members'%20Area/?page=2&sort=name"
     ed.open(olga.shown_link().replace("#", "?next=x" + wanted.encode().hex() + "#"))
-    ed.press("Accept")
+    ed.press("Join")
     ed.make_recovery_key()
     ed.press("Continue")
     ed.is_in(wanted)
     ed.sign_out()
     ed.open(wanted)
-    ed.press("Accept")
+    ed.press("Sign in as Ed & Ping Li")
     ed.is_in(wanted)
     ed.open("account")
     assert ed.me()["name"] == "Ed & Ping Li"
@@ -267,7 +267,7 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
     olga.sees("O'Brien & Sons; select")
     olga.press("Doctor")
     olga.press("Run the checks")
-    olga.sees("No fault was found.")
+    olga.sees("No problems found.")
     olga.press("Members")
     olga.press("Ed & Ping Li")
     olga.press("Block")
@@ -276,7 +276,7 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
     olga.press("Folders")
     olga.press("Unprotect")
     olga.press("Yes")
-    olga.sees("The gate is gone.")
+    olga.sees("The gate was removed.")
     # It stops only the product's own attempts to get in: at a gate with "..", and at the settings.
     denied = re.findall(r'Access denied.*\[uri "(.*?)"', site.error_log)[blocked:]
     assert [path for path in denied if not re.search(r"/favidid-check-\w+\.html$|/favidid\.ini$", path)] == []

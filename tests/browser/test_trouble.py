@@ -55,7 +55,7 @@ def test_link_that_is_revoked_while_the_page_is_open(person, site):
     ada.open(link := site.link())
     ada.fill("Your name", "Ada")
     site.run("invites", "revoke", link)
-    ada.press("Accept")
+    ada.press("Join")
     ada.sees("just been used up or withdrawn")
     assert ada.stored() == []
 
@@ -67,14 +67,14 @@ def test_network_failure_halfway(person, site, arrives, reload):
     fail_proof(ada, arrives=arrives)
     ada.open(site.link())
     ada.fill("Your name", "Ada")
-    ada.press("Accept")
+    ada.press("Join")
     ada.sees("nothing is lost. Check your connection")
     assert len(site.members()) == arrives
     ada.page.unroute(AUTH)
     if reload:
         ada.page.reload()
         ada.sees("seems to have worked") if arrives else ada.fill("Your name", "Ada")
-    ada.press("Accept")
+    ada.press("Sign in as Ada" if reload and arrives else "Join")
     ada.press("Continue")
     ada.is_in()
     assert site.members()["Ada"]["keys"] == [record["did"] for record in ada.stored()]
@@ -107,10 +107,10 @@ def test_recovery_key_is_shown_only_once_it_works(ada, site):
 def test_recovery_key_that_was_not_saved_works_but_does_not_count(ada, person):
     ada.open("account")
     ada.press("Make a recovery key")
-    ada.sees("It is shown only now")
+    ada.sees("It will not be shown again")
     text = ada.page.locator("#sheet-key").inner_text()
     ada.page.keyboard.press("Escape")
-    for told in ("You did not say that you saved", "Perhaps not saved", "no passkey and no recovery key"):
+    for told in ("You did not confirm that you saved", "May not be saved", "no passkey and no recovery key"):
         ada.sees(told)
     (other := person()).open("/")
     other.recover(text)
@@ -122,11 +122,11 @@ def test_retry_after_a_lost_answer_uses_a_link_for_several_only_once(person, sit
     fail_proof(ada, arrives=True)
     ada.open(site.link("--uses", "2"))
     ada.fill("Your name", "Ada")
-    ada.press("Accept")
+    ada.press("Join")
     ada.sees("Check your connection")
     ada.page.unroute(AUTH)
     ada.page.reload()
-    ada.press("Accept")
+    ada.press("Join")
     ada.sees("Welcome, Ada")
     assert len(site.json("members", "list")) == 1
 
@@ -135,8 +135,8 @@ def test_retry_after_a_lost_answer_uses_a_link_for_several_only_once(person, sit
 def test_next_person_at_a_shared_computer_gets_another_key(person, site, first):
     def shown_to(name):
         library.fill("Your name", name)
-        library.press("Accept")
-        library.sees("It is shown only now")
+        library.press("Join")
+        library.sees("It will not be shown again")
         return library.page.locator("#sheet-key").inner_text()
 
     library = person()
@@ -159,12 +159,12 @@ def test_next_person_at_a_shared_computer_gets_another_key(person, site, first):
 def test_device_link_in_the_same_browser_keeps_its_key(ada, site):
     before = ada.stored()[0]["did"]
     ada.open(site.link("--member", "Ada"))
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.is_in()
     assert [record["did"] for record in ada.stored()] == site.members()["Ada"]["keys"] == [before]
     site.run("members", "remove-key", before)
     ada.open(site.link("--member", "Ada"))
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.sees("Welcome, Ada")
     assert [record["did"] for record in ada.stored()] == site.members()["Ada"]["keys"] != [before]
 
@@ -177,8 +177,8 @@ def test_confirming_with_someone_elses_key_changes_nothing_and_keeps_nothing(ada
     ada.press("Add a device")
     ada.press("Use a recovery key")
     ada.fill("Recovery key", text)
-    ada.press("Refuse")
-    ada.sees("You refused")
+    ada.press("Cancel")
+    ada.sees("You cancelled")
     assert ada.page.locator("#recovery").input_value() == ""
     ada.press("Add a device")
     ada.recover(text)
@@ -197,8 +197,8 @@ def test_leaving_cannot_be_sent_before_the_script_that_asks_is_there(ada):
 def test_foreign_next(ada):
     ada.sign_out()
     ada.open("login?next=/%09/evil.example")
-    ada.sees("leads on to another site")
-    ada.press("Accept")
+    ada.sees("tries to send you to another site")
+    ada.press("Sign in as Ada")
     ada.is_in()
 
 
@@ -219,15 +219,15 @@ def test_stale_proof_asks_and_then_goes_on_with_what_was_typed(owner, site):
     owner.press("Make an invite")
     owner.sees("Confirm that it is you")
     sent = len(owner.sent_to_auth())
-    owner.press("Refuse")
+    owner.press("Cancel")
     owner.sees("nothing was changed")
     assert (len(owner.sent_to_auth()), site.json("invites", "list")) == (sent, [])
     owner.press("Make an invite")
-    owner.press("Accept")
+    owner.press("Sign in as Olga")
     owner.sees("Your invite")
     owner.page.wait_for_load_state()
     owner.page.reload()
-    owner.sees("Open links")
+    owner.sees("Active links")
     assert ([each["name"] for each in site.json("invites", "list")], len(site.json("sessions", "list"))) == (["Cy"], 1)
 
 
@@ -250,11 +250,11 @@ def test_no_link_deletes_a_stored_key(ada):
 
 
 BROKEN = {
-    "too old to make a key": "crypto.subtle.importKey = () => Promise.reject(new Error())",
+    "too old to sign in": "crypto.subtle.importKey = () => Promise.reject(new Error())",
     "blocks cookies": "Object.defineProperty(document, 'cookie', {get: () => '', set() {}})",
-    "does not let the site store a key": "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }",
+    "does not let the site save your account": "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }",
     "connection is not secure": "Object.defineProperty(window, 'isSecureContext', {value: false})",
-    "stored by a newer version": "indexedDB.open('favidid', 2).onsuccess = (event) => event.target.result.close()",
+    "saved by a newer version": "indexedDB.open('favidid', 2).onsuccess = (event) => event.target.result.close()",
 }
 
 
@@ -278,7 +278,7 @@ def test_script_that_does_not_load_is_named(person):
     ada.expected = ["net::ERR_FAILED"]
     ada.page.route("**/edge.js", lambda route: route.abort())
     ada.open("login")
-    ada.sees("This page has not started")
+    ada.sees("This page did not finish loading")
 
 
 @pytest.mark.parametrize("failures", [2, 3])
@@ -290,8 +290,8 @@ def test_key_that_cannot_be_read_back_is_made_again_before_the_invite_is_spent(p
     )
     ada.open(site.link())
     ada.fill("Your name", "Ada")
-    ada.press("Accept")
-    ada.sees("Welcome, Ada" if failures == 2 else "does not let the site store a key")
+    ada.press("Join")
+    ada.sees("Welcome, Ada" if failures == 2 else "does not let the site save your account")
     assert len(ada.stored()) == len(site.members()) == (failures == 2)
 
 
@@ -304,7 +304,7 @@ def test_address_that_is_not_the_sites_is_named(person, site):
 @pytest.mark.parametrize(
     ("answer", "told"),
     [
-        ({"status": 503}, "out of order"),
+        ({"status": 503}, "Sign-in is unavailable"),
         ({"status": 429, "headers": {"Retry-After": "300"}}, "Try again in 5 min"),
         ({"status": 406, "body": "<h1>Not Acceptable</h1>"}, "unexpected answer (HTTP 406)"),
         ({"status": 401, "json": {}}, "dropping the Authorization header"),
@@ -318,7 +318,7 @@ def test_host_that_gets_in_the_way_is_named(ada, answer, told):
     ada.page.route(
         AUTH, lambda route: route.fulfill(**answer) if "authorization" in route.request.headers else route.continue_()
     )
-    ada.press("Accept")
+    ada.press("Sign in as Ada")
     ada.sees(told)
     assert len(ada.stored()) == 1
     assert not any("elsewhere" in request.url for request in ada.requests)

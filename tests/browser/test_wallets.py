@@ -43,11 +43,11 @@ def test_newcomer_joins_with_a_wallet_and_the_owner_sees_what_was_disclosed(serv
     assert ada.control("Sign in with a wallet").count() == 0
     look(ada, "wallet-invite", "If you join with a wallet")
     ada.press("Sign in with Test Wallet")
-    ada.sees("Give your name")
+    ada.sees("Enter your name")
     ada.fill("Your name", "Ada")
     ada.fill("City (optional)", "Delft")
     for credential, error, words in (
-        ("", {"code": 4001}, "You refused"),
+        ("", {"code": 4001}, "You cancelled"),
         ("", {"code": -32002, "message": "Already pending"}, "(Already pending)"),
         ("", None, "fill in everything"),
         (Wallet().issues(key), None, "does not trust the issuer"),
@@ -90,6 +90,6 @@ def test_member_adds_a_wallet_and_signs_in_and_confirms_with_it(serve, visit):
     site.age_sessions()
     phone.open("account")
     phone.press("Add a device")
-    look(phone, "wallet-confirm", "This browser holds no key of yours.")
+    look(phone, "wallet-confirm", "Your account is not saved in this browser.")
     phone.press("Sign in with a wallet")
     assert "#invite=" in phone.shown_link()

@@ -297,7 +297,7 @@ def test_failing_relay_admits_nobody_and_says_so(planet, member, relay, other, m
         monkeypatch.setattr(chains, "TIMEOUT", 0.3)
     answer = Trip(planet).back(ada, HTML)
     assert (refused(answer, 503), answer.headers["Retry-After"]) == ("relay", "15")
-    assert "a relay is down, slow or out of order" in text_of(answer)
+    assert "a relay is unavailable, slow or not working properly" in text_of(answer)
     assert ("localhost" in answer.text, "localhost" in planet.errors.getvalue()) == (False, True)
     assert is_in(planet, code)
 

@@ -162,8 +162,8 @@ def test_admin_page_marks_each_item_and_it_lasts_as_long_as_its_key(planet, tmp_
     planet.run("backup", tmp_path / "backup")
     planet.run("restore", tmp_path / "backup")
     page = Tab(planet, planet.member("Olga", "owner")).get(f"admin/member?member={planet.members()['Ada']['id']}")
-    assert "City Self-asserted <i>Köln ☕ Email Verified emailAddress : <b>ada@example.org" in text_of(page)
-    assert f"Issuer {ISSUER.did} Name Self-asserted Ada" in text_of(page)
+    assert "City Not verified <i>Köln ☕ Email Verified emailAddress : <b>ada@example.org" in text_of(page)
+    assert f"Issuer {ISSUER.did} Name Not verified Ada" in text_of(page)
     assert [mark for mark in ("<b>", "<i>", "\u202e", "\x00") if mark in page.text] == []
     planet.run("members", "remove-key", ADA.did)
     assert list(planet.sql("SELECT name FROM disclosures")) == []

@@ -81,7 +81,7 @@ def test_old_refusal_leads_back_to_the_page_but_never_loops(site):
     assert browse(site, f"{BASE}gate?area=plain-all&from=//evil.example/", code).url == site.url + "/"
     looping = f"{BASE}gate?area=plain-all&from=/loop/"
     site.put("loop/.htaccess", f"RewriteEngine On\nRewriteRule ^ {looping} [R=302]\n")
-    assert "the web server refuses this page" in browse(site, "/loop/", code).text
+    assert "the web server will not show this page" in browse(site, "/loop/", code).text
 
 
 def test_edge_keeps_its_post_through_a_missing_marker_and_an_ended_session(site):

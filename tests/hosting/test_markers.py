@@ -152,7 +152,7 @@ def test_missing_marker_is_written_and_the_member_is_sent_back_once(planet):
     (planet.home / "gate/all").mkdir()
     first, second = refused(planet, code), refused(planet, code)
     assert (first.status_code, first.location, opens(planet, code)) == (307, "/members/a%20b?c=d", {"all"})
-    assert (second.status_code, "the web server refuses this page" in text_of(second)) == (403, True)
+    assert (second.status_code, "the web server will not show this page" in text_of(second)) == (403, True)
 
 
 def test_gates_route_gives_nothing_that_is_not_due(planet):

@@ -255,7 +255,7 @@ def test_form_that_is_cut_short_changes_nothing(either):
     as_gunicorn = {"wsgi.input": io.BytesIO(body.removesuffix(b"-emeritus")), "wsgi.input_terminated": True}
     response = either.request("POST", BASE + "admin/member/groups", headers, data=body, environ=as_gunicorn)
     assert (response.status_code, either.members()["Bo"]["groups"]) == (400, [])
-    assert "did not arrive whole" in text_of(response)
+    assert "Only part of the form was received" in text_of(response)
 
 
 @pytest.mark.parametrize("can_write", [True, False])

@@ -110,7 +110,7 @@ def test_handed_on_session_is_still_not_fresh_after_a_restore(planet, ada):
 def test_foreign_next_is_ignored_everywhere(planet, ada, address):
     page = planet.get(f"{BASE}login?next={quote(address, safe='')}")
     assert 'data-next=""' in page.text
-    assert "leads on to another site" in text_of(page)
+    assert "tries to send you to another site" in text_of(page)
     assert ada.does("account/rename", name="Ada", back=address).location == BASE + "account?done=saved"
     ada.add_key(Key(), kind="passkey")
     assert ada.get(f"account/welcome?next={quote(address, safe='')}").location == "/"

@@ -87,5 +87,5 @@ def test_proxy_that_speaks_plain_http_gets_a_page_that_names_the_cause_and_no_lo
             if not path:
                 break
         assert (response.status_code, response.headers["F-Reason"]) == (403, "https-required")
-        assert "Open it with https://" in text_of(response)
+        assert "Open the address with https://" in text_of(response)
     assert either.get("/Favicond_/static/style.css", base="http://example.com").status_code == 200

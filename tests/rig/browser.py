@@ -111,7 +111,7 @@ class Person:
     def join(self, link, name="Ada"):
         self.open(link)
         self.fill("Your name", name)
-        self.press("Accept")
+        self.press("Join")
         self.press("Continue")
         self.is_in()
         return self
@@ -150,7 +150,7 @@ class Person:
 
     def make_recovery_key(self):
         self.press("Make a recovery key")
-        self.sees("It is shown only now.")
+        self.sees("It will not be shown again.")
         text = self.page.locator("#sheet-key").inner_text()
         self.press("I have saved it")
         self.sees("Your recovery key is ready.")
@@ -159,7 +159,7 @@ class Person:
     def recover(self, text):
         self.press("Use a recovery key")
         self.fill("Recovery key", text)
-        self.press("Accept")
+        self.press("Sign in")
 
     def shown_link(self):
         return self.page.locator("#link").input_value()

@@ -33,11 +33,27 @@ export function offer(records) {
   }
 }
 
+/** Label the submit button with what it will do. An owner's own template may have no labels: its text then stays. */
+function updateSubmitLabel() {
+  const button = $("[data-label-sign-in]", form);
+  if (!button) return;
+  const { labelSignIn, labelSignInAs, labelInvite, labelJoin } = button.dataset;
+  const name = ["device", "handoff"].includes(way) ? $("[data-name]", form)?.textContent : chosen()?.name;
+  const text = (name ? labelSignInAs : { invite: labelInvite, join: labelJoin }[way]) ?? labelSignIn;
+  const [before, after] = text.split("{name}");
+  const label = document.createElement("span");
+  label.append(before);
+  if (after !== undefined) label.append(Object.assign(document.createElement("bdi"), { textContent: name }), after);
+  // Pressing the button can fire a field's change event. Replacing the label under the pointer would lose the click.
+  if (label.textContent !== button.textContent) button.replaceChildren(label);
+}
+
 function arrange() {
   for (const part of all("[data-way]")) part.hidden = !part.dataset.way.split(" ").includes(way);
   if (!people.length) for (const part of all("#people, [data-choose=key]")) part.hidden = true;
   if (chosen()) for (const part of all("[data-new]")) part.hidden = true;
   if ($("#chosen-did")) $("#chosen-did").textContent = chosen()?.did ?? "";
+  updateSubmitLabel();
 }
 
 export function show(next) {
