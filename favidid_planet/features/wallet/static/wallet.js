@@ -1,14 +1,14 @@
-// The buttons for Ethereum and RSK wallets. They are there only while the browser has one, which asks for consent.
+// The buttons for Ethereum and RSK wallets. They appear only if the browser has a wallet. The wallet asks for consent.
 
 import * as consent from "./consent.js";
-import { applying, ask, host, problemWith, whoAmI } from "./edge.js";
+import { admissionHeaders, currentMember, errorFromResponse, host, request } from "./edge.js";
 import { utf8 } from "./keys.js";
-import { $, Problem, all, hush, say, task, words } from "./page.js";
+import { $, UserError, all, clearMessages, exclusiveHandler, messageText, showMessage } from "./page.js";
 
 const site = $("#wallet-script").dataset;
 const NETWORKS = { 30: "rsk", 31: "rsk:testnet" }; // by chain id, as rLogin has them
-const REFUSED = 4001; // EIP-1193
-const CAUSES = {
+const USER_REJECTED = 4001; // EIP-1193
+const MESSAGE_FOR_REASON = {
   "not-a-member": "wallet-unknown",
   "bad-proof": "wallet-signature",
   "missing-disclosure": "wallet-missing",
@@ -25,14 +25,14 @@ async function call(provider, method, params) {
   try {
     return await provider.request({ method, params });
   } catch (error) {
-    if (error?.code === REFUSED) throw new Problem("refused");
-    throw new Problem("wallet-failed", { cause: String(error?.message ?? error?.code ?? "?").slice(0, 200) });
+    if (error?.code === USER_REJECTED) throw new UserError("refused");
+    throw new UserError("wallet-failed", { cause: String(error?.message ?? error?.code ?? "?").slice(0, 200) });
   }
 }
 
 async function connect(provider) {
   const address = (await call(provider, "eth_requestAccounts"))?.[0];
-  if (!/^0x[0-9a-f]{40}$/i.test(address)) throw new Problem("wallet-locked");
+  if (!/^0x[0-9a-f]{40}$/i.test(address)) throw new UserError("wallet-locked");
   const [allowed, chain] = [site.networks.split(" "), Number(await call(provider, "eth_chainId"))];
   const network = [NETWORKS[chain] ?? "mainnet", ...allowed].find((each) => allowed.includes(each));
   const hex = (text) => `0x${[...utf8(text)].map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
@@ -44,14 +44,14 @@ async function connect(provider) {
 
 async function post(path, body, headers) {
   const options = { method: "POST", headers: { "Content-Type": "application/json", ...headers } };
-  const answer = await ask(`did-auth/${path}`, { ...options, body: JSON.stringify(body) });
-  if (answer.status === 200) return answer.body;
-  const cause = CAUSES[answer.headers.get("F-Reason")];
-  throw cause ? new Problem(cause) : problemWith(answer);
+  const response = await request(`did-auth/${path}`, { ...options, body: JSON.stringify(body) });
+  if (response.status === 200) return response.body;
+  const cause = MESSAGE_FOR_REASON[response.headers.get("F-Reason")];
+  throw cause ? new UserError(cause) : errorFromResponse(response);
 }
 
-/** What a newcomer has typed in. Nothing else is disclosed. */
-function disclosed(name) {
+/** Return the claims and credentials that a newcomer entered. Nothing else is disclosed. */
+function readDisclosures(name) {
   if (!name) return { claims: {}, credentials: [] };
   const fields = all("[data-claim], [data-credential]");
   const claims = fields.filter((field) => field.dataset.claim).map((field) => [field.dataset.claim, field.value]);
@@ -62,64 +62,65 @@ function disclosed(name) {
 
 async function signIn(provider) {
   const login = $("#login") && (await import("./login.js"));
-  const options = consent.elsewhere(login?.link);
-  const { claims, credentials } = disclosed(options.name);
+  const options = consent.externalSignInOptions(login?.link);
+  const { claims, credentials } = readDisclosures(options.name);
   const { did, sign } = await connect(provider);
   const { challenge } = await post("request-signup", { did });
   const lines = [site.header, `URL: ${host}`, `Verification code: ${challenge}`];
   if (credentials.length) lines.push(`My credentials are: ${credentials.join(",")}`);
   const sig = await sign(lines.filter(Boolean).join("\n"));
-  const known = await post("signup", { did, sig, claims, credentials }, { "F-Tokens": "code", ...applying(options) });
-  if ((await whoAmI())?.did !== known.did) throw new Problem("no-cookies");
-  return login ? login.go(login.destination) : $("#confirm").close("yes");
+  const headers = { "F-Tokens": "code", ...admissionHeaders(options) };
+  const known = await post("signup", { did, sig, claims, credentials }, headers);
+  if ((await currentMember())?.did !== known.did) throw new UserError("no-cookies");
+  return login ? login.navigate(login.destination) : $("#confirm").close("yes");
 }
 
 async function add(provider) {
-  const { finish, ready } = await import("./forms.js");
+  const { reloadWithNotice, requireSession } = await import("./forms.js");
   async function send(fields) {
-    const member = await ready(true); // each time, since a wallet can keep someone for minutes
-    if (!member) throw new Problem("refused");
+    const member = await requireSession(true); // each time, since a wallet's prompt can take minutes
+    if (!member) throw new UserError("refused");
     const body = new URLSearchParams({ csrf: member.csrf, ...fields });
-    const answer = await ask("account/add-wallet", { method: "POST", body });
-    if (answer.status !== 200 && answer.status !== 204) throw problemWith(answer);
-    return answer.body;
+    const response = await request("account/add-wallet", { method: "POST", body });
+    if (response.status !== 200 && response.status !== 204) throw errorFromResponse(response);
+    return response.body;
   }
   const { did, sign } = await connect(provider);
   await send({ did, sig: await sign((await send({ did })).text) });
-  finish("wallet-added");
+  reloadWithNotice("wallet-added");
 }
 
-async function use(provider, adds) {
-  hush();
+async function onWalletClick(provider, adds) {
+  clearMessages();
   try {
     await (adds ? add : signIn)(provider);
   } catch (error) {
-    if (error.word !== "refused") throw error;
-    say("refused", {}, "");
+    if (error.messageId !== "refused") throw error;
+    showMessage("refused", {}, "");
   }
 }
 
-function offer() {
+function renderButtons() {
   // A wallet that announces itself is usually window.ethereum too.
   const wallets = announced.size ? [...announced.values()] : window.ethereum ? [{ provider: window.ethereum }] : [];
   for (const part of all("[data-with-wallet]")) part.hidden = !wallets.length;
-  for (const place of all("[data-wallets]")) {
-    const adds = place.dataset.wallets === "add";
+  for (const container of all("[data-wallets]")) {
+    const adds = container.dataset.wallets === "add";
     const buttons = wallets.map(({ provider, name }) => {
       const button = Object.assign(document.createElement("button"), { type: "button" });
-      button.textContent = words(`wallet-${place.dataset.wallets}${name ? "-named" : ""}`, { name });
-      button.addEventListener("click", task(() => use(provider, adds), place));
+      button.textContent = messageText(`wallet-${container.dataset.wallets}${name ? "-named" : ""}`, { name });
+      button.addEventListener("click", exclusiveHandler(() => onWalletClick(provider, adds), container));
       return button;
     });
-    place.replaceChildren(...buttons);
+    container.replaceChildren(...buttons);
   }
 }
 
 addEventListener("eip6963:announceProvider", ({ detail }) => {
   if (!detail?.provider || announced.has(detail.info?.uuid)) return;
   announced.set(detail.info?.uuid, { provider: detail.provider, name: String(detail.info?.name ?? "").slice(0, 40) });
-  offer();
+  renderButtons();
 });
-addEventListener("ethereum#initialized", offer); // MetaMask's word that it came late
+addEventListener("ethereum#initialized", renderButtons); // MetaMask fires this when it loads late
 dispatchEvent(new Event("eip6963:requestProvider"));
-offer();
+renderButtons();

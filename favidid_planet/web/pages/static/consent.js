@@ -1,26 +1,26 @@
-// The question with Accept and Refuse, and the ways in that a member already has. For the sign-in page, and for the
-// dialog that asks for a fresh proof.
+// The consent form, and signing in with a stored key, a passkey or a recovery key. Used by the sign-in page, and by
+// the dialog that asks for a fresh proof.
 
 import { addKey, signIn } from "./edge.js";
-import { $, Problem, all, hush, task } from "./page.js";
+import { $, UserError, all, clearMessages, exclusiveHandler } from "./page.js";
 import * as passkey from "./passkey.js";
 import * as recovery from "./recovery.js";
 import * as store from "./store.js";
 
 const form = $("#consent");
-let people = [];
-export let way = "start";
+let storedKeys = [];
+export let mode = "start"; // an element is shown while its data-way lists this
 
-/** The stored key that is chosen, if this way uses one. */
-export function chosen() {
+/** Return the selected stored key, if this mode uses one. */
+export function selectedKey() {
   const did = $("[name=person]:checked", form)?.value;
-  return ["key", "invite"].includes(way) ? people.find((record) => record.did === did) : undefined;
+  return ["key", "invite"].includes(mode) ? storedKeys.find((record) => record.did === did) : undefined;
 }
 
-export const isShared = () => $("#shared").checked;
+export const isSharedComputer = () => $("#shared").checked;
 
-export function offer(records) {
-  people = records;
+export function setStoredKeys(records) {
+  storedKeys = records;
   for (const old of all("[data-person]")) old.remove();
   for (const record of records) {
     const [label, radio, name] = ["label", "input", "bdi"].map((tag) => document.createElement(tag));
@@ -38,8 +38,8 @@ function updateSubmitLabel() {
   const button = $("[data-label-sign-in]", form);
   if (!button) return;
   const { labelSignIn, labelSignInAs, labelInvite, labelJoin } = button.dataset;
-  const name = ["device", "handoff"].includes(way) ? $("[data-name]", form)?.textContent : chosen()?.name;
-  const text = (name ? labelSignInAs : { invite: labelInvite, join: labelJoin }[way]) ?? labelSignIn;
+  const name = ["device", "handoff"].includes(mode) ? $("[data-name]", form)?.textContent : selectedKey()?.name;
+  const text = (name ? labelSignInAs : { invite: labelInvite, join: labelJoin }[mode]) ?? labelSignIn;
   const [before, after] = text.split("{name}");
   const label = document.createElement("span");
   label.append(before);
@@ -48,21 +48,21 @@ function updateSubmitLabel() {
   if (label.textContent !== button.textContent) button.replaceChildren(label);
 }
 
-function arrange() {
-  for (const part of all("[data-way]")) part.hidden = !part.dataset.way.split(" ").includes(way);
-  if (!people.length) for (const part of all("#people, [data-choose=key]")) part.hidden = true;
-  if (chosen()) for (const part of all("[data-new]")) part.hidden = true;
-  if ($("#chosen-did")) $("#chosen-did").textContent = chosen()?.did ?? "";
+function render() {
+  for (const part of all("[data-way]")) part.hidden = !part.dataset.way.split(" ").includes(mode);
+  if (!storedKeys.length) for (const part of all("#people, [data-choose=key]")) part.hidden = true;
+  if (selectedKey()) for (const part of all("[data-new]")) part.hidden = true;
+  if ($("#chosen-did")) $("#chosen-did").textContent = selectedKey()?.did ?? "";
   updateSubmitLabel();
 }
 
-export function show(next) {
-  way = next;
-  $("#recovery").value = ""; // it must not wait there for the next person
+export function show(newMode) {
+  mode = newMode;
+  $("#recovery").value = ""; // so that the next person cannot read it
   // An invite is for someone new unless the person says otherwise: its groups must not go to whoever was here last.
-  const radio = $(way === "key" ? "[data-person] input" : "[name=person]", form);
+  const radio = $(mode === "key" ? "[data-person] input" : "[name=person]", form);
   if (radio) radio.checked = true;
-  arrange();
+  render();
 }
 
 export function focus() {
@@ -70,70 +70,71 @@ export function focus() {
   (field ?? $("dialog[open] #consent:not([hidden]) button") ?? $("#login h1"))?.focus();
 }
 
-export function listen({ accept, refuse }) {
-  form.addEventListener("submit", task(accept, form));
-  form.addEventListener("change", arrange);
-  $("#refuse").addEventListener("click", task(refuse, form));
+export function listen({ onSubmit, onCancel }) {
+  form.addEventListener("submit", exclusiveHandler(onSubmit, form));
+  form.addEventListener("change", render);
+  $("#refuse").addEventListener("click", exclusiveHandler(onCancel, form));
   for (const button of all("[data-choose]")) {
     const choose = () => {
-      hush();
+      clearMessages();
       show(button.dataset.choose);
       focus();
     };
-    button.addEventListener("click", task(choose, form));
+    button.addEventListener("click", exclusiveHandler(choose, form));
   }
 }
 
-/** The options of a sign-in with a key that this page does not hold, as the form has them. */
-export function elsewhere(link) {
-  const name = ["invite", "join"].includes(way) ? $("#newcomer").value.trim() : "";
-  if (way === "invite" && !name) {
-    show(way); // the field is hidden while a stored key is chosen
+/** Return the form's sign-in options for an external signer, whose key this page does not have. */
+export function externalSignInOptions(link) {
+  const name = ["invite", "join"].includes(mode) ? $("#newcomer").value.trim() : "";
+  if (mode === "invite" && !name) {
+    show(mode); // the field is hidden while a stored key is chosen
     $("#newcomer").focus();
-    throw new Problem("no-name");
+    throw new UserError("no-name");
   }
-  // Where anyone may join, someone who gives no name means to be a member already.
-  return { invite: ["invite", "device"].includes(way) && link.token, join: Boolean(name), name, brief: isShared() };
+  const invite = ["invite", "device"].includes(mode) && link.token;
+  // Where anyone may join, an empty name means signing in as an existing member.
+  return { invite, join: Boolean(name), name, brief: isSharedComputer() };
 }
 
-export async function withStoredKey(record, options) {
+export async function signInWithStoredKey(record, options) {
   const member = await signIn(record, options);
-  await store.settle(record, member).catch(() => {}); // the key itself is already stored
+  await store.recordSignIn(record, member).catch(() => {}); // the key itself is already stored
   return member;
 }
 
-/** Sign in with a passkey or a recovery key. Unless the computer is shared, the member gets a key in it. */
-export async function withSpareKey(expectedId) {
-  const signer = way === "passkey" ? await passkey.use() : await recovery.read($("#recovery").value);
-  const member = await signIn(signer, { brief: isShared() });
+/** Sign in with a passkey or a recovery key. Unless the computer is shared, also store a new key in this browser. */
+export async function signInWithBackupKey(expectedId) {
+  const signer = mode === "passkey" ? await passkey.use() : await recovery.read($("#recovery").value);
+  const member = await signIn(signer, { brief: isSharedComputer() });
   $("#recovery").value = "";
   try {
-    if (!isShared() && member.id === (expectedId ?? member.id)) await keepKeyFor(member);
+    if (!isSharedComputer() && member.id === (expectedId ?? member.id)) await storeKeyFor(member);
     return { kept: true };
   } catch {
     return { kept: false };
   }
 }
 
-/** Sign in with the key that this browser has for a member, if that still works. A new one would take its place. */
-export async function withKeyOf(memberId) {
-  const held = (await store.list()).find((record) => record.member === memberId);
+/** Sign in with a member's stored key, and return whether that worked. Try it first: a new key would replace it. */
+export async function trySignInAs(memberId) {
+  const stored = (await store.list()).find((record) => record.member === memberId);
   try {
-    return Boolean(held) && (await withStoredKey(held)).id === memberId;
+    return Boolean(stored) && (await signInWithStoredKey(stored)).id === memberId;
   } catch (error) {
-    if (error.word === "not-a-member") return false;
+    if (error.messageId === "not-a-member") return false;
     throw error;
   }
 }
 
-async function keepKeyFor(member) {
-  if (await withKeyOf(member.id)) return;
+async function storeKeyFor(member) {
+  if (await trySignInAs(member.id)) return;
   const record = await store.create({ name: member.name, member: member.id });
   try {
     await addKey(member, record);
   } catch (error) {
-    if (error.word !== "network") await store.forget(record.did);
+    if (error.messageId !== "network") await store.remove(record.did);
     throw error;
   }
-  await withStoredKey(record); // so that replacing the spare key later does not end this session
+  await signInWithStoredKey(record); // so that replacing the passkey or recovery key later does not end this session
 }

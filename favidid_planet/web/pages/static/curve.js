@@ -1,7 +1,7 @@
-// The public half of an Ed25519 key (RFC 8032, section 5.1.5). Signing stays in WebCrypto.
+// Derives an Ed25519 public key from its seed (RFC 8032, section 5.1.5). Signing stays in WebCrypto.
 //
-// WebCrypto has no call for this. Exporting an imported key would tell it, but Firefox 137 to 141 cannot export one,
-// and WebKitGTK imports a seed that starts with a zero byte only together with its public half.
+// WebCrypto has no call for this. Exporting an imported key would give it, but Firefox 137 to 141 cannot export one,
+// and WebKitGTK imports a seed that starts with a zero byte only together with its public key.
 
 const P = 2n ** 255n - 19n;
 const D = 0x52036cee2b6ffe738cc740797779e89800700a4d4141d8ab75eb4dca135978a3n;

@@ -1,18 +1,18 @@
-// The Edge's side of the protocol: a challenge, then a proof. Call it only after the person has accepted.
+// The Edge's side of the protocol: a challenge, then a proof. Call it only after the person has consented.
 
 import { base64url, sign, utf8 } from "./keys.js";
-import { BASE, Problem } from "./page.js";
+import { BASE, UserError } from "./page.js";
 
 const PROTO = "FaviDiD-Auth";
 const SCHEME = "FaviDiD0-3";
 const TIMEOUT = 30000;
-const CLOCK_SLACK = 30000;
+const MAX_CLOCK_SKEW = 30000;
 const REASONS = "bad-proof bad-nonce clock not-a-member bad-invite pending blocked https-required".split(" ");
 
 export const host = location.hostname.replace(/^\[|\]$|\.$/g, "");
 
-/** Return { status, headers, body }. No redirect is followed, so a proof or a link's token goes nowhere else. */
-export async function ask(path, { headers, ...options } = {}) {
+/** Fetch from the Planet, and return { status, headers, body }. No redirect is followed, so no proof or token leaks. */
+export async function request(path, { headers, ...options } = {}) {
   let response, text;
   try {
     response = await fetch(BASE + path, {
@@ -24,40 +24,43 @@ export async function ask(path, { headers, ...options } = {}) {
     });
     text = await response.text();
   } catch {
-    throw new Problem("network");
+    throw new UserError("network");
   }
   const isJson = /^application\/json\s*(;|$)/i.test(response.headers.get("Content-Type"));
   return { status: response.status, headers: response.headers, body: (isJson && JSON.parse(text)) || {} };
 }
 
-export function problemWith({ status, headers, body }) {
+export function errorFromResponse({ status, headers, body }) {
   const reason = headers.get("F-Reason");
-  if (body.problem) return new Problem("text", { text: body.problem });
-  if (status === 429) return new Problem("too-many", { minutes: Math.ceil((+headers.get("Retry-After") || 15) / 60) });
-  if (status >= 502 && status <= 504) return new Problem("down");
-  if (REASONS.includes(reason)) return new Problem(reason);
-  return new Problem("odd-answer", { cause: reason ?? (status ? `HTTP ${status}` : "HTTP 3xx") });
+  if (body.problem) return new UserError("text", { text: body.problem });
+  if (status === 429) {
+    return new UserError("too-many", { minutes: Math.ceil((+headers.get("Retry-After") || 15) / 60) });
+  }
+  if (status >= 502 && status <= 504) return new UserError("down");
+  if (REASONS.includes(reason)) return new UserError(reason);
+  return new UserError("odd-answer", { cause: reason ?? (status ? `HTTP ${status}` : "HTTP 3xx") });
 }
 
-function nonceIn(header) {
+function parseNonce(header) {
   // Each quoted string is taken whole, so a realm cannot pose as a parameter.
   const parts = header.matchAll(/([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,"]*))|([^\s,"]+)/g);
   let scheme = "";
-  for (const [, name, quoted, bare, word] of parts) {
-    if (word) scheme = word.toLowerCase();
+  for (const [, name, quoted, bare, token] of parts) {
+    if (token) scheme = token.toLowerCase();
     else if (scheme === SCHEME.toLowerCase() && name.toLowerCase() === "nonce") return quoted ?? bare;
   }
   return null;
 }
 
-const step = (signer, headers) => ask("auth", { method: "POST", headers: { "F-FaviDiD": signer.did, ...headers } });
+const postAuth = (signer, headers) =>
+  request("auth", { method: "POST", headers: { "F-FaviDiD": signer.did, ...headers } });
 
-export async function prove(signer) {
-  const challenge = await step(signer);
-  const nonce = challenge.status === 401 && nonceIn(challenge.headers.get("WWW-Authenticate") ?? "");
-  if (!nonce) throw problemWith(challenge);
-  const theirs = Date.parse(challenge.headers.get("Date"));
-  const iat = Math.floor((Math.abs(theirs - Date.now()) > CLOCK_SLACK ? theirs : Date.now()) / 1000);
+export async function createProof(signer) {
+  const challenge = await postAuth(signer);
+  const nonce = challenge.status === 401 && parseNonce(challenge.headers.get("WWW-Authenticate") ?? "");
+  if (!nonce) throw errorFromResponse(challenge);
+  const serverTime = Date.parse(challenge.headers.get("Date"));
+  const iat = Math.floor((Math.abs(serverTime - Date.now()) > MAX_CLOCK_SKEW ? serverTime : Date.now()) / 1000);
   const { did } = signer;
   const claims = { iss: did, sub: did, aud: host, nonce, iat, nbf: iat - 50, exp: iat + 300, jti: crypto.randomUUID() };
   const parts = [{ typ: "JWT", alg: "EdDSA", proto: PROTO }, claims];
@@ -65,42 +68,42 @@ export async function prove(signer) {
   return { nonce, proof: `${signed}.${base64url(await sign(signer, utf8(signed)))}` };
 }
 
-/** The headers for admission. Without `invite` or `join`, an unknown key is refused even where anyone may join. */
-export const applying = ({ invite, join, name, kind, brief } = {}) => ({
+/** Return the admission headers. Without `invite` or `join`, an unknown key is refused even where anyone may join. */
+export const admissionHeaders = ({ invite, join, name, kind, brief } = {}) => ({
   ...(invite ? { "F-Invite": invite } : !join && { "F-Join": "no" }),
   ...(name && { "F-Name": encodeURIComponent(name.toWellFormed?.() ?? name) }),
   ...(kind && { "F-Kind": kind }),
   ...(brief && { "F-Session": "brief" }),
 });
 
-/** Return the member. */
+/** Sign in with a challenge and a proof, and return the member. */
 export async function signIn(signer, options) {
-  const { nonce, proof } = await prove(signer);
-  const answer = await step(signer, { Authorization: `${SCHEME} ${proof}`, ...applying(options) });
-  if (answer.status === 401 && !answer.headers.has("F-Reason")) throw new Problem("dropped");
-  const { proto, success, nonce: confirmed } = answer.body;
-  if (answer.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) {
-    throw Object.assign(problemWith(answer), { signer });
+  const { nonce, proof } = await createProof(signer);
+  const response = await postAuth(signer, { Authorization: `${SCHEME} ${proof}`, ...admissionHeaders(options) });
+  if (response.status === 401 && !response.headers.has("F-Reason")) throw new UserError("dropped");
+  const { proto, success, nonce: confirmed } = response.body;
+  if (response.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) {
+    throw Object.assign(errorFromResponse(response), { signer });
   }
-  const member = await whoAmI();
-  if (member?.did !== signer.did) throw new Problem("no-cookies");
+  const member = await currentMember();
+  if (member?.did !== signer.did) throw new UserError("no-cookies");
   return member;
 }
 
 /** Return the member of this browser's session, with its CSRF token and the seconds that it stays fresh; or null. */
-export async function whoAmI() {
-  const answer = await ask("me");
-  if (answer.status === 401) return null;
-  if (!answer.body.id) throw problemWith(answer);
-  return { ...answer.body, csrf: answer.headers.get("F-CSRF"), fresh: +answer.headers.get("F-Fresh") };
+export async function currentMember() {
+  const response = await request("me");
+  if (response.status === 401) return null;
+  if (!response.body.id) throw errorFromResponse(response);
+  return { ...response.body, csrf: response.headers.get("F-CSRF"), fresh: +response.headers.get("F-Fresh") };
 }
 
-/** Add a key to the account of a fresh session. The proof shows that this browser holds it. */
+/** Add a key to the account of a fresh session. The proof shows that this browser has it. */
 export async function addKey(member, signer, kind = "") {
-  const body = new URLSearchParams({ csrf: member.csrf, kind, proof: (await prove(signer)).proof });
-  const answer = await ask("account/add-key", { method: "POST", body });
-  if (answer.status === 401 || answer.status === 403) throw new Problem("bad-nonce");
-  if (answer.status !== 204) throw problemWith(answer);
+  const body = new URLSearchParams({ csrf: member.csrf, kind, proof: (await createProof(signer)).proof });
+  const response = await request("account/add-key", { method: "POST", body });
+  if (response.status === 401 || response.status === 403) throw new UserError("bad-nonce");
+  if (response.status !== 204) throw errorFromResponse(response);
 }
 
 export function requireCookies() {
@@ -110,7 +113,7 @@ export function requireCookies() {
     document.cookie = "favidid-test=; Max-Age=0; SameSite=Lax";
     if (kept) return;
   } catch {
-    // told below
+    // reported below
   }
-  throw new Problem("no-cookies");
+  throw new UserError("no-cookies");
 }

@@ -1,12 +1,12 @@
-// A firewall such as ModSecurity takes ordinary text for an attack: "&sort=" in an address, "Ed & Ping" in a name, an
-// apostrophe in a file's name. So such values travel in hex. addresses.py and request.py read them back.
+// A firewall such as ModSecurity mistakes ordinary text for an attack: "&sort=" in an address, "Ed & Ping" in a name,
+// an apostrophe in a file's name. So such values are sent in hex. addresses.py and request.py decode them.
 
 const hex = (text) => Array.from(new TextEncoder().encode(text), (byte) => byte.toString(16).padStart(2, "0")).join("");
 
 const PLAIN = /^([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)?$/;
 
-/** Return an address as the value of `next`, as addresses.py does. */
-export const packed = (address) => (PLAIN.test(address) || address.length > 2000 ? address : `x${hex(address)}`);
+/** Encode an address as the value of `next`, as addresses.py does. */
+export const encodeNext = (address) => (PLAIN.test(address) || address.length > 2000 ? address : `x${hex(address)}`);
 
 document.addEventListener(
   "formdata",

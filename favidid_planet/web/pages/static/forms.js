@@ -1,81 +1,95 @@
-// The forms of the account and admin pages. Before one is sent, this asks what must be asked, and gets a fresh proof
-// if it needs one, so that nothing typed is lost. The Planet checks all of it again.
+// The forms of the account and admin pages. Before one is sent, this asks for confirmation and gets a fresh proof
+// where needed, so that nothing typed is lost. The Planet checks all of it again.
 
 import * as consent from "./consent.js";
-import { prove, whoAmI } from "./edge.js";
+import { createProof, currentMember } from "./edge.js";
 import "./firewall.js";
-import { $, Problem, all, answerTo, hush, isSure, note, say, started, task, words } from "./page.js";
+import {
+  $,
+  UserError,
+  all,
+  askToConfirm,
+  clearMessages,
+  exclusiveHandler,
+  markPageReady,
+  messageText,
+  showDialog,
+  showMessage,
+  swapSessionValue,
+} from "./page.js";
 import * as store from "./store.js";
 
 export const page = $("#member").dataset;
-const MARGIN = 60; // seconds of freshness, for the form to arrive
-let reading; // the form that waits for a proof, if it changes nothing
+const FRESHNESS_MARGIN = 60; // seconds that the session must stay fresh, so that the form arrives in time
+let readOnlyForm; // the form that waits for a proof, if it changes nothing
 
-const heldKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
+const storedKeys = async () => (await store.list().catch(() => [])).filter((record) => record.member === page.id);
 
-async function confirm() {
-  const held = await heldKeys();
-  consent.offer(held);
-  consent.show(held.length ? "key" : "none");
-  const accepted = await answerTo($("#confirm"));
+async function reauthenticate() {
+  const records = await storedKeys();
+  consent.setStoredKeys(records);
+  consent.show(records.length ? "key" : "none");
+  const accepted = await showDialog($("#confirm"));
   consent.show("none");
-  if (!accepted) say("refused", {}, "");
+  if (!accepted) showMessage("refused", {}, "");
   return accepted;
 }
 
-/** Return the member once the session is fit for the change, or null if the person refuses. */
-export async function ready(fresh) {
-  hush();
-  let member = await whoAmI();
-  if (!member || (fresh && member.id === page.id && member.fresh < MARGIN)) {
-    if (!(await confirm())) return null;
-    member = await whoAmI();
+/** Return the member once there is a session, a fresh one if `fresh` is set; or null if the person cancels. */
+export async function requireSession(fresh) {
+  clearMessages();
+  let member = await currentMember();
+  if (!member || (fresh && member.id === page.id && member.fresh < FRESHNESS_MARGIN)) {
+    if (!(await reauthenticate())) return null;
+    member = await currentMember();
   }
-  if (member?.id !== page.id) throw new Problem("someone-else");
+  if (member?.id !== page.id) throw new UserError("someone-else");
   return member;
 }
 
-export const finish = (notice) => location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${notice}`);
+export const reloadWithNotice = (notice) =>
+  location.replace(`${page.here}${page.here.includes("?") ? "&" : "?"}done=${notice}`);
 
-async function heldKeysRemovedBy(form) {
+async function storedKeysRemovedBy(form) {
   if (!/\/(leave|remove-key)$/.test(form.action)) return [];
-  const dids = (await heldKeys()).map((record) => record.did);
+  const dids = (await storedKeys()).map((record) => record.did);
   return form.elements.key ? dids.filter((did) => did === form.elements.key.value) : dids;
 }
 
 async function send(form) {
   const file = $("[type=file]", form);
-  if (file?.files[0]?.size > +file?.dataset.most) throw new Problem("too-large");
-  const removing = await heldKeysRemovedBy(form);
-  const question = removing.length && form.elements.key ? words("remove-held") : form.dataset.ask;
-  if (question && !(await isSure(question))) return;
-  reading = /\/(site\/(export|backup)|doctor\/run)$/.test(form.action) && form;
-  const member = form.id === "sign-out" ? await whoAmI() : await ready("fresh" in form.dataset);
+  if (file?.files[0]?.size > +file?.dataset.most) throw new UserError("too-large");
+  const removing = await storedKeysRemovedBy(form);
+  const question = removing.length && form.elements.key ? messageText("remove-held") : form.dataset.ask;
+  if (question && !(await askToConfirm(question))) return;
+  readOnlyForm = /\/(site\/(export|backup)|doctor\/run)$/.test(form.action) && form;
+  const member = form.id === "sign-out" ? await currentMember() : await requireSession("fresh" in form.dataset);
   if (!member) return form.id === "sign-out" && location.assign(form.elements.next.value);
   if (form.elements.csrf) form.elements.csrf.value = member.csrf; // a new proof made a new session
-  note("removing", (await heldKeysRemovedBy(form)).join(" ")); // the proof may have added one
+  swapSessionValue("removing", (await storedKeysRemovedBy(form)).join(" ")); // the proof may have added one
   form.submit();
-  await new Promise((resolve) => setTimeout(resolve, 500)); // a double click is one click
+  await new Promise((resolve) => setTimeout(resolve, 500)); // so that a double click submits once
 }
 
 consent.listen({
-  async accept() {
-    hush();
+  async onSubmit() {
+    clearMessages();
     try {
-      await (consent.way === "key" ? consent.withStoredKey(consent.chosen()) : consent.withSpareKey(page.id));
+      if (consent.mode === "key") await consent.signInWithStoredKey(consent.selectedKey());
+      else await consent.signInWithBackupKey(page.id);
     } catch (error) {
-      if (!(reading && error.word === "down" && error.signer)) throw error;
+      if (!(readOnlyForm && error.messageId === "down" && error.signer)) throw error;
       // On a full disk no new session can start, so the proof goes with the form.
-      const field = reading.elements.proof ?? reading.appendChild(document.createElement("input"));
-      Object.assign(field, { type: "hidden", name: "proof", value: (await prove(error.signer)).proof });
+      const field = readOnlyForm.elements.proof ?? readOnlyForm.appendChild(document.createElement("input"));
+      Object.assign(field, { type: "hidden", name: "proof", value: (await createProof(error.signer)).proof });
     }
     $("#confirm").close("yes");
   },
-  refuse: () => $("#confirm").close(),
+  onCancel: () => $("#confirm").close(),
 });
-for (const form of all("form[method=post]")) form.addEventListener("submit", task(() => send(form), form));
+for (const form of all("form[method=post]")) form.addEventListener("submit", exclusiveHandler(() => send(form), form));
 
-heldKeys().then((records) => {
+storedKeys().then((records) => {
   for (const record of records) {
     if (record.name !== page.name) store.put({ ...record, name: page.name }).catch(() => {});
     $(`[data-key="${record.did}"] [data-held]`)?.removeAttribute("hidden");
@@ -83,4 +97,4 @@ heldKeys().then((records) => {
 });
 // So that loading the page again neither sends a form twice nor repeats a notice.
 history.replaceState(null, "", page.here);
-started();
+markPageReady();

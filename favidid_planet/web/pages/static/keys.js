@@ -1,7 +1,7 @@
 // Ed25519 keys in WebCrypto. A signer is { did, key }, and its key can never be exported.
 
 import { publicKeyOf } from "./curve.js";
-import { Problem } from "./page.js";
+import { UserError } from "./page.js";
 
 const ED25519 = { name: "Ed25519" };
 const BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz";
@@ -25,7 +25,7 @@ export async function sign(signer, bytes) {
   return new Uint8Array(await crypto.subtle.sign(ED25519, signer.key, bytes));
 }
 
-/** Return a new signer, and a test of whether another signer holds the same key. */
+/** Return a new signer, and a test of whether another signer has the same key. */
 export async function generate() {
   const pair = await crypto.subtle.generateKey(ED25519, false, ["sign", "verify"]);
   const did = didOf(new Uint8Array(await crypto.subtle.exportKey("raw", pair.publicKey)));
@@ -41,10 +41,10 @@ export async function fromSeed(seed) {
 }
 
 export async function requireSupport() {
-  if (!isSecureContext) throw new Problem("https-required");
+  if (!isSecureContext) throw new UserError("https-required");
   try {
     await fromSeed(new Uint8Array(32).fill(1));
   } catch {
-    throw new Problem("old-browser");
+    throw new UserError("old-browser");
   }
 }

@@ -1,23 +1,37 @@
 // The sign-in page.
 
 import * as consent from "./consent.js";
-import { ask, host, problemWith, requireCookies, signIn } from "./edge.js";
-import { packed } from "./firewall.js";
+import { errorFromResponse, host, request, requireCookies, signIn } from "./edge.js";
+import { encodeNext } from "./firewall.js";
 import { base64url, requireSupport, sha256, utf8 } from "./keys.js";
-import { $, BASE, HOME, Problem, all, explain, hush, isSure, note, say, started, task, words } from "./page.js";
+import {
+  $,
+  BASE,
+  HOME,
+  UserError,
+  all,
+  askToConfirm,
+  clearMessages,
+  exclusiveHandler,
+  markPageReady,
+  messageText,
+  showError,
+  showMessage,
+  swapSessionValue,
+} from "./page.js";
 import * as recovery from "./recovery.js";
 import * as store from "./store.js";
 
 const site = $("#login").dataset;
 const LINK_HEADERS = { invite: "F-Invite", open: "F-Handoff" };
-const JOIN = "join"; // the mark of a key that asks to join with no link
+const JOIN = "join"; // the `link` field of a key that joins without a link
 
 export const link = readLink();
 // Any other fragment belongs to the page that was asked for.
 export const destination = (site.next || HOME) + (link || !site.next || site.next.includes("#") ? "" : location.hash);
-let found; // what the Planet says of the link
-let people = [];
-let unkept; // on a shared computer, the recovery key to join with
+let linkInfo; // the link's state, name and member, from the Planet
+let storedKeys = [];
+let pendingRecoveryKey; // on a shared computer, the recovery key to join with
 
 /** Return { kind, token } for a link, even one that is cut off, or null. */
 function readLink() {
@@ -26,169 +40,171 @@ function readLink() {
   return !site.next && location.hash && "#invite".startsWith(location.hash) ? { kind: "invite", token: "" } : null;
 }
 
-const markOf = async (token) => base64url(await sha256(utf8(token)));
+const hashToken = async (token) => base64url(await sha256(utf8(token)));
 
-async function describeLink() {
+async function fetchLinkInfo() {
   if (!/^[0-9A-Za-z]{1,200}$/.test(link.token)) return { state: "cut" };
   try {
-    const answer = await ask("link", { headers: { [LINK_HEADERS[link.kind]]: link.token } });
-    if (answer.body.state) return answer.body;
-    throw problemWith(answer);
+    const response = await request("link", { headers: { [LINK_HEADERS[link.kind]]: link.token } });
+    if (response.body.state) return response.body;
+    throw errorFromResponse(response);
   } catch (error) {
-    throw error.word === "network" ? new Problem("network-link") : error;
+    throw error.messageId === "network" ? new UserError("network-link") : error;
   }
 }
 
-async function loadPeople() {
+async function loadStoredKeys() {
   try {
-    people = await store.list();
+    storedKeys = await store.list();
   } catch (error) {
-    explain(error);
+    showError(error);
     $("#shared").checked = true;
   }
-  consent.offer(people);
+  consent.setStoredKeys(storedKeys);
 }
 
-const usualWay = () => (people.length ? "key" : site.enrolment === "invite" ? "none" : "join");
+const defaultMode = () => (storedKeys.length ? "key" : site.enrolment === "invite" ? "none" : "join");
 
 async function start() {
-  if (!site.hosts.split(" ").includes(host)) throw new Problem("wrong-domain", { address: site.address });
+  if (!site.hosts.split(" ").includes(host)) throw new UserError("wrong-domain", { address: site.address });
   requireCookies();
   if (site.start === "member" && !link) return showMember();
-  found = link && (await describeLink());
-  for (const place of all("[data-name]")) place.textContent = found?.name ?? "";
-  if (found?.state === "open" && link.kind === "open") return consent.show("handoff");
+  linkInfo = link && (await fetchLinkInfo());
+  for (const element of all("[data-name]")) element.textContent = linkInfo?.name ?? "";
+  if (linkInfo?.state === "open" && link.kind === "open") return consent.show("handoff");
   await requireSupport();
-  await loadPeople();
-  if (found?.state === "open") {
-    // With the name of an attempt that was cut off, its key is used again.
-    Object.assign($("#newcomer"), { value: found.name || ((await triedKey())?.name ?? ""), readOnly: !!found.name });
-    consent.show(found.member ? "device" : "invite");
+  await loadStoredKeys();
+  if (linkInfo?.state === "open") {
+    // Prefill the name from an interrupted attempt, so that its key is reused.
+    const value = linkInfo.name || ((await keyFromEarlierAttempt())?.name ?? "");
+    Object.assign($("#newcomer"), { value, readOnly: !!linkInfo.name });
+    consent.show(linkInfo.member ? "device" : "invite");
   } else {
-    consent.show(site.start || usualWay());
-    if (found) await explainLink(found.state);
+    consent.show(site.start || defaultMode());
+    if (linkInfo) await showLinkState(linkInfo.state);
   }
-  if (!found || found.state === "open") consent.focus();
+  if (!linkInfo || linkInfo.state === "open") consent.focus();
 }
 
-/** Someone who is signed in goes on to the page that they asked for; but only once, in case it sends them back. */
+/** Redirect a signed-in member to the page that they asked for, but only once, in case it redirects back. */
 function showMember() {
-  const quiet = site.next && !new URLSearchParams(location.search).has("done");
-  const last = quiet ? note("sent-on", Date.now()) : null;
+  const canRedirect = site.next && !new URLSearchParams(location.search).has("done");
+  const last = canRedirect ? swapSessionValue("sent-on", Date.now()) : null;
   if (last !== null && Date.now() - last > 10000) location.replace(destination);
   else consent.show("member");
 }
 
-async function triedKey() {
-  const mark = await markOf(link.token);
-  return people.find((record) => record.link === mark);
+async function keyFromEarlierAttempt() {
+  const linkId = await hashToken(link.token);
+  return storedKeys.find((record) => record.link === linkId);
 }
 
-async function explainLink(state) {
-  const tried = await triedKey();
+async function showLinkState(state) {
+  const tried = await keyFromEarlierAttempt();
   if (tried && state === "used") {
-    consent.offer([tried, ...people.filter((record) => record !== tried)]);
+    consent.setStoredKeys([tried, ...storedKeys.filter((record) => record !== tried)]);
     consent.show("key");
-    say("link-resume", {}, "");
+    showMessage("link-resume", {}, "");
   } else {
-    say(link.kind === "open" && state !== "cut" ? "handoff-ended" : `link-${state}`);
+    showMessage(link.kind === "open" && state !== "cut" ? "handoff-ended" : `link-${state}`);
   }
 }
 
-export function go(address) {
-  note("sent-on", Date.now());
+export function navigate(address) {
+  swapSessionValue("sent-on", Date.now());
   location.replace(address); // also takes the link out of the tab's history
   return new Promise(() => {}); // the form stays busy until the page is gone
 }
 
-const goToWelcome = () => go(`${BASE}account/welcome?${new URLSearchParams({ next: packed(destination) })}`);
+const goToWelcome = () => navigate(`${BASE}account/welcome?${new URLSearchParams({ next: encodeNext(destination) })}`);
 
-async function accept() {
-  hush();
-  const record = consent.chosen();
-  if (consent.way === "handoff") return acceptHandoff();
-  if (consent.way === "passkey" || consent.way === "recovery") {
-    const { kept } = await consent.withSpareKey();
-    return go(kept ? destination : `${BASE}login?${new URLSearchParams({ next: packed(destination), done: "not-kept" })}`);
+async function onSubmit() {
+  clearMessages();
+  const record = consent.selectedKey();
+  if (consent.mode === "handoff") return acceptHandoff();
+  if (consent.mode === "passkey" || consent.mode === "recovery") {
+    const { kept } = await consent.signInWithBackupKey();
+    if (kept) return navigate(destination);
+    return navigate(`${BASE}login?${new URLSearchParams({ next: encodeNext(destination), done: "not-kept" })}`);
   }
-  const invite = ["invite", "device"].includes(consent.way) ? link.token : "";
-  if (record) return enter(record, { invite, join: record.link === JOIN, name: record.name });
-  const name = consent.way === "device" ? found.name : $("#newcomer").value.trim();
+  const invite = ["invite", "device"].includes(consent.mode) ? link.token : "";
+  if (record) return signInAndContinue(record, { invite, join: record.link === JOIN, name: record.name });
+  const name = consent.mode === "device" ? linkInfo.name : $("#newcomer").value.trim();
   if (!name) {
     $("#newcomer").focus();
-    throw new Problem("no-name");
+    throw new UserError("no-name");
   }
   const options = { invite, join: !invite, name };
-  if (consent.isShared()) return enterWithoutKeeping(options);
-  if (consent.way === "device" && (await consent.withKeyOf(found.member))) return go(destination);
-  const mark = invite ? await markOf(invite) : JOIN;
-  // An earlier attempt may have got through, with only its answer lost.
-  const earlier = (await store.list()).find((each) => each.link === mark && each.name === name);
-  return enter(earlier ?? (await store.create({ name, link: mark })), options, true);
+  if (consent.isSharedComputer()) return joinOnSharedComputer(options);
+  if (consent.mode === "device" && (await consent.trySignInAs(linkInfo.member))) return navigate(destination);
+  const linkId = invite ? await hashToken(invite) : JOIN;
+  // An earlier attempt may have succeeded, with only its response lost.
+  const earlier = (await store.list()).find((each) => each.link === linkId && each.name === name);
+  return signInAndContinue(earlier ?? (await store.create({ name, link: linkId })), options, true);
 }
 
-async function enter(record, options, isNew = false) {
+async function signInAndContinue(record, options, isNew = false) {
   try {
-    await consent.withStoredKey(record, options);
+    await consent.signInWithStoredKey(record, options);
   } catch (error) {
-    if (isNew && ["bad-invite", "not-a-member"].includes(error.word)) await store.forget(record.did);
-    if (error.word === "pending") {
+    if (isNew && ["bad-invite", "not-a-member"].includes(error.messageId)) await store.remove(record.did);
+    if (error.messageId === "pending") {
       await store.put({ ...record, link: "", used: Date.now() }); // if the request is turned down, it is not made again
-      await loadPeople();
+      await loadStoredKeys();
       consent.show("key");
     }
     throw error;
   }
-  return record.member ? go(destination) : goToWelcome();
+  return record.member ? navigate(destination) : goToWelcome();
 }
 
-/** An account needs some key that outlasts the visit, so the person takes it with them before the link is spent. */
-async function enterWithoutKeeping(options) {
-  if (unkept?.name !== options.name) {
+/** Join without storing a key. The account needs a lasting one, so show a recovery key before the link is used. */
+async function joinOnSharedComputer(options) {
+  if (pendingRecoveryKey?.name !== options.name) {
     const key = await recovery.create(); // never shown twice: someone else may be at the keyboard by then
     if (!(await recovery.show(key))) return;
-    unkept = { ...key, text: "", name: options.name };
+    pendingRecoveryKey = { ...key, text: "", name: options.name };
   }
   try {
-    await signIn(unkept, { ...options, kind: "recovery", brief: true });
+    await signIn(pendingRecoveryKey, { ...options, kind: "recovery", brief: true });
   } catch (error) {
-    if (error.word === "pending") {
-      unkept = undefined; // the next person at this computer must not be able to use it
+    if (error.messageId === "pending") {
+      pendingRecoveryKey = undefined; // the next person at this computer must not be able to use it
       consent.show("recovery");
     }
     throw error;
   }
-  return go(destination);
+  return navigate(destination);
 }
 
 async function acceptHandoff() {
-  const answer = await ask("handoff/accept", { method: "POST", headers: { "F-Handoff": link.token } });
-  if (answer.status === 403 && !answer.headers.has("F-Reason")) throw new Problem("handoff-ended");
-  if (answer.status !== 204) throw problemWith(answer);
-  return go(destination);
+  const response = await request("handoff/accept", { method: "POST", headers: { "F-Handoff": link.token } });
+  if (response.status === 403 && !response.headers.has("F-Reason")) throw new UserError("handoff-ended");
+  if (response.status !== 204) throw errorFromResponse(response);
+  return navigate(destination);
 }
 
-function refuse() {
+function onCancel() {
   consent.show("refused");
-  say("refused", {}, "");
+  showMessage("refused", {}, "");
   $("#again").focus();
 }
 
-async function forget() {
-  const record = consent.chosen();
-  if (!(await isSure(words("forget", { name: record.name })))) return;
-  await store.forget(record.did);
-  await loadPeople();
-  consent.show(usualWay());
+async function forgetSelectedKey() {
+  const record = consent.selectedKey();
+  if (!(await askToConfirm(messageText("forget", { name: record.name })))) return;
+  await store.remove(record.did);
+  await loadStoredKeys();
+  consent.show(defaultMode());
   consent.focus();
-  say("forgotten", {}, "");
+  showMessage("forgotten", {}, "");
 }
 
-consent.listen({ accept, refuse });
-$("#forget").addEventListener("click", task(forget, $("#consent")));
+consent.listen({ onSubmit, onCancel });
+$("#forget").addEventListener("click", exclusiveHandler(forgetSelectedKey, $("#consent")));
 $("#again").addEventListener("click", () => location.reload());
 // A link pasted into this tab changes only the fragment; and a page restored by Back is out of date.
 addEventListener("hashchange", () => location.reload());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
-started();
-start().catch(explain);
+markPageReady();
+start().catch(showError);

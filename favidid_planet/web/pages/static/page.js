@@ -1,64 +1,64 @@
-// What every page does: speaking in the reader's language, dialogs, times and copying.
+// Shared by every page: translated messages, dialogs, times and copying.
 
-// Both follow this script's own address, since an app may be mounted under a prefix.
+// Both come from this script's own address, since an app may be mounted under a prefix.
 export const HOME = new URL(import.meta.url).pathname.replace(/Favicond_\/static\/(\w+\/)?page\.js$/, "");
 export const BASE = `${HOME}Favicond_/favidid/`;
 
 export const $ = (selector, root = document) => root.querySelector(selector);
 export const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 
-/** Something that the person can be told. `word` names a sentence in words.html. */
-export class Problem extends Error {
-  constructor(word, values = {}) {
-    super(word);
-    this.word = word;
+/** An error to show to the person. `messageId` is a key in words.html. */
+export class UserError extends Error {
+  constructor(messageId, values = {}) {
+    super(messageId);
+    this.messageId = messageId;
     this.values = values;
   }
 }
 
-export function words(word, values = {}) {
-  if (word === "text") return values.text; // the Planet has already put it into words
-  const sentence = $(`[data-word="${word}"]`, $("#words").content).textContent;
-  return sentence.replace(/\{(\w+)\}/g, (_, name) => values[name]);
+export function messageText(messageId, values = {}) {
+  if (messageId === "text") return values.text; // the Planet sent it already translated
+  const template = $(`[data-word="${messageId}"]`, $("#words").content).textContent;
+  return template.replace(/\{(\w+)\}/g, (_, name) => values[name]);
 }
 
-export function hush() {
-  for (const place of all("[data-speak]")) place.replaceChildren();
+export function clearMessages() {
+  for (const element of all("[data-speak]")) element.replaceChildren();
   for (const notice of all("[data-passing]")) notice.remove();
 }
 
-export function say(word, values = {}, tone = "problem") {
-  hush();
+export function showMessage(messageId, values = {}, tone = "problem") {
+  clearMessages();
   const notice = document.createElement("p");
   notice.className = `notice ${tone}`;
-  notice.textContent = words(word, values);
+  notice.textContent = messageText(messageId, values);
   ($("dialog[open] [data-speak]") ?? $("[data-speak]")).append(notice);
   notice.scrollIntoView({ block: "nearest" });
 }
 
-export function explain(error) {
-  if (error instanceof Problem) say(error.word, error.values, error.word === "pending" ? "" : "problem");
-  else say("unexpected", { cause: error?.name ?? "?" });
+export function showError(error) {
+  if (!(error instanceof UserError)) showMessage("unexpected", { cause: error?.name ?? "?" });
+  else showMessage(error.messageId, error.values, error.messageId === "pending" ? "" : "problem");
 }
 
-/** Return a handler that runs `work` once at a time, and puts any failure into words. */
-export function task(work, region) {
+/** Return a handler that runs `action` unless `region` is busy, and shows any error. */
+export function exclusiveHandler(action, region) {
   return async (event) => {
     event?.preventDefault();
     if (region.getAttribute("aria-busy") === "true") return;
     region.setAttribute("aria-busy", "true");
     try {
-      await work();
+      await action();
     } catch (error) {
-      explain(error);
+      showError(error);
     } finally {
       region.removeAttribute("aria-busy");
     }
   };
 }
 
-/** Open a dialog, and tell whether it was closed with a yes. */
-export function answerTo(dialog) {
+/** Open a dialog, and return whether it was closed with "yes". */
+export function showDialog(dialog) {
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
@@ -66,13 +66,16 @@ export function answerTo(dialog) {
   });
 }
 
-export function isSure(question) {
+export function askToConfirm(question) {
   $("#sure-question").textContent = question;
-  return answerTo($("#sure"));
+  return showDialog($("#sure"));
 }
 
-/** A note to the next page in this tab. Where storage is blocked, there are none. */
-export function note(name, value) {
+/**
+ * Store a value for the next page in this tab, or remove it if none is given.
+ * Return the old value, or null if storage is blocked.
+ */
+export function swapSessionValue(name, value) {
   try {
     const old = sessionStorage.getItem(`favidid-${name}`);
     if (value === undefined) sessionStorage.removeItem(`favidid-${name}`);
@@ -90,10 +93,10 @@ async function copy(button) {
   } catch {
     if (source.select) source.select();
     else getSelection().selectAllChildren(source);
-    return say("not-copied");
+    return showMessage("not-copied");
   }
   button.dataset.label ??= button.textContent;
-  button.textContent = words("copied");
+  button.textContent = messageText("copied");
   setTimeout(() => (button.textContent = button.dataset.label), 2000);
 }
 
@@ -102,15 +105,15 @@ const locale = navigator.languages.find((tag) => tag.split("-")[0] === language)
 for (const time of all("time")) {
   time.textContent = new Date(time.dateTime).toLocaleString(locale, { dateStyle: "medium", timeStyle: "short" });
 }
-for (const place of all("[data-domain]")) place.textContent = location.host;
+for (const element of all("[data-domain]")) element.textContent = location.host;
 for (const button of all("[data-copy]")) {
   button.setAttribute("aria-live", "polite");
   button.addEventListener("click", () => copy(button));
 }
-$("[data-passing]")?.focus(); // screen readers do not announce what is there from the start
+$("[data-passing]")?.focus(); // screen readers do not announce a notice that is present at load
 
-/** Call once every handler is in place. */
-export function started() {
+/** Remove the loading warning and enable the buttons. Call it once every handler is attached. */
+export function markPageReady() {
   $("#stalled")?.remove();
   for (const button of all("[data-wait]")) button.disabled = false;
 }

@@ -2,29 +2,29 @@
 // ordinary key, so WebAuthn's own challenge and signature go unused.
 
 import { fromSeed, randomBytes, utf8 } from "./keys.js";
-import { Problem } from "./page.js";
+import { UserError } from "./page.js";
 
 // Another salt, or another userVerification, would give every member another key. Neither may ever change.
 const extensions = { prf: { eval: { first: utf8("FaviDiD passkey 1") } } };
 const userVerification = "required";
 
 async function webauthn(method, publicKey, cancelled) {
-  if (!window.PublicKeyCredential) throw new Problem("passkey-unsupported");
+  if (!window.PublicKeyCredential) throw new UserError("passkey-unsupported");
   try {
     return await navigator.credentials[method]({ publicKey: { challenge: randomBytes(32), extensions, ...publicKey } });
   } catch (error) {
-    throw new Problem(["NotAllowedError", "AbortError"].includes(error.name) ? cancelled : "passkey-unsupported");
+    throw new UserError(["NotAllowedError", "AbortError"].includes(error.name) ? cancelled : "passkey-unsupported");
   }
 }
 
-function signerOf(credential) {
+function signerFromCredential(credential) {
   const seed = new Uint8Array(credential.getClientExtensionResults().prf?.results?.first ?? []);
-  if (seed.length !== 32) throw new Problem("passkey-unsupported");
+  if (seed.length !== 32) throw new UserError("passkey-unsupported");
   return fromSeed(seed);
 }
 
 export async function use(allowCredentials = [], cancelled = "passkey-cancelled") {
-  return signerOf(await webauthn("get", { userVerification, allowCredentials }, cancelled));
+  return signerFromCredential(await webauthn("get", { userVerification, allowCredentials }, cancelled));
 }
 
 export async function create(realm, name) {
@@ -37,11 +37,11 @@ export async function create(realm, name) {
   };
   const credential = await webauthn("create", options, "passkey-not-made");
   const { prf } = credential.getClientExtensionResults();
-  if (prf?.results) return signerOf(credential);
-  // Some give the bytes only when they are used.
+  if (prf?.results) return signerFromCredential(credential);
+  // Some authenticators return the bytes only on use, not on creation.
   if (prf?.enabled) return use([{ type: "public-key", id: credential.rawId }], "passkey-not-made");
   // Ask the password manager to drop a passkey that will never work.
   const unusable = { rpId: location.hostname, credentialId: credential.id };
   PublicKeyCredential.signalUnknownCredential?.(unusable).catch(() => {});
-  throw new Problem("passkey-unsupported");
+  throw new UserError("passkey-unsupported");
 }

@@ -1,7 +1,7 @@
-// A recovery key: FDD1, then a seed and a checksum in Crockford's base 32. favidid_edge/recovery.py is its twin.
+// A recovery key: FDD1, then a seed and a checksum in Crockford's base 32, as in favidid_edge/recovery.py.
 
 import { fromSeed, randomBytes, sha256, toNumber, utf8 } from "./keys.js";
-import { $, Problem, answerTo } from "./page.js";
+import { $, UserError, showDialog } from "./page.js";
 
 const PREFIX = "FDD1";
 const SYMBOLS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ";
@@ -13,7 +13,7 @@ async function encode(seed) {
   return [...digits].map((digit) => SYMBOLS[parseInt(digit, 32)]).join("");
 }
 
-async function seedIn(body) {
+async function decodeSeed(body) {
   const number = [...body].reduce((sum, symbol) => sum * 32n + BigInt(SYMBOLS.indexOf(symbol)), 0n) >> 24n;
   const seed = Uint8Array.from({ length: 32 }, (_, index) => Number((number >> BigInt(8 * (31 - index))) & 255n));
   return (await encode(seed)) === body ? seed : null;
@@ -27,28 +27,31 @@ export async function create() {
 
 /** Read a key that was typed, or pasted with the rest of its saved file. */
 export async function read(text) {
-  const bare = text.normalize("NFKC").toUpperCase().replace(/[^0-9A-Z]/g, "").replace(/O/g, "0").replace(/[IL]/g, "1");
+  const upper = text.normalize("NFKC").toUpperCase();
+  const normalized = upper.replace(/[^0-9A-Z]/g, "").replace(/O/g, "0").replace(/[IL]/g, "1");
   const found = new Map();
-  for (const [, body] of bare.matchAll(new RegExp(`${PREFIX}(?=(.{${LENGTH}}))`, "g"))) {
-    const seed = await seedIn(body);
+  for (const [, body] of normalized.matchAll(new RegExp(`${PREFIX}(?=(.{${LENGTH}}))`, "g"))) {
+    const seed = await decodeSeed(body);
     if (seed) found.set(body, seed);
   }
   if (found.size === 1) return fromSeed([...found.values()][0]);
-  if (found.size > 1) throw new Problem("recovery-several");
-  if (!bare) throw new Problem("recovery-empty");
-  if (/^FDD[2-9]/.test(bare) && !(await seedIn(bare.slice(PREFIX.length)))) throw new Problem("recovery-newer");
-  const count = bare.length;
-  throw new Problem(count !== PREFIX.length + LENGTH && count < 70 ? "recovery-length" : "recovery-typo", { count });
+  if (found.size > 1) throw new UserError("recovery-several");
+  if (!normalized) throw new UserError("recovery-empty");
+  if (/^FDD[2-9]/.test(normalized) && !(await decodeSeed(normalized.slice(PREFIX.length)))) {
+    throw new UserError("recovery-newer");
+  }
+  const count = normalized.length;
+  throw new UserError(count !== PREFIX.length + LENGTH && count < 70 ? "recovery-length" : "recovery-typo", { count });
 }
 
-/** Show the key, and tell whether the person says that they saved it. */
+/** Show the key, and return whether the person confirms that they saved it. */
 export async function show(key) {
   $("#sheet-key").textContent = key.text;
   const text = [...$("#sheet-text").children].map((part) => part.textContent).join("\n\n");
   const file = URL.createObjectURL(new Blob([`${text}\n`], { type: "text/plain" }));
   Object.assign($("#sheet-download"), { href: file, download: `recovery-key-${location.hostname}.txt` });
   $("#sheet-print").onclick = () => print();
-  const saved = await answerTo($("#sheet"));
+  const saved = await showDialog($("#sheet"));
   $("#sheet-key").textContent = "";
   URL.revokeObjectURL(file);
   return saved;

@@ -1,17 +1,17 @@
-// The keys that this browser keeps, in IndexedDB. The database's version is the format's.
+// The keys that this browser keeps, in IndexedDB. The database's version is the format version.
 //
 // A record is { did, key, name, member, link, used }. A new key has no `member` yet, and its `link`
-// marks the link that it is trying: a key is stored before its proof is sent, so a lost answer loses nothing.
+// identifies the link that it was made for. A key is stored before its proof is sent, so it survives a lost response.
 
 import { generate } from "./keys.js";
-import { Problem, note } from "./page.js";
+import { UserError, swapSessionValue } from "./page.js";
 
 const VERSION = 1;
-const PATIENCE = 5000; // some browsers never answer
+const TIMEOUT = 5000; // some browsers never respond
 
-function inStore(mode, work) {
+function withStore(mode, operation) {
   return new Promise((resolve, reject) => {
-    setTimeout(reject, PATIENCE);
+    setTimeout(reject, TIMEOUT);
     const opening = indexedDB.open("favidid", VERSION);
     opening.onupgradeneeded = () => opening.result.createObjectStore("keys", { keyPath: "did" });
     opening.onerror = (event) => {
@@ -21,7 +21,7 @@ function inStore(mode, work) {
     opening.onsuccess = () => {
       try {
         const transaction = opening.result.transaction("keys", mode, { durability: "strict" });
-        const request = work(transaction.objectStore("keys"));
+        const request = operation(transaction.objectStore("keys"));
         transaction.oncomplete = () => resolve(request.result);
         transaction.onabort = () => reject(transaction.error);
       } catch (error) {
@@ -30,21 +30,21 @@ function inStore(mode, work) {
       opening.result.close();
     };
   }).catch((error) => {
-    throw new Problem(error?.name === "VersionError" ? "newer-store" : "no-storage");
+    throw new UserError(error?.name === "VersionError" ? "newer-store" : "no-storage");
   });
 }
 
-export const put = (record) => inStore("readwrite", (keys) => keys.put(record));
-export const forget = (did) => inStore("readwrite", (keys) => keys.delete(did));
+export const put = (record) => withStore("readwrite", (keys) => keys.put(record));
+export const remove = (did) => withStore("readwrite", (keys) => keys.delete(did));
 
 /** Return the records, the last used first. */
 export async function list() {
-  // A form that removes keys leaves a note, and only its own success page acts on it: no link can delete a key.
-  const removed = note("removing");
+  // A form that removes keys lists them in sessionStorage, and only its success page deletes them: no link can.
+  const removed = swapSessionValue("removing");
   if (removed && ["key-removed", "left"].includes(new URLSearchParams(location.search).get("done"))) {
-    for (const did of removed.split(" ")) await forget(did);
+    for (const did of removed.split(" ")) await remove(did);
   }
-  const records = await inStore("readonly", (keys) => keys.getAll());
+  const records = await withStore("readonly", (keys) => keys.getAll());
   return records.filter((record) => record?.key).sort((one, other) => other.used - one.used);
 }
 
@@ -56,20 +56,20 @@ export async function create(details) {
       const { signer, matches } = await generate();
       did = signer.did;
       await put({ ...signer, member: "", link: "", used: Date.now(), ...details });
-      const record = await inStore("readonly", (keys) => keys.get(did));
+      const record = await withStore("readonly", (keys) => keys.get(did));
       if (await matches(record)) return record;
     } catch {
-      // tried again below
+      // the loop retries
     }
-    if (did) await forget(did).catch(() => {});
+    if (did) await remove(did).catch(() => {});
   }
-  throw new Problem("no-storage");
+  throw new UserError("no-storage");
 }
 
-/** Note that a key has signed in. It takes the place of that member's earlier key in this browser. */
-export async function settle(record, member) {
+/** Record that a key has signed in, and remove that member's earlier key from this browser. */
+export async function recordSignIn(record, member) {
   await put({ ...record, name: member.name, member: member.id, link: "", used: Date.now() });
   for (const other of await list()) {
-    if (other.member === member.id && other.did !== record.did) await forget(other.did);
+    if (other.member === member.id && other.did !== record.did) await remove(other.did);
   }
 }

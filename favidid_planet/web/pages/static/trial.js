@@ -1,36 +1,42 @@
-// Makes the requests that try a gate, where the host does not let the Planet make them. The Planet judges the answers.
+// Makes the requests that test a gate, where the host does not let the Planet make them. The Planet checks the results.
 
 import "./forms.js";
-import { $, BASE, Problem, explain } from "./page.js";
+import { $, BASE, UserError, showError } from "./page.js";
 
 const form = $("#trial");
 
-/** A cookie for this one address comes before the owner's own, and a gate reads the first. */
-function lend(url, code, seconds) {
+/** Set a session cookie for one address. It is sent before the owner's own cookie, and a gate reads the first. */
+function setProbeCookie(url, code, seconds) {
   document.cookie = `PlanetaryCode=${code}; Path=${url}; Max-Age=${seconds}; SameSite=Strict`;
 }
 
-const CACHING = ["Cache-Control", "CDN-Cache-Control", "Cloudflare-CDN-Cache-Control", "Surrogate-Control", "X-Accel-Expires"];
+const CACHE_HEADERS = [
+  "Cache-Control",
+  "CDN-Cache-Control",
+  "Cloudflare-CDN-Cache-Control",
+  "Surrogate-Control",
+  "X-Accel-Expires",
+];
 
-/** answers.py has the same test. */
-function isShared(headers) {
-  return CACHING.map((name) => headers.get(name) ?? "").some(
+/** Return whether a shared cache may store the response. answers.py has the same test. */
+function isPubliclyCacheable(headers) {
+  return CACHE_HEADERS.map((name) => headers.get(name) ?? "").some(
     (value) => /public|s-maxage=0*[1-9]/i.test(value) || (/(^|max-age=)0*[1-9]/i.test(value) && !/private|no-store|no-cache/i.test(value)),
   );
 }
 
-async function describe(response) {
+async function summarize(response) {
   const { status, headers } = response;
-  const marks = {
+  const flags = {
     g: headers.has("F-Gate"),
     p: /^(basic|digest)/i.test(headers.get("WWW-Authenticate")),
     c: status === 200 && response.url.includes("favidid-check-") && (await response.text()).includes("FaviDiD is trying a gate."),
-    s: isShared(headers),
+    s: isPubliclyCacheable(headers),
   };
-  return status + Object.keys(marks).filter((letter) => marks[letter]).join("");
+  return status + Object.keys(flags).filter((letter) => flags[letter]).join("");
 }
 
-async function answer([, url, code]) {
+async function probe([, url, code]) {
   const get = (redirect) =>
     fetch(url, {
       headers: { Accept: "application/json", "F-Probe": "1" }, // so that the gate's route ignores the owner's own cookie
@@ -39,27 +45,27 @@ async function answer([, url, code]) {
       cache: "no-store",
       signal: AbortSignal.timeout?.(60000),
     });
-  if (code) lend(url, code, 60);
+  if (code) setProbeCookie(url, code, 60);
   try {
     const response = await get("manual");
-    if (response.status) return await describe(response);
-    // A browser does not tell where a redirect leads. On LiteSpeed a gate refuses with one, and this page's policy
+    if (response.status) return await summarize(response);
+    // A browser does not reveal where a redirect leads. On LiteSpeed a gate refuses with one, and this page's policy
     // forbids following one to another domain.
     const followed = await get("follow").catch(() => null);
     if (!followed) return "302m";
-    return new URL(followed.url).pathname === `${BASE}gate` ? await describe(followed) : "302";
+    return new URL(followed.url).pathname === `${BASE}gate` ? await summarize(followed) : "302";
   } catch {
-    throw new Problem("network");
+    throw new UserError("network");
   } finally {
-    if (code) lend(url, "", 0);
+    if (code) setProbeCookie(url, "", 0);
   }
 }
 
 async function run() {
   const answers = [];
-  for (const question of JSON.parse(form.dataset.questions)) answers.push(await answer(question));
+  for (const question of JSON.parse(form.dataset.questions)) answers.push(await probe(question));
   form.elements.answers.value = answers.join(" ");
   form.requestSubmit();
 }
 
-run().catch(explain);
+run().catch(showError);
