@@ -30,7 +30,7 @@ def set_up(olga, site, look=lambda *_: None):
     olga.fill("Your name", "Olga")
     olga.press("Join")
     olga.press("Continue")
-    olga.sees("No folder is protected.")
+    olga.sees("There are no protected folders.")
 
 
 def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
@@ -51,7 +51,7 @@ def test_owner_chooses_mysql_on_the_setup_page(host, new_database, newcomer):
     olga.fill("Your name", "Olga")
     olga.press("Join")
     olga.press("Continue")
-    olga.sees("No folder is protected.")
+    olga.sees("There are no protected folders.")
     assert database.sql("SELECT name FROM members") == [("Olga",)]
 
 
