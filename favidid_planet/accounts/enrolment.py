@@ -27,7 +27,7 @@ def choose(change: Change, home: Home, policy: str) -> None:
     if policy not in ENROLMENTS:
         raise InputError(Phrase("Choose one of the options."))
     if is_fixed():
-        raise InputError(Phrase("The server fixes this choice with FAVIDID_ENROLMENT. Change it there."))
+        raise InputError(Phrase("This is set by FAVIDID_ENROLMENT on the server. Change it there."))
     path = os.path.realpath(home.file(SETTINGS_FILE))
     try:
         old, mode = home.settings_data(), stat.S_IMODE(os.stat(path).st_mode)

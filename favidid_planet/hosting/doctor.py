@@ -61,7 +61,7 @@ def _check_gates(gates: Gates, zone_offset: int | None, can_request: bool) -> li
         found.append(ok("gate", Phrase("Session markers that were repaired: %(count)s.", count=repaired)))
     if not listed:
         cure = Phrase("Protect one, unless your app does its own sign-in check.")
-        found.append(warning("gate", Phrase("No folder has a gate."), cure))
+        found.append(warning("gate", Phrase("There are no protected folders."), cure))
     return [*found, *_unlisted_gates(gates, listed)]
 
 

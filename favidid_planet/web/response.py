@@ -104,7 +104,7 @@ def https_required() -> Response:
 def unavailable(request: Request, cause: Exception) -> Response:
     """Return 503, and write the cause to the error log: it names files, so the visitor must not see it."""
     request.report(cause)
-    message = "Signing in is unavailable. Try again shortly; the site's owner will find the cause in the error log."
+    message = "Sign-in is unavailable. Try again shortly; the site's owner will find the cause in the error log."
     return as_text(503, message, ("Retry-After", str(DEFAULT_RETRY)), cause="down")
 
 

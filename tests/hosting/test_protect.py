@@ -155,7 +155,7 @@ def test_host_that_allows_no_gate_fails_loudly(host, override, said):
     line = site.fails("protect", "/members")
     assert ("nothing was changed" in line, said in line, "AllowOverride All" in line) == (True, True, True)
     assert site.published() == before
-    assert "No folder has a gate" in site.doctor()["gate"]
+    assert "no protected folders" in site.doctor()["gate"]
 
 
 def test_host_that_serves_pictures_past_the_gate_fails_loudly(host):

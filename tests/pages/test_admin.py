@@ -163,7 +163,7 @@ def test_enrolment_form_keeps_the_rest_of_the_settings_file(planet, olga, before
 
 def test_enrolment_that_the_environment_fixes_is_not_changed(planet, olga, monkeypatch):
     monkeypatch.setenv("FAVIDID_ENROLMENT", "approval")
-    assert "Settings The server fixes this choice" in olga.is_told("admin/site/enrolment", enrolment="invite")
+    assert "Settings This is set by FAVIDID_ENROLMENT" in olga.is_told("admin/site/enrolment", enrolment="invite")
 
 
 @pytest.mark.parametrize("policy", ["", "open\ndomains = evil.example"])

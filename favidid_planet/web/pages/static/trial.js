@@ -18,7 +18,7 @@ const CACHE_HEADERS = [
   "X-Accel-Expires",
 ];
 
-/** Return whether a shared cache may store the response. answers.py has the same test. */
+/** Return whether a shared cache may store the response. probe_results.py has the same test. */
 function isPubliclyCacheable(headers) {
   return CACHE_HEADERS.map((name) => headers.get(name) ?? "").some(
     (value) => /public|s-maxage=0*[1-9]/i.test(value) || (/(^|max-age=)0*[1-9]/i.test(value) && !/private|no-store|no-cache/i.test(value)),
