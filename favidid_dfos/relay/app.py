@@ -196,5 +196,5 @@ def create_relay(
     """
     own_identity(seed)  # so that a bad seed fails now
     known = [peer._replace(url=web_address(peer.url).rstrip("/")) for peer in peers]
-    setup = RelayConfig(os.path.abspath(path), seed, name, known, int(quota * MIB), int(room * MIB))
-    return RelayApp(lambda environ: Relay(setup, Host()))
+    config = RelayConfig(os.path.abspath(path), seed, name, known, int(quota * MIB), int(room * MIB))
+    return RelayApp(lambda environ: Relay(config, Host()))

@@ -38,7 +38,7 @@ def upload(relay: Relay, content_id: str, operation: str, data: bytes, bearer: s
     with relay.writing() as store:
         _version(store, version, operation)  # the owner may have dropped it meanwhile
         if store.blob(version, signer, any_chain=False) is None:
-            quotas = Quotas(store, relay.host, relay.setup)
+            quotas = Quotas(store, relay.host, relay.config)
             try:
                 quotas.require_member(version.creator)
                 quotas.require_quota(caller, len(data))

@@ -26,9 +26,9 @@ from .tokens import Token
 
 
 class Relay:
-    def __init__(self, setup: RelayConfig, host: Host) -> None:
-        self.setup, self.host = setup, host
-        self.database = Database(setup.path)
+    def __init__(self, config: RelayConfig, host: Host) -> None:
+        self.config, self.host = config, host
+        self.database = Database(config.path)
         self.to_gossip: dict[Generation, list[str]] = {}  # what it has stored, and its peers have not been told
 
     @property
@@ -46,16 +46,16 @@ class Relay:
 
     @cached_property
     def own(self) -> Holder:
-        return messages.own_identity(self.setup.seed)
+        return messages.own_identity(self.config.seed)
 
     def store_own_identity(self) -> None:
         """Store the relay's identity if it is missing. CGI has no start-up, so any route that reveals it calls this."""
-        profile = tokens.read(messages.profile(self.own, self.setup.name), CURRENT, self.now)
+        profile = tokens.read(messages.profile(self.own, self.config.name), CURRENT, self.now)
         with self.reading() as store:
             if store.operation(CURRENT, profile.cid):
                 return
         with self.writing() as store:
-            ingester = Ingester(store, self.host, self.setup, CURRENT, self.now)
+            ingester = Ingester(store, self.host, self.config, CURRENT, self.now)
             ingester.ingest_own(Operation.parse(self.own.log[0], CURRENT), profile)
             ingester.finish()
 
@@ -80,7 +80,7 @@ class Relay:
 
     def _store(self, batch: dict[int, Token], rules: Generation, from_peer: bool) -> dict[int, Result]:
         with self.writing() as store:
-            ingester = Ingester(store, self.host, self.setup, rules, now := self.now)
+            ingester = Ingester(store, self.host, self.config, rules, now := self.now)
             results = Batch(store, ingester, rules, now).run(batch, from_peer=from_peer)
         self.to_gossip.setdefault(rules, []).extend(token.text for token in ingester.added)
         # Also for duplicates, so that resending a batch updates a host that missed it the first time.

@@ -53,9 +53,9 @@ class Ingester:
     or a revocation that reached us first.
     """
 
-    def __init__(self, store: Store, host: Host, setup: RelayConfig, rules: Generation, now: float) -> None:
+    def __init__(self, store: Store, host: Host, config: RelayConfig, rules: Generation, now: float) -> None:
         self._store, self._host, self._rules, self._now = store, host, rules, now
-        self.quotas = Quotas(store, host, setup)
+        self.quotas = Quotas(store, host, config)
         self.added: list[Token] = []
         self.from_host: set[str] = set()  # the CIDs among those
         self._replays: dict[str, Replay] = {}

@@ -42,7 +42,7 @@ class SyncResult(NamedTuple):
 
 class Peers:
     def __init__(self, relay: Relay) -> None:
-        self._relay, self._peers = relay, relay.setup.peers
+        self._relay, self._peers = relay, relay.config.peers
         self._sender = ""  # the URL of the peer that sent this request
 
     def is_sender(self, bearer: str) -> bool:

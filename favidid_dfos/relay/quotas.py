@@ -12,8 +12,8 @@ RESERVE = 2**15  # each identity is charged this at its start, so that it can st
 class Quotas:
     """Tracks usage in one write transaction. A member's identities share a quota, and others each have one."""
 
-    def __init__(self, store: Store, host: Host, setup: RelayConfig) -> None:
-        self._store, self._host, self._setup = store, host, setup
+    def __init__(self, store: Store, host: Host, config: RelayConfig) -> None:
+        self._store, self._host, self._config = store, host, config
         self._publishers: dict[str, Publisher] = {}
         self._members: dict[str, str] = {}
         self._used: dict[str, int] = {}  # by a member's id, and under "" in all
@@ -69,9 +69,9 @@ class Quotas:
     def _quota_error(self, did: str, size: int, share: float = 1) -> str:
         member = self._member(did)
         size += 0 if self._publisher(did).used else RESERVE
-        if self._used_with(did, member) + size > (quota := self._setup.quota * share):
+        if self._used_with(did, member) + size > (quota := self._config.quota * share):
             return f"{did} would exceed the {quota / MIB:g} MiB that one publisher may store here."
-        if not member and self._used_by("") + size > self._setup.room:
+        if not member and self._used_by("") + size > self._config.room:
             return "This relay has no room left for those who are not members. Tell its owner."
         return ""
 
@@ -89,7 +89,7 @@ class Quotas:
         """Move an identity to a member if it fits their quota, or two could pass full identities on without end."""
         publisher = self._publisher(did)
         if publisher.member != member:
-            if self._used_with(did, member) > self._setup.quota:
+            if self._used_with(did, member) > self._config.quota:
                 return False
             if publisher.used:
                 self._save(publisher._replace(member=member))

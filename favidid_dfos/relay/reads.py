@@ -35,8 +35,8 @@ class ReadRoutes(NamedTuple):
         relay.store_own_identity()
         with relay.reading() as store:
             waiting = store.count_waiting(relay.now - MAX_WAIT)
-        urls = [peer.url for peer in relay.setup.peers]
-        return messages.well_known(relay.own, relay.setup.name, is_full_relay=True, peers=urls, waiting=waiting)
+        urls = [peer.url for peer in relay.config.peers]
+        return messages.well_known(relay.own, relay.config.name, is_full_relay=True, peers=urls, waiting=waiting)
 
     def operation(self, cid: str) -> Answer:
         with self.relay.reading() as store:

@@ -19,7 +19,7 @@ from favidid_core.wire import PREFIX
 
 from .. import assets
 from ..errors import InputError
-from ..features import FEATURES, Feature, hooks
+from ..features import FEATURES, hooks
 from ..home import BUNDLE_FILE, LAYOUT
 from ..private_files import private_file
 from . import wheels
@@ -54,7 +54,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Colle
     # The features' binaries are too large to have twice.
     arches = [arch] if arch else ["x86_64"] if features else list(wheels.ARCHITECTURES)
     facts = {"version": version, "layout": LAYOUT, "mode": mode, "docroot": docroot, "arch": ", ".join(arches)}
-    private = {**_all_libraries(arches, extras, cache), **dict(_own_files(version, features)), **dict(_starters())}
+    private = {**_all_libraries(arches, extras, cache), **dict(_own_files(version)), **dict(_starters())}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
@@ -104,8 +104,9 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                     yield f"lib/{name}", archive.read(name)
 
 
-def _own_files(version: str, features: list[Feature]) -> Files:
-    needed = {name for feature in features for name in feature.needs if re.fullmatch(r"favidid_\w+", name)}
+def _own_files(version: str) -> Files:
+    """Yield our own packages. Also those of features that were not asked for, or an upgrade would leave old ones."""
+    needed = {name for feature in FEATURES for name in feature.needs if re.fullmatch(r"favidid_\w+", name)}
     for package in (_PLANET, *map(Path(favidid_core.__file__).parent.with_name, ("favidid_core", *needed))):
         for path in package.rglob("*"):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):

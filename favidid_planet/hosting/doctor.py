@@ -88,7 +88,7 @@ def _test_gate(gates: Gates, gate: Gate, zone_offset: int | None) -> Iterator[Fi
     page = probes.url_of(probes.file_path(gate.path, token))
     try:
         with gates.changing() as change:
-            planned = probes.create(gates, change, gate, token, probe_id, thorough=True)
+            planned = probes.prepare(gates, change, gate, token, probe_id, thorough=True)
             timed = [
                 Probe(expects, page, probes.probe_code(gates, probe_id, time.time() + lead, zone_offset))
                 for expects, lead in ((probes.PASSED, _SLACK), (probes.EXPIRED, -_SLACK))

@@ -206,7 +206,7 @@ class Gates:
         return dict(reversed(files.items()))
 
     def areas_of(self, gates: Iterable[Gate]) -> set[str]:
-        """Return the areas that these gates need. A plain one reveals codes, so it exists only where it is needed."""
+        """Return the areas that these gates need. A plain area has the codes as file names, so it is avoided."""
         on_litespeed = self.markers.on_litespeed
         return {area for gate in gates for area in (gate.area, *[gate.plain_area] * on_litespeed)}
 

@@ -52,7 +52,7 @@ def url_of(path: str) -> str:
     return quote(os.fsencode(path))
 
 
-def put(gates: Gates, path: str, data: bytes | None) -> None:
+def create_file(gates: Gates, path: str, data: bytes | None) -> None:
     """Create a file that Apache can read, or with None a folder."""
     file = gates.docroot.file(path)
     try:
@@ -84,9 +84,9 @@ def probe_code(gates: Gates, probe_id: str, expires: float, zone_offset: int = 0
     return code
 
 
-def create(gates: Gates, change: Change, gate: Gate, token: str, probe_id: str, *, thorough: bool) -> list[Probe]:
+def prepare(gates: Gates, change: Change, gate: Gate, token: str, probe_id: str, *, thorough: bool) -> list[Probe]:
     """Put files in the gate's folder, and return the probes for them. A scratch folder needs only the first few."""
-    put(gates, page := file_path(gate.path, token), CONTENT)
+    create_file(gates, page := file_path(gate.path, token), CONTENT)
     far = MAX_ZONE_OFFSET + 7200  # right in any time zone that Apache may be in
     member = probe_code(gates, probe_id, change.now + far)
     # This one passes the other gates. So a gate above cannot refuse it on behalf of one that is ignored.
@@ -99,14 +99,14 @@ def create(gates: Gates, change: Change, gate: Gate, token: str, probe_id: str, 
     for path, kinds in _kinds_by_folder(gates, gate).items():
         if path != gate.path:
             with suppress(InputError):  # in a folder that cannot be written, a 404 shows as well that it is open
-                put(gates, file_path(path, token), CONTENT)
+                create_file(gates, file_path(path, token), CONTENT)
             planned.append(Probe(REFUSED, url_of(file_path(path, token)), outsider))
         planned += [Probe(NOT_SERVED, url_of(each)) for each in dict.fromkeys((path, below(path, "")))]
         # Some hosts have nginx or a CDN serve certain kinds past Apache. A member asks first, to fill any cache.
         for suffix in kinds:
             with suppress(*() if path == gate.path else (InputError,)):
                 if suffix != ".html":
-                    put(gates, file_path(path, token, suffix), CONTENT)
+                    create_file(gates, file_path(path, token, suffix), CONTENT)
                 url = url_of(file_path(path, token, suffix))
                 planned += [Probe(GETS_FILE if path == gate.path else ANYTHING, url, member), Probe(NOT_CACHED, url)]
     planned += [Probe(NO_BYPASS, url) for url in _bypass_urls(gate, url_of(page))]

@@ -143,13 +143,15 @@ def _begin_step(gates: Gates, gate: Gate, probe_id: str, *, in_scratch: bool) ->
         gates.save(listed, test)
         gates.sync_markers(change, [*listed, gate])  # first, so that members who are signed in never miss a page
         if gate.public and not os.path.isdir(docroot.file(PREFIX)):  # Apache's half recognises the site by it
-            probes.put(gates, PREFIX, None)
+            probes.create_file(gates, PREFIX, None)
         Edit(docroot, token).apply(files)
         if scratch:
             gate = gate._replace(path=scratch, public=())
-            probes.put(gates, scratch, None)
-            probes.put(gates, below(scratch, ".htaccess"), blocks.join(None, gates.block_for([gate], scratch, None)))
-        test = test._replace(asked=probes.create(gates, change, gate, token, probe_id, thorough=not scratch))
+            probes.create_file(gates, scratch, None)
+            probes.create_file(
+                gates, below(scratch, ".htaccess"), blocks.join(None, gates.block_for([gate], scratch, None))
+            )
+        test = test._replace(asked=probes.prepare(gates, change, gate, token, probe_id, thorough=not scratch))
         gates.save(listed, test._replace(asked=[each._replace(code="") for each in test.asked]))
     return test
 
@@ -179,7 +181,7 @@ def _undone_on_failure(gates: Gates, token: str) -> Iterator[None]:
 
 @contextmanager
 def _final_change(gates: Gates) -> Iterator[tuple[Change, list[bool]]]:
-    """Open a change that ignores failures once the body has appended to the list, since only clean-up is left."""
+    """Yield a change and a list. Append to the list when the work is done: later failures are then ignored."""
     done: list[bool] = []
     try:
         with gates.changing() as change:

@@ -16,7 +16,7 @@ from .gates import Gate, Gates
 
 
 def warnings(gates: Gates, gate: Gate, *, is_new: bool = False, can_request: bool = True) -> Iterator[Fault]:
-    """Yield a gate's risks. `is_new` adds those that are said once; `can_ask` allows requests to the site."""
+    """Yield a gate's risks. `is_new` adds those that are said once; `can_request` allows requests to the site."""
     if gate.group and not gates.planet.database.query(has_active, gate.group):
         cause = Phrase("Nobody is in the group %(group)s, so nobody can enter.", group=gate.group)
         yield Fault(cause, Phrase("Check its spelling, or put members in it."))

@@ -6,7 +6,6 @@ A *stage* is a scratch SQLite database in which rows are checked and migrated be
 from __future__ import annotations
 
 import os
-import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -15,7 +14,7 @@ from typing import Any
 
 from ..errors import StoreError
 from .database import Tx, open_scratch
-from .schema import MIGRATIONS, migrate, table_names
+from .schema import MIGRATIONS, blob_columns, migrate, table_names
 
 Row = tuple[str, dict[str, Any]]
 
@@ -62,7 +61,7 @@ def copy_all(stage: Tx, tx: Tx) -> None:
 
 def checked(lines: Iterable[Any]) -> Iterator[Row]:
     """Yield the rows of a backup file, after checking the table and column names, which go into SQL."""
-    known, blobs = _backed_up(), re.findall(r"(\w+) BLOB\b", str(MIGRATIONS))
+    known, blobs = _backed_up(), blob_columns()
     for table, row in lines:
         if table not in known or not isinstance(row, dict) or not all(map(str.isidentifier, row)):
             raise ValueError("it names an unknown table or column")

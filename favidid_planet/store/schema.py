@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sqlite3
 
 # Times are whole seconds since 1970. The SQL runs on SQLite 3.7.17, which old hosts still have, and only ever on
@@ -134,4 +135,12 @@ def migrate(tx: sqlite3.Connection, have: int, want: int) -> None:
 
 def table_names() -> list[str]:
     """Return the names of the tables that any migration creates, in that order."""
-    return [each.split()[2] for statements in MIGRATIONS for each in statements if each.startswith("CREATE TABLE")]
+    return _found(r"CREATE\s+TABLE\s+(?:IF\s+NOT\s+EXISTS\s+)?(\w+)")
+
+
+def blob_columns() -> list[str]:
+    return _found(r"(\w+)\s+BLOB\b")
+
+
+def _found(pattern: str) -> list[str]:
+    return re.findall(pattern, "\n".join(each for statements in MIGRATIONS for each in statements), re.IGNORECASE)

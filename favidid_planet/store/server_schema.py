@@ -35,9 +35,9 @@ def create_table(stage: Tx, table: str, types: Types) -> str:
             "REAL": "DOUBLE PRECISION",
             "TEXT": types.name if is_name else types.key if name in keys else types.text,
             "BLOB": types.blob_key if name in keys else types.blob,
-        }[declared]
+        }[declared.upper()]
         parts.append(f"{name} {kind}{' NOT NULL' if required else ''}{f' DEFAULT {default}' if default else ''}")
-    parts.append(f"PRIMARY KEY ({', '.join(primary)})")
+    parts += [f"PRIMARY KEY ({', '.join(primary)})"] if primary else []
     parts += [f"UNIQUE ({', '.join(names)})" for _, is_unique, names in indexes if is_unique and names != primary]
     parts += [f"FOREIGN KEY ({link[3]}) REFERENCES {link[2]} ({link[4]}) ON DELETE {link[6]}" for link in links]
     return f"CREATE TABLE {table} ({', '.join([*parts, *_checks(stage, table)])})"

@@ -32,3 +32,4 @@ class Route(NamedTuple):
     view: View
     max_body: int = MAX_BODY
     plain_http: bool = False  # for the styles of the page that says to use HTTPS
+    is_page: bool = False  # if so, a browser is sent to sign in or to HTTPS, and not just refused

@@ -91,7 +91,8 @@ def _answer(planet: Planet, request: Request) -> Response:
         return as_text(413, f"The body is longer than {route.max_body} bytes.", cause="large")
     if not (request.domains or route.plain_http):
         origin = planet.settings.domains[0]
-        return to_https(origin, request) if _PAGES.match(path) and not is_loopback(origin.host) else https_required()
+        is_page = route.is_page or _PAGES.match(path)
+        return to_https(origin, request) if is_page and not is_loopback(origin.host) else https_required()
     # A challenge and the pages' files need no database, and must not wait for one. The gate's view syncs by itself.
     if not (route.plain_http or (path == AUTH_PATH and not request.credentials)):
         sync_gates(planet, request)
@@ -106,7 +107,7 @@ def _authorize(planet: Planet, request: Request, route: Route) -> Response | Non
 
     groups = [OWNER] if route.who is Who.OWNERS else []
     if request.method in READ:
-        member = guard.require(planet, request, groups, page=bool(_PAGES.match(request.route_path)))
+        member = guard.require(planet, request, groups, page=route.is_page)
     else:
         member = guard.require_with_csrf(planet, request, groups)
     if isinstance(member, Response):

@@ -6,7 +6,9 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from favidid_planet import protect
 from tests.rig.pages import BASE, HTML, Tab, text_of
+from tests.rig.planet import echo
 from tests.rig.wallet import SERVICE, Client, Wallet, claims_of, refusal
 
 ENDED, TAMPERED = "INVALID_OR_EXPIRED_SESSION", (403, "DID Auth tampered with")
@@ -300,3 +302,10 @@ def test_only_listed_origins_may_read_the_answers(planet):
     assert "f-tokens" not in listed.headers["Access-Control-Allow-Headers"].lower()
     refused = planet.request("POST", SERVICE + "/auth", {"Origin": "https://app.example.org"})
     assert "x-csrf-token" in refused.headers["Access-Control-Expose-Headers"]
+
+
+def test_public_path_asks_nothing_of_the_service_for_a_stranger(planet):
+    planet.configure(did_auth_tokens="cookies")
+    planet.restart(protect(echo, planet.home, {"/board": None}))
+    (planet.home / "secret").unlink()
+    assert (planet.get("/").status_code, planet.errors.getvalue()) == (200, "")

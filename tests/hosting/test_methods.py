@@ -7,27 +7,14 @@ import pytest
 
 from favidid_dfos import resolve
 from tests.rig.dfos import DFOS, Someone, Trip, publish
-from tests.rig.hosting import SECRET, wordpress_rules
+from tests.rig.hosting import SECRET, Door, wordpress_rules
 from tests.rig.planet import code_in
 from tests.rig.wallet import Client, Wallet
 
 
-class Door:
-    """The account, as a Planet in this process is driven."""
-
-    def __init__(self, account):
-        self.account = account
-
-    def request(self, method, path, headers, **options):
-        response = self.account.request(method, path, headers=headers, **options)
-        response.headers.getlist = response.raw.headers.getlist
-        response.json = response.json() if "json" in response.headers["Content-Type"] else None
-        return response
-
-
 def test_identity_is_published_joins_and_passes_the_gate_until_it_rotates(host, zips):
     with zipfile.ZipFile(zips()) as plain:
-        assert [name for name in plain.namelist() if "favidid_dfos" in name or "libipld" in name] == []
+        assert [name for name in plain.namelist() if "libipld" in name] == []
     site = host(zip_options=("--with", "dfos")).set_up()
     site.set("methods = favidid, dfos\ndfos_local_signer = yes")
     site.run("protect", "/members")

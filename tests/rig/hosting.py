@@ -228,3 +228,16 @@ class Account(Home):
         for each in found:
             said[each["check"]] += f"{each['status']}: {each['message']} {each['cure']}\n"
         return said
+
+
+class Door:
+    """The account, as a Planet in this process is driven."""
+
+    def __init__(self, account):
+        self.account = account
+
+    def request(self, method, path, headers, **options):
+        response = self.account.request(method, path, headers=headers, **options)
+        response.headers.getlist = response.raw.headers.getlist
+        response.json = response.json() if "json" in response.headers["Content-Type"] else None
+        return response

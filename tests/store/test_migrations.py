@@ -86,9 +86,9 @@ def test_database_of_format_1_opens_whole(planet):
     assert planet.sign_in(key)
 
 
-LATER_TABLE = """CREATE TABLE files (
+LATER_TABLE = """create table if not exists files(
     id BLOB NOT NULL PRIMARY KEY,
-    data BLOB,
+    data  blob,
     size REAL,
     kind TEXT NOT NULL DEFAULT 'log' CHECK (kind IN ('log', 'why?', ':-)', 'it''s 100%') AND (length(kind) > 2)),
     note TEXT DEFAULT 'CHECK (1 = 0)')"""
@@ -97,7 +97,7 @@ LATER_TABLE = """CREATE TABLE files (
 @pytest.fixture
 def later(planet, next_migration):
     """A database with a table of the kind that a later feature may add."""
-    next_migration.append(LATER_TABLE)
+    next_migration += [LATER_TABLE, "CREATE TABLE keyless (note TEXT)"]
     server._translate.cache_clear()
     yield Planet(planet.home).database
     server._translate.cache_clear()

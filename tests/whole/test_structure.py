@@ -134,6 +134,7 @@ for settings in ({}, {"hello": "yes", "hello_word": "Hoi"}):
     planet.configure(**settings)
     has_tab = "the tab" in planet.get("/Favicond_/favidid/admin", code).text
     print(planet.get(path).status_code, planet.get(path, code).status_code, has_tab)
+print(planet.get(path, headers={"Accept": "text/html"}).status_code, planet.get(path + "-x", code).status_code)
 print(planet.get(path, code).text)
 """
 
@@ -149,4 +150,4 @@ def test_feature_is_added_as_contributing_says(tmp_path):
     for text in ("# hello/__init__.py", *modules):
         (features / text.split()[1]).write_text(text)
     said = run_with(tmp_path / "source", USE_THE_EXAMPLE, tmp_path / "planet")
-    assert said.splitlines()[:3] == ["404 404 False", "401 200 True", "Hoi, Ada"]
+    assert said.splitlines()[:4] == ["404 404 False", "401 200 True", "302 404", "Hoi, Ada"]

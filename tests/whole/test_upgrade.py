@@ -13,9 +13,9 @@ from babel.messages.extract import extract_from_dir
 from favidid_planet import assets
 from favidid_planet.web.pages import rendering
 from tests.rig import hosting
-from tests.rig.dfos import DFOS
+from tests.rig.dfos import DFOS, Someone, Trip, publish
 from tests.rig.pages import BASE, HTML, METHODS, Tab, text_of
-from tests.rig.planet import LocalPlanet, reason
+from tests.rig.planet import LocalPlanet, code_in, reason
 from tests.rig.released import Released
 from tests.rig.servers import ROOT
 from tests.rig.signer import Key
@@ -200,15 +200,16 @@ def test_released_site_upgrades_by_extracting_todays_zip(old_site, zips, mode):
     assert "failed" not in "".join(site.doctor().values())
 
 
-def test_zip_without_dfos_over_one_with_it_says_so_and_keeps_the_login_up(old_site, zips):
+def test_standard_zip_over_one_with_dfos_keeps_its_members_in(old_site, zips):
+    """The old zip's binaries stay, so our own DFOS library must come with every zip."""
     site = old_site("cgi", "--with", "dfos")
     site.set("methods = favidid, dfos\nrelay = yes\ndfos_local_signer = yes")
+    door, ada = hosting.Door(site), Someone()
+    assert publish(door, *ada.log, link=site.owner_token) == ["new"]
+    code_in(Trip(door, {"F-Signer": "local", "F-Invite": site.owner_token}).back(ada))
     site.extract(zips())
-    assert site.serves("/members/", site.signed_in())
-    assert [site.request("POST", DFOS + path).status_code for path in ("/start", "/operations")] == [503, 503]
-    assert "--with dfos" in site.error_log
-    assert "--with dfos" in site.doctor()["dfos"]
-    assert "--with dfos" in site.fails("relay", "list")
+    assert site.serves("/members/", code_in(Trip(door, {"F-Signer": "local"}).back(ada)))
+    assert "dfos" not in site.doctor()
 
 
 def test_newer_layout_is_refused_by_name(tmp_path):

@@ -9,14 +9,12 @@ from ...web.pages.access import form_route
 from ...web.pages.visit import Visit
 from ...web.response import Response
 from ...web.route import Who
-from .library import require_current
 
 
 def add(visit: Visit) -> Response:
     """Send the member to a signer. The callback then adds the identity, for this same session."""
     if not visit.planet.settings.is_on("dfos"):
         raise InputError(Phrase("This site does not offer that way of signing in."))
-    require_current(visit.planet.home)
     from .sign_in_views import begin  # here, since it needs the extra
 
     return begin(visit.planet, visit.request, visit.value("signer"), "", session_id=visit.member.session_id)

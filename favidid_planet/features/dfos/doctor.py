@@ -9,23 +9,18 @@ from favidid_core.json_reader import read_json
 from favidid_core.origin import Origin
 from favidid_core.wire import DFOS_APP_PATH, DFOS_CALLBACK_PATH
 from favidid_dfos import RelayError
+from favidid_dfos.relay_api.client import RelayClient
+from favidid_dfos.relay_api.resolver import TIMEOUT
 
 from ...accounts.planet import Planet
-from ...errors import StoreError
 from ...hosting.findings import Finding, failure, ok, warning
 from ...hosting.site_client import NoAnswer, request_site
 from ...phrase import Phrase
-from .library import require_current
 from .settings import DfosSettings
 
 
 def findings(planet: Planet) -> Iterator[Finding]:
     settings = planet.settings.of(DfosSettings)
-    try:
-        require_current(planet.home)
-    except StoreError as outdated:
-        yield failure("dfos", Phrase("Nobody can sign in with DFOS."), outdated)
-        return
     if not settings.signers:
         fix = Phrase("Set dfos_authorize_url or dfos_local_signer.")
         yield warning("dfos", Phrase("The sign-in page has no DFOS button."), fix)
@@ -47,9 +42,8 @@ def findings(planet: Planet) -> Iterator[Finding]:
 
 def _lacks_app_document(origin: Origin) -> bool:
     try:
-        return (
-            f"{origin}{DFOS_CALLBACK_PATH}" not in read_json(request_site(origin, DFOS_APP_PATH).body)["redirect_uris"]
-        )
+        document = read_json(request_site(origin, DFOS_APP_PATH).body)
+        return f"{origin}{DFOS_CALLBACK_PATH}" not in document["redirect_uris"]
     except NoAnswer:
         return False  # the check of HTTPS reports that
     except (ValueError, KeyError, TypeError):
@@ -58,9 +52,6 @@ def _lacks_app_document(origin: Origin) -> bool:
 
 def relay_error(url: str, setting: str) -> RelayError | None:
     """Return why the relay at this URL cannot be used, or None if it answers."""
-    from favidid_dfos.relay_api.client import RelayClient  # here, since an outdated library lacks them
-    from favidid_dfos.relay_api.resolver import TIMEOUT
-
     try:
         if RelayClient(url, time.monotonic() + TIMEOUT).is_relay():
             return None

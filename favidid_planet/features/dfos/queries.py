@@ -89,5 +89,5 @@ def drop(tx: Tx, did: str) -> bool:
     return tx.execute("DELETE FROM dfos_chains WHERE did = ?", (did,)).rowcount > 0
 
 
-def head_sizes(tx: Tx) -> list[tuple[str, int]]:
+def verified_operation_counts(tx: Tx) -> list[tuple[str, int]]:
     return tx.execute("SELECT did, operations FROM dfos_heads").fetchall()

@@ -11,7 +11,7 @@ from . import queries
 
 def keep_later_changes(stage: Tx, current: Tx) -> None:
     """Copy the current chains into the backup, so that none goes back to before a rotation, or to another branch."""
-    for did, operations in queries.head_sizes(current):
+    for did, operations in queries.verified_operation_counts(current):
         state = queries.last_verified(current, did) or ""
         if key_is_known(stage, did) and not _includes(queries.last_verified(stage, did), state):
             queries.store_verified(stage, did, operations, state)

@@ -6,7 +6,6 @@ from favidid_core.wire import DFOS_PATH, PREFIX
 
 from ...accounts.planet import Planet
 from ...web.route import READ, Route, Who
-from .library import require_current
 
 SIGN_IN_PATHS = tuple(DFOS_PATH + path for path in ("/app.json", "/start", "/callback"))
 
@@ -22,7 +21,6 @@ def find(planet: Planet, path: str) -> Route | None:
         from . import app_document
 
         return Route(READ, Who.ANYONE, app_document.describe)
-    require_current(planet.home)
     if path in SIGN_IN_PATHS:
         from . import sign_in_views
 

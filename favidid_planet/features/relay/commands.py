@@ -31,15 +31,12 @@ def group() -> None:
 def open_relay(planet: Planet) -> Relay:
     """Open the relay until the command ends."""
     require_installed(planet.home, BY_NAME["relay"])
-    from ..dfos.library import require_current
-
-    require_current(planet.home)
-    from . import host
+    from . import host  # here, since it needs the extra
 
     relay = host.open_relay(planet, host.Sender(), is_mounted=False)
     click.get_current_context().call_on_close(relay.close)
     relay.store_own_identity()
-    chown_to_parent(relay.setup.path)
+    chown_to_parent(relay.config.path)
     return relay
 
 

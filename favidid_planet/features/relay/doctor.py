@@ -12,24 +12,19 @@ from ...accounts.planet import Planet
 from ...hosting.findings import Finding, failure, ok, warning
 from ...phrase import Phrase
 from ..dfos.doctor import relay_answers, relay_error
-from ..dfos.library import require_current
+from .host import Sender, open_relay
 from .settings import RELAY_FILE, RelaySettings
 
 
 def findings(planet: Planet) -> Iterator[Finding]:
-    peers = []
     try:
-        require_current(planet.home)
-        from .host import Sender, open_relay
-
-        peers = [url for url, *_ in planet.settings.of(RelaySettings).relay_peers]
         if os.path.exists(planet.home.file(RELAY_FILE)):  # otherwise its first request creates it
             with closing(open_relay(planet, Sender(), is_mounted=False)) as relay:
                 relay.database.check()
             yield ok("dfos", Phrase("The relay's database is intact."))
     except FaviDiDError as fault:
         yield failure("dfos", Phrase("The relay for signed content cannot be used."), fault)
-    for url in peers:
+    for url, *_ in planet.settings.of(RelaySettings).relay_peers:
         if error := relay_error(url, "relay_peers"):
             yield warning("dfos", Phrase("A peer of the relay is unavailable, so the two are not in sync."), error)
         else:

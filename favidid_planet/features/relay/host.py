@@ -35,13 +35,13 @@ class Sender(NamedTuple):
 
 
 def open_relay(planet: Planet, sender: Sender, *, is_mounted: bool, is_open: bool = False) -> Relay:
-    """Open the relay for one sender. Only a mounted one also publishes a new identity for signing in."""
+    """Open the relay for one sender. With `is_mounted`, new identities are also published for signing in."""
     settings, path = planet.settings.of(RelaySettings), planet.home.file(RELAY_FILE)
     peers = [Peer(*peer) for peer in settings.relay_peers]
     limits = settings.relay_quota * MIB, settings.relay_room * MIB
-    setup = RelayConfig(path, publishing.own_seed(planet), planet.settings.realm, peers, *limits)
+    config = RelayConfig(path, publishing.own_seed(planet), planet.settings.realm, peers, *limits)
     is_open = is_open or planet.settings.of(DfosSettings).dfos_publish == "anyone"
-    return Relay(setup, _PlanetHost(planet, sender, is_mounted, is_open))
+    return Relay(config, _PlanetHost(planet, sender, is_mounted, is_open))
 
 
 class _PlanetHost(Host):

@@ -11,11 +11,10 @@ from ...web.route import Route
 def find(planet: Planet, path: str) -> Route | None:
     if not planet.settings.is_on("relay"):
         return None
-    from ..dfos import library, routes
+    from ..dfos import routes
 
     if path in routes.SIGN_IN_PATHS:
         return None
-    library.require_current(planet.home)
     from .app import mounted
 
     return mounted(path.removeprefix(DFOS_PATH))

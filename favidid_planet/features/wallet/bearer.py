@@ -12,20 +12,22 @@ from ...web.response import Response
 from .settings import WalletSettings
 
 
-def authenticate(planet: Planet, request: Request, member: SignedIn | None, page: bool) -> SignedIn | Response | None:
+def authenticate(
+    planet: Planet, request: Request, member: SignedIn | None, to_page: bool
+) -> SignedIn | Response | None:
     """Return the member of the access token, its refusal, or else `member`, who is that of the PlanetaryCode."""
     in_header = request.has_bearer_token = request.authorization[0] == "didauth"
     if not in_header and (not _accepts_cookies(request) or (member and not request.header("X-Logged-Did"))):
         return member
     has_token = in_header or request.header("X-Logged-Did") or request.cookie("authorization")
-    if not has_token and page and request.is_page_load():
+    if not has_token and to_page:
         return None
     from . import transport  # here, since it loads the libraries for Ethereum's keys
 
     result = transport.member_or_refusal(planet, request) if has_token else None
     if in_header or isinstance(result, SignedIn):
         return result
-    if page and request.is_page_load():
+    if to_page:
         return None  # which leads to the sign-in page
     return result or transport.with_csrf(request, signed_out(planet, request, to_page=False))
 

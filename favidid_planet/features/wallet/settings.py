@@ -49,7 +49,7 @@ def _function(value: str) -> str:
 
 
 class WalletSettings(NamedTuple):
-    """Templates get this as `did_auth`, so owners' own may use each of its names."""
+    """The wallet settings. Templates get them as `did_auth`, so no name here may change."""
 
     did_auth_networks: Annotated[tuple[str, ...], Setting(_networks, _ITEM)] = (MAINNET, "rsk", "rsk:testnet")
     did_auth_header: Annotated[str, Setting(text_line, is_prose=True)] = ""

@@ -116,7 +116,7 @@ def admit(service: Service, answer: Answer, applicant: Applicant, now: float, ol
 def _check_disclosure(service: Service, answer: Answer, did: str, now: float) -> tuple[list[Disclosure], str]:
     """Return what to keep of the disclosure, and why the applicant may not join with it.
 
-    Only admission knows who joins. This comes before its write lock, which an app's rule must not hold.
+    It runs before admission decides who is new, since the owner's rule must not run under the write lock.
     """
     settings, database = service.settings, service.planet.database
     if not (settings.did_auth_wanted or settings.did_auth_rule or answer.credentials):

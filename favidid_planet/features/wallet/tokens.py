@@ -110,7 +110,7 @@ def member_for_token(service: Service, access: str, now: float) -> SignedIn:
 
 
 def renew(service: Service, text: object, *, did: str | None, address: str, now: float) -> Pair:
-    """Rotate a refresh token, or end its session if it was used before. `did` is whose the client takes it to be."""
+    """Rotate a refresh token, or end its session if it was used before. It must belong to `did`, if that is given."""
     ended, planet = Denied(Error.INVALID_OR_EXPIRED_SESSION), service.planet
     # Checked first without the write lock, so that a flood does not hold up members.
     if not ((old := RefreshToken.read(text)) and planet.database.query(signed_in, old.hashes.token, now)):

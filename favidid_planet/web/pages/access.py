@@ -24,7 +24,7 @@ PageView = Callable[[Visit], Response]
 
 def page_route(who: Who, page: str, show: PageView) -> Route:
     """Return the route that shows a page."""
-    return Route(READ, who, lambda planet, request: _run(Visit(planet, request, page, who), show, show))
+    return Route(READ, who, lambda planet, request: _run(Visit(planet, request, page, who), show, show), is_page=True)
 
 
 def form_route(
