@@ -47,7 +47,8 @@ def test_few_files_of_the_login_name_a_feature():
         and not {"features", "locale", "__pycache__"} & {*path.relative_to(PLANET).parts}
         and re.search(r"(?i)dfos|relay|wallet|\bethr|\bdid.auth", path.read_text(encoding="utf-8"))
     ]
-    assert naming == ["hosting/wheels.txt", "store/schema.py", "web/pages/static/style.css"]
+    in_pages = ["web/pages/static/style.css", "web/pages/templates/earlier_sentences.html"]
+    assert naming == ["hosting/wheels.txt", "store/schema.py", *in_pages]
 
 
 def test_each_folder_has_its_row_and_each_row_its_hooks():
