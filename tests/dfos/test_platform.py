@@ -10,6 +10,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from favidid_dfos import Holder
 from favidid_planet import FaviDiD, create_app
+from favidid_planet.accounts.planet import Planet
+from favidid_planet.features.dfos import routes
+from favidid_planet.web.route import Who
 from tests.rig.dfos import DFOS, Someone, Trip, b64, cid_in, compact, publish, sign_in, unb64
 
 APP = "/.well-known/dfos-app.json"
@@ -87,3 +90,11 @@ def test_key_without_a_proof_signs_in_and_gets_one_with_the_next_update(planet):
     assert checked_proof(mended) == "auth,controller"
     assert publish(planet, mended.log[-1]) == ["new"]
     assert sign_in(planet, ada)
+
+
+def test_gate_answers_an_alias_only_if_its_route_is_public(planet, monkeypatch):
+    address = "/Favicond_/favidid/gate?from=/.well-known/dfos-app.json"
+    assert planet.get(address).status_code == 200
+    route = routes.find(Planet(planet.home), "/Favicond_/favidid/dfos/app.json")
+    monkeypatch.setattr(routes, "find", lambda planet, path: route._replace(who=Who.MEMBERS))
+    assert planet.get(address).status_code == 401

@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from favidid_planet.store import sqlite
-from favidid_planet.web.pages.access import page_route
+from favidid_planet.web.pages.access import form_route, page_route
 from favidid_planet.web.response import as_text
 from favidid_planet.web.route import Who
 from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, PAGE_ROUTES, ROUTES, Tab, text_of
@@ -313,3 +313,14 @@ def test_access_follows_the_route_and_not_its_name(planet, monkeypatch, page, wh
     assert Tab(planet, planet.member("Ada", "board")).get(page).status_code == status
     assert Tab(planet, planet.member("Olga", "owner")).get(page).text == "seen\n"
     assert planet.get(BASE + page).status_code == 401
+
+
+def test_owners_form_needs_a_fresh_proof_even_if_its_route_says_otherwise(planet, monkeypatch):
+    def view(visit):
+        return as_text(200, "done")
+
+    monkeypatch.setitem(PAGE_ROUTES, BASE + "admin/x", form_route(Who.OWNERS, "admin", view, view, fresh=False))
+    tab = Tab(planet, planet.member("Olga", "owner"))
+    assert tab.post("admin/x").status_code == 200
+    planet.age_sessions()
+    assert tab.post("admin/x").status_code == 403

@@ -128,3 +128,10 @@ def test_sign_in_and_guard_run_without_flask(planet):
     """
     command = [sys.executable, "-c", script, planet.home, AUTH, key.did, key.proof(planet.nonce(key))]
     assert subprocess.check_output(command, text=True).split() == ["401", "200", "200", "401", "200", "[]"]
+
+
+def test_session_over_plain_http_is_a_stranger_on_a_public_path(planet):
+    code = planet.sign_in(ada := planet.member())
+    planet.restart(protect(echo, planet.home, {"/board": None}))
+    seen = [planet.get("/", code, base=f"{scheme}://example.com").headers["Seen-User"] for scheme in ("https", "http")]
+    assert seen == [ada.id, "nobody"]

@@ -309,3 +309,10 @@ def test_missing_extra_is_named(planet, monkeypatch):
     monkeypatch.setitem(sys.modules, "libipld", None)
     assert 'pip install ".[dfos]"' in planet.fails("log")
     assert 'pip install ".[dfos]"' in error_line(planet.attempt("relay", "list", env={"FAVIDID_RELAY": "no"}))
+
+
+def test_doctor_names_a_relay_file_that_others_can_read(planet):
+    planet.run("relay", "list")
+    planet.home.chmod(0o711)  # as with a gate
+    (planet.home / "relay.db").chmod(0o644)
+    assert "relay.db has permissions 644" in planet.attempt("doctor").stdout
