@@ -19,6 +19,7 @@ DFOS_PATH = PREFIX + "favidid/dfos"
 DFOS_CALLBACK_PATH = DFOS_PATH + "/callback"
 DFOS_APP_PATH = "/.well-known/dfos-app.json"  # the one route outside PREFIX
 DID_AUTH_PATH = PREFIX + "favidid/did-auth"
+DID_AUTH_SCHEME = "DIDAuth"  # in Authorization
 SIGNER_PORT = 8420  # of the DFOS signer on a member's own computer
 
 FEATURES = {  # planet.json

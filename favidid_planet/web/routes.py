@@ -91,8 +91,7 @@ def _answer(planet: Planet, request: Request) -> Response:
         return as_text(413, f"The body is longer than {route.max_body} bytes.", cause="large")
     if not (request.domains or route.plain_http):
         origin = planet.settings.domains[0]
-        is_page = route.is_page or _PAGES.match(path)
-        return to_https(origin, request) if is_page and not is_loopback(origin.host) else https_required()
+        return to_https(origin, request) if route.is_page and not is_loopback(origin.host) else https_required()
     # A challenge and the pages' files need no database, and must not wait for one. The gate's view syncs by itself.
     if not (route.plain_http or (path == AUTH_PATH and not request.credentials)):
         sync_gates(planet, request)

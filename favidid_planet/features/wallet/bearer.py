@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from favidid_core.wire import CHECK_PATH, ME_PATH, PREFIX
+from favidid_core.wire import CHECK_PATH, DID_AUTH_SCHEME, ME_PATH, PREFIX
 
 from ...accounts.planet import Planet
 from ...accounts.sessions import SignedIn
@@ -16,7 +16,7 @@ def authenticate(
     planet: Planet, request: Request, member: SignedIn | None, to_page: bool
 ) -> SignedIn | Response | None:
     """Return the member of the access token, its refusal, or else `member`, who is that of the PlanetaryCode."""
-    in_header = request.has_bearer_token = request.authorization[0] == "didauth"
+    in_header = request.has_bearer_token = request.authorization[0] == DID_AUTH_SCHEME.lower()
     if not in_header and (not _accepts_cookies(request) or (member and not request.header("X-Logged-Did"))):
         return member
     has_token = in_header or request.header("X-Logged-Did") or request.cookie("authorization")

@@ -7,7 +7,7 @@ import os
 
 from favidid_core.did import ethr_did
 from favidid_core.did_auth import ACCESS_COOKIE, CSRF_HEADER, DID_HEADER, REFRESH_COOKIE, Denied, Error
-from favidid_core.wire import DID_AUTH_PATH
+from favidid_core.wire import DID_AUTH_PATH, DID_AUTH_SCHEME
 
 from ...accounts.planet import Planet
 from ...accounts.sessions import SignedIn, is_brief
@@ -18,7 +18,7 @@ from . import tokens
 from .service import Service
 from .settings import WalletSettings
 
-_SCHEME, _CSRF_COOKIE = "didauth", "_csrf"
+_CSRF_COOKIE = "_csrf"
 _MAX_COOKIE = 400 * 86400  # that a browser keeps
 _PATHS = {ACCESS_COOKIE: "/", REFRESH_COOKIE: DID_AUTH_PATH}  # no app has a use for the refresh token
 
@@ -39,7 +39,9 @@ def bare_text(status: int, text: str, *headers: Header) -> Response:
 
 def refusal(denied: Denied) -> Response:
     status = 403 if denied.error is Error.TAMPERED else 401
-    headers = [("F-Reason", denied.reason)] * bool(denied.reason) + [("WWW-Authenticate", "DIDAuth")] * (status == 401)
+    headers = [("F-Reason", denied.reason)] if denied.reason else []
+    if status == 401:
+        headers.append(("WWW-Authenticate", DID_AUTH_SCHEME))
     return bare_text(status, denied.error.value, *headers)
 
 
@@ -56,7 +58,7 @@ def member_for_request(service: Service, request: Request) -> SignedIn:
     """Return the member of the request's access token, or raise Denied."""
     scheme, token = request.authorization
     did = logged_did(request)
-    in_header = scheme == _SCHEME
+    in_header = scheme == DID_AUTH_SCHEME.lower()
     if not (token := token if in_header else from_cookie(request, ACCESS_COOKIE, did)):
         raise Denied(Error.INVALID_HEADER if scheme and not in_header else Error.NO_ACCESS_TOKEN)
     if not in_header and request.method not in ("GET", "HEAD", "OPTIONS"):
@@ -106,7 +108,7 @@ def token_cookies(request: Request, pair: tokens.Pair) -> list[Header]:
 
 
 def clear_cookies(request: Request, member: SignedIn) -> list[Header]:
-    if request.authorization[0] == _SCHEME:
+    if request.authorization[0] == DID_AUTH_SCHEME.lower():
         return []
     suffix = f"-{member.did}" if logged_did(request) and request.cookie(f"{ACCESS_COOKIE}-{member.did}") else ""
     return [_cookie(request, name, suffix, "", 0) for name in _PATHS]

@@ -20,8 +20,8 @@ def _static(path: Path) -> Route:
 
 
 ROUTES = {
-    LOGIN_PATH: Route(READ, Who.ANYONE, login.show),
-    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.recover_owner),
+    LOGIN_PATH: Route(READ, Who.ANYONE, login.show, is_page=True),
+    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.recover_owner, is_page=True),
     theme.LOGO_PATH: Route(READ, Who.ANYONE, theme.logo, plain_http=True),
     BASE + "theme.css": Route(READ, Who.ANYONE, theme.stylesheet, plain_http=True),
     **{f"{PREFIX}static/{path.name}": _static(path) for path in assets.files()},
