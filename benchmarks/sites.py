@@ -39,7 +39,9 @@ class Site:
             database.execute("PRAGMA cache_size = -1000000")
             for number, (member, name, (_, did)) in enumerate(zip(ids, self.names, self.keys)):
                 row = (member, name, name.casefold(), now)
-                database.execute("INSERT INTO members VALUES (?,?,?,NULL,'active',NULL,?)", row)
+                database.execute(
+                    "INSERT INTO members (id, name, folded_name, status, created) VALUES (?,?,?,'active',?)", row
+                )
                 database.execute("INSERT INTO member_keys (did, member_id, created) VALUES (?,?,?)", (did, member, now))
                 group = "owner" if number == 0 else f"team-{number % 10}"
                 database.execute("INSERT INTO member_groups VALUES (?,?)", (member, group))

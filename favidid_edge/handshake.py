@@ -55,9 +55,11 @@ def parse_link(address: str) -> tuple[Origin, str]:
     if not isinstance(address, str):
         raise BadArgument("The address must be text: a domain, a URL or an invite link.")
     address = address.strip().removeprefix("<").removesuffix(">")
+    # Mail apps escape the # and the =, and add a query or punctuation of their own.
+    address = re.sub(r"(?i)(?:#|%23|%2523)invite(?:=|%3D|%253D)", "#invite=", address)
     origin = Origin.parse(address)
     invite = re.search(r"(?:^|&)invite=([^&]*)", address.partition("#")[2])
-    token = unquote(invite[1]).rstrip(".,)") if invite else ""  # a sentence's final punctuation is often copied with it
+    token = unquote(invite[1]).partition("?")[0].rstrip(".,)!/*;:]>\"'_") if invite else ""
     if invite and not re.fullmatch(r"[!-~]{1,200}", token):
         raise BadAddress("That invite link is cut short or damaged. Copy the whole link again.")
     return origin, token

@@ -74,7 +74,7 @@ def _entry(line: str) -> re.Match[str] | None:
 
 
 def _quoted(line: str) -> str:
-    """Return a line for an error message, without what may be a database password."""
+    """Return a line for an error message, without what may be a password."""
     login, _, place = line.rpartition("@")
     return repr((f"{login.partition(':')[0]}:...@{place}" if ":" in login else line)[:50])
 

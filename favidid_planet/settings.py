@@ -97,12 +97,20 @@ def _folder(value: str) -> str:
     return value
 
 
+def _landing(value: str) -> str:
+    if not re.fullmatch(r"/(?![/\\]).*", value) or not value.isprintable():
+        raise ValueError("Give a path on this site, like /members/")
+    return value
+
+
 class Settings(NamedTuple):
     domains: Annotated[tuple[Origin, ...], Setting(domain_list, ADDRESS)]
     realm: Annotated[str, Setting(text_line, is_prose=True)] = ""
     enrolment: Annotated[str, Setting(choice(*ENROLMENTS))] = "invite"
     session_days: Annotated[float, Setting(_days)] = 30
-    database: Annotated[Union[str, "ServerUrl"], Setting(_database)] = "planet.db"  # a path is relative to the home
+    database: Annotated[Union[str, "ServerUrl"], Setting(_database, is_secret=True)] = (
+        "planet.db"  # a path is relative to the home
+    )
     journal: Annotated[str, Setting(choice("rollback", "wal"))] = "rollback"
     trusted_proxies: Annotated[Networks, Setting(_proxies, ADDRESS)] = ()
     failure_limit: Annotated[int, Setting(_limit)] = 20
@@ -112,11 +120,17 @@ class Settings(NamedTuple):
     accent: Annotated[str, Setting(_colour)] = ""  # six hex digits
     logo: Annotated[str, Setting(_logo)] = ""  # a path, relative to the home
     docroot: Annotated[str, Setting(_folder)] = ""  # likewise
+    contact: Annotated[str, Setting(text_line, is_prose=True)] = ""
+    landing: Annotated[str, Setting(_landing)] = ""
     features: tuple[Feature, ...] = ()  # those that are switched on
     by_feature: Mapping[type, Any] = {}
 
     def is_on(self, feature: str) -> bool:
         return BY_NAME.get(feature) in self.features
+
+    def has_hook(self, module: str) -> bool:
+        """Return whether a feature that is on has this hook. Nothing is imported."""
+        return any(module in feature.hooks.split() for feature in self.features)
 
     def of(self, kind: type[FeatureSettings]) -> FeatureSettings:
         """Return a feature's settings, given their class."""
@@ -137,11 +151,11 @@ def setting_names() -> list[str]:
 
 def read_value(name: str, value: str, where: str) -> Any:
     """Parse one setting's value, or raise a SettingsError that says where it was written."""
+    setting = cast(Setting, _declared(name))
     try:
-        return cast(Setting, _declared(name)).parse(value)
+        return setting.parse(value)
     except (ValueError, FaviDiDError) as error:
-        # A database URL may hold a password.
-        shown = name if name == "database" else f"{name} = {value[:100]!r}"
+        shown = name if setting.is_secret else f"{name} = {value[:100]!r}"
         raise SettingsError(f"{where}: {shown} cannot be used. {error}") from None
 
 

@@ -115,7 +115,23 @@ def _open(scratch: Path) -> Planet:
     *(_CSV.encode(encoding) for encoding in ("utf-8", "utf-16", "cp1252")),
     "sep=;\r\n" + _CSV.replace(",", ";"),
     f"Keys\n{KEY.did_key}\n",
-    words=("name", "did", "groups", "status", "blocked", "sep=", '"', "\t", "|", "'", "=", "did:key:", *TEXT_WORDS),
+    words=(
+        "name",
+        "did",
+        "groups",
+        "status",
+        "email",
+        "a@b.org",
+        "blocked",
+        "sep=",
+        '"',
+        "\t",
+        "|",
+        "'",
+        "=",
+        "did:key:",
+        *TEXT_WORDS,
+    ),
 )
 def members(data: bytes, scratch: Path) -> bool:
     """A second import changes nothing, and what was imported comes back the same from an export."""
@@ -129,7 +145,7 @@ def members(data: bytes, scratch: Path) -> bool:
     stored = planet.database.query(everyone)
     assert all(outcome.result == "unchanged" for outcome in importing.import_rows(planet, changing, rows))
     exported = member_list.read(member_list.write(stored))[0]
-    assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status) for m in stored]
+    assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status, m.email) for m in stored]
     with changing() as change:  # the next input starts from the same Planet
         for member in added:
             delete(change.tx, member.id)

@@ -17,7 +17,7 @@ with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, name, None)
     import pymysql  # noqa: F401
 
-from tests.rig import apache, databases, hosting  # noqa: E402
+from tests.rig import apache, databases, hosting, mail  # noqa: E402
 from tests.rig.planet import Home, LocalPlanet  # noqa: E402
 from tests.rig.servers import PLANET, free_port, make_certificate, running, scripted  # noqa: E402
 
@@ -126,6 +126,22 @@ def planet(tmp_path, database):
 def either(request, tmp_path, database):
     """The same Planet behind protect() and behind the Flask extension."""
     return LocalPlanet(tmp_path / "planet", request.param).init(on=database)
+
+
+@pytest.fixture
+def smtp():
+    with mail.mail_server() as server:
+        yield server
+
+
+@pytest.fixture
+def club(planet, smtp):
+    """A Planet that sends mail."""
+    planet.configure(mail=smtp.url, realm="The Chess Club")
+    yield planet
+    planet.configure(mail="off")  # which ends a sender that waits to try again
+    smtp.stall = lambda _: False
+    mail.join_senders()
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store.database import Tx
 from ..store.deferred import DeferredTx
-from ..store.members import Member, by_key, by_listing, by_name, everyone, key_was_removed
+from ..store.members import Member, by_email, by_key, by_listing, by_name, everyone, key_was_removed
 from . import invites, members
 from .member_list import MAX_ROWS, BadRow, Row, at_line
 from .planet import Change, Changing, Planet
@@ -32,13 +32,16 @@ def most_rows(planet: Planet) -> int:
     return MAX_ROWS if planet.database.files else _MAX_ROWS_ON_A_SERVER
 
 
-def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list[Outcome]:
-    """Import all rows or none. The work is planned without the write lock, and again if a member changed."""
+def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row], *, send: bool = False) -> list[Outcome]:
+    """Import all rows or none. With `send`, each new member who has an address is mailed their link.
+
+    The work is planned without the write lock, and again if a member changed.
+    """
     with changing() as origin:
         pass  # for who makes the change, and when
     for _ in range(_TRIES):
         before, deferred = planet.database.query(everyone), DeferredTx(planet.database)
-        planned = origin._replace(tx=deferred, touched=set())
+        planned = origin._replace(tx=deferred, touched=set(), events=[])
         outcomes = _apply(planned, planet.settings, rows)
         concerned = {each.member.id for each in outcomes}.union(*map(_identifiers, rows))
         with changing() as change:
@@ -46,6 +49,10 @@ def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row]) -> list
             if all(concerned.isdisjoint((each.id, _named(each.name), *each.keys)) for each in changed):
                 deferred.store(change.tx)
                 change.touched.update(planned.touched & planet.markers.member_ids(change.tx, change.now))
+                change.events.extend(planned.events)
+                for each in outcomes if send else ():
+                    if each.link and each.member.email:
+                        invites.send(change, planet.settings, each.member, each.link)
                 return outcomes
     raise InputError(Phrase("members in the list were changed during the import. Try again."))
 
@@ -111,7 +118,14 @@ def _match_keys(tx: Tx, row: Row) -> Member | None:
 
 
 def _match_name(tx: Tx, row: Row) -> Member | None:
-    """Find a row's member by name. Anyone can join under any name, so only an imported or keyless one counts."""
+    """Find a row's member by name. Anyone can join under any name, so only an imported or new one counts.
+
+    So does one with the row's name and address, since only an owner or that mailbox can give a member an address.
+    """
+    if row.email:
+        same = [each for each in by_email(tx, row.email) if each.name.casefold() == row.name.casefold()]
+        if len(same) == 1:
+            return same[0]
     if listed := by_listing(tx, row.name):
         # After a rename, the old name may have passed to someone else.
         if listed.name.casefold() == row.name.casefold() or set(row.groups) <= set(listed.groups):
@@ -119,9 +133,9 @@ def _match_name(tx: Tx, row: Row) -> Member | None:
         doubtful = listed
     else:
         namesakes = by_name(tx, row.name)
-        keyless = [member for member in namesakes if not member.keys]
-        if len(keyless) == 1 or not namesakes:
-            return next(iter(keyless), None)
+        new = [member for member in namesakes if member.is_new]
+        if len(new) == 1 or not namesakes:
+            return next(iter(new), None)
         doubtful = namesakes[0]
     problem = Phrase(
         "this could be the member %(name)s. If it is, put their DID in the row. If not, use a different name.",
@@ -134,6 +148,7 @@ def _add(change: Change, settings: Settings, row: Row) -> Outcome:
     member = members.create(change, row.name, row.groups, row.status or "active", listed=not row.keys)
     for key in row.keys:
         member = members.add_key(change, member, key)
+    member = members.set_email(change, member, row.email)
     link = invites.create(change, settings, member=member) if member.status == "active" and not row.keys else None
     return Outcome(row.line, member, "added", link)
 
@@ -144,6 +159,7 @@ def _update(change: Change, row: Row, before: Member) -> Outcome:
         member = members.add_key(change, member, key)
     if row.keys:
         member = members.rename(change, member, row.name)
+    member = members.set_email(change, member, member.email or row.email)
     notes = tuple(at_line(row.line, note) for note in _differences(row, member))
     return Outcome(row.line, member, "unchanged" if member == before else "changed", notes=notes)
 
@@ -154,7 +170,10 @@ def _differences(row: Row, member: Member) -> Iterator[Phrase]:
         yield Phrase("%(name)s stays %(status)s.", name=name, status=member.status)
     if row.groups and (others := sorted(set(member.groups) - set(row.groups))):
         yield Phrase("%(name)s stays in %(groups)s.", name=name, groups=", ".join(others))
-    if not member.keys:
+    if row.email and row.email != member.email:
+        hint = f"To change it: favidid-planet members set {member.id} --email ADDRESS"
+        yield Phrase("%(name)s keeps the address %(address)s.", hint, name=name, address=member.email)
+    if member.is_new:
         hint = f"For a new link: favidid-planet invite --member {member.id}"
         yield Phrase("%(name)s has no key yet.", hint, name=name)
     elif not row.keys and member.name.casefold() != row.name.casefold():

@@ -15,6 +15,7 @@ from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
 from .. import codepage
+from ..email_address import clean_email
 from ..errors import InputError
 from ..phrase import Phrase
 from ..setting_types import nearest
@@ -26,6 +27,7 @@ _COLUMNS = {
     **dict.fromkeys(("did", "dids", "key", "keys"), "did"),
     **dict.fromkeys(("groups", "group"), "groups"),
     "status": "status",
+    **dict.fromkeys(("email", "e-mail", "mail", "email address", "e-mail address"), "email"),
 }
 _DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 # What makes a spreadsheet run a cell as a formula, and the apostrophe that prevents it.
@@ -45,6 +47,7 @@ class Row(NamedTuple):
     keys: tuple[str, ...]
     groups: tuple[str, ...] = ()
     status: str = ""
+    email: str | None = None
 
 
 class BadRow(InputError):
@@ -57,8 +60,19 @@ def at_line(line: int, remark: object) -> Phrase:
 
 
 def write(members: Iterable[Member]) -> bytes:
-    rows = ((member.name, " ".join(member.keys), ", ".join(member.groups), member.status) for member in members)
-    return as_csv("name,did,groups,status", rows)
+    rows = (
+        (member.name, " ".join(member.keys), ", ".join(member.groups), member.status, _marked(member.email or ""))
+        for member in members
+    )
+    return as_csv("name,did,groups,status,email", rows)
+
+
+def _marked(text: str) -> str:
+    return "'" + text if _TO_MARK.match(text) else text
+
+
+def _unmarked(text: str) -> str:
+    return text[1:] if text.startswith("'") and _TO_MARK.match(text[1:]) else text
 
 
 def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
@@ -68,7 +82,7 @@ def as_csv(header: str, rows: Iterable[Sequence[str]]) -> bytes:
     # All quoted, name first: a spreadsheet that splits on semicolons must not find a formula inside a name.
     writer = csv.writer(out, quoting=csv.QUOTE_ALL)
     for name, *rest in rows:
-        writer.writerow(["'" + name if _TO_MARK.match(name) else name, *rest])
+        writer.writerow([_marked(name), *rest])
     return out.getvalue().encode("utf-8-sig")  # without the mark, Excel assumes a legacy code page
 
 
@@ -165,7 +179,7 @@ def _find_header(lines: list[str]) -> tuple[int, str] | None:
         if _DID.search(line):
             break
         for delimiter in "\t,;|":
-            named = {_COLUMNS.get(_heading(cell)) for cell in set(line.split(delimiter))} - {None}
+            named = {_COLUMNS.get(_heading(cell)) for cell in set(line.split(delimiter))} - {None, "email"}
             if named & {"name", "did"} and len(named) > most:
                 best, most = (index, delimiter), len(named)
     return best
@@ -190,6 +204,8 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
     records = _records(lines, start, delimiter)
     headings = [_heading(cell) for cell in next(records)[1]]
     columns = [_COLUMNS.get(heading, "") for heading in headings]
+    # Of two addresses, such as home and work, the first counts.
+    columns = ["" if name == "email" and name in columns[:place] else name for place, name in enumerate(columns)]
     notes += [_title(n + 1) for n, line in enumerate(lines[:start]) if line.strip(",; \t")]
     missing = {"name", "did", "groups", "status"} - set(columns)
     for heading, column in zip(headings, columns):
@@ -223,7 +239,17 @@ def _table(lines: list[str], start: int, delimiter: str, notes: list[Phrase]) ->
             raise BadRow(
                 number, Phrase("it has a DID outside the column 'did'. Move it there, or look for a stray quote.")
             )
-        yield _row(number, values)
+        yield _row(number, values)._replace(email=_email(number, values.get("email", ""), notes))
+
+
+def _email(number: int, cell: str, notes: list[Phrase]) -> str | None:
+    """Return a cell's address. Lists have "none" or a phone number there too, which should not stop the import."""
+    try:
+        return clean_email(_unmarked(cell.strip())) if one_line(cell) else None
+    except InputError:
+        remark = Phrase("%(text)s is not one e-mail address, and was skipped.", text=repr(one_line(cell)[:70]))
+        _note(notes, at_line(number, remark))
+        return None
 
 
 def _title(number: int) -> Phrase:
@@ -256,8 +282,7 @@ def _key(did: str) -> str:
 
 def _row(number: int, values: dict[str, str]) -> Row:
     try:
-        name = values.get("name", "").strip()
-        name = clean_name(name[1:] if name.startswith("'") and _TO_MARK.match(name[1:]) else name)
+        name = clean_name(_unmarked(values.get("name", "").strip()))
         # Spreadsheets capitalise the first letter of a cell.
         dids = _DID.sub(lambda prefix: prefix[0].lower(), one_line(values.get("did", "")))
         keys = tuple(sorted({_key(did) for did in re.split(r"[ ,;|]+", dids) if did}))

@@ -12,7 +12,7 @@ from favidid_core.text import one_line
 from favidid_core.wire import MAX_NAME
 
 from ..errors import InputError
-from ..features import FEATURES, Feature
+from ..features import FEATURES, Feature, hooks
 from ..phrase import Phrase
 from ..settings import Settings
 from ..store import invites, members
@@ -34,6 +34,7 @@ class KeyOrigin(NamedTuple):
     kind: str = ""
     agent: str = ""
     invite_id: str | None = None
+    is_from_mailbox: bool = False  # if so, the member needs no notice of it
 
 
 _UNKNOWN = KeyOrigin()
@@ -96,15 +97,17 @@ def label(member: Member) -> str:
 
 
 def find(tx: Tx, text: str) -> Member:
-    """Return the member with this DID, id or name. Names come last, since a name may copy another's id."""
+    """Return the member with this DID, id, address or name. Names come last, since a name may copy the others."""
     text = clean_name(text)
     if text.startswith("did:"):
         member = members.by_key(tx, clean_key(text))
     elif not (member := members.by_id(tx, text)):
-        named = members.by_name(tx, text)
+        sharing = members.by_email(tx, text.lower())
+        named = sharing or members.by_name(tx, text)
         if len(named) > 1:
             ids = ", ".join(namesake.id for namesake in named[:10])
-            raise InputError(f"{len(named)} members are named {text!r}: {ids}. Give the id instead.")
+            what = "have the address" if sharing else "are named"
+            raise InputError(f"{len(named)} members {what} {text!r}: {ids}. Give the id instead.")
         member = named[0] if named else None
     if member is None:
         raise InputError(f"No member has the id, name or key {text!r}. See: favidid-planet members list")
@@ -134,6 +137,8 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
     change.log("key-added", member.id, did)
+    if not origin.is_from_mailbox:
+        change.announce("key-added", member, kind or name)
     return member._replace(keys=tuple(sorted((*member.keys, did))))
 
 
@@ -150,14 +155,26 @@ def can_sign_in(settings: Settings, key: members.Key) -> bool:
     return key.kind in ("", *BACKUP_KINDS)
 
 
+def can_sign_in_by_address(settings: Settings, member: Member) -> bool:
+    """Return whether a feature accepts this member's mailbox in place of a key."""
+    features = hooks("addresses", settings.features)
+    return bool(member.email) and any(feature.can_sign_in(settings, member) for feature in features)
+
+
+def has_way_back(settings: Settings, member: Member) -> bool:
+    """Return whether the member can be relied on to sign in with no key: their mailbox is accepted, and has worked."""
+    return bool(member.email_verified) and can_sign_in_by_address(settings, member)
+
+
 def claims_by_key(tx: Tx, keys: Iterable[members.Key]) -> dict[str, list[Any]]:
     """Return, by DID, what the holders of features' keys have disclosed about themselves."""
     return {key.did: each.hook("keys").claims(tx, key.did) for key in keys if (each := feature_of_key(key.did))}
 
 
 def an_owner_can_sign_in(tx: Tx, settings: Settings) -> bool:
-    keys = (key for owner in members.active_in(tx, OWNER) for key in members.keys_of(tx, owner.id))
-    return any(can_sign_in(settings, key) for key in keys)
+    owners = members.active_in(tx, OWNER)
+    keys = (key for owner in owners for key in members.keys_of(tx, owner.id))
+    return any(can_sign_in(settings, key) for key in keys) or any(has_way_back(settings, each) for each in owners)
 
 
 def require_key(member: Member, did: str) -> None:
@@ -186,6 +203,32 @@ def rename(change: Change, member: Member, name: str) -> Member:
     return member._replace(name=name)
 
 
+def set_email(change: Change, member: Member, email: str | None) -> Member:
+    """Give a member an address from `clean_email`, or none. What was sent to the old one stops working."""
+    if email == member.email:
+        return member
+    members.set_email(change.tx, member.id, email)
+    change.log("email-changed", member.id, email or "none")
+    if member.email:
+        invites.end_sent_to(change.tx, member.email, member.id)
+        change.announce("email-changed", member, email or "")
+    return member._replace(email=email, email_verified=None)
+
+
+def verify_email(change: Change, member: Member) -> Member:
+    members.set_email_verified(change.tx, member.id, change.now)
+    return member._replace(email_verified=int(change.now), has_joined=1)
+
+
+def placeholder_name(email: str) -> str:
+    """Return the name of someone who is known by their address alone. They give a real one when they join."""
+    return email[:MAX_NAME]
+
+
+def is_unnamed(member: Member) -> bool:
+    return member.name == placeholder_name(member.email or "")
+
+
 def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
     groups = clean_groups(groups)
     if groups != member.groups:
@@ -194,7 +237,7 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
         else:
             members.set_groups(change.tx, member.id, groups)
         if OWNER in member.groups and OWNER not in groups:
-            invites.end_made_with(change.tx, member.keys)  # or they could keep one that makes them owner again
+            _end_links_made_by(change, member)  # or they could keep one that makes them owner again
         change.log("groups-changed", member.id, ", ".join(groups) or "none")
     return member._replace(groups=groups)
 
@@ -203,6 +246,8 @@ def approve(change: Change, member: Member) -> Member:
     if member.status == "blocked":
         hint = f"Run: favidid-planet members unblock {member.id}"
         raise InputError(Phrase("%(name)s is blocked. To let them in, unblock them.", hint, name=label(member)))
+    if member.status == "pending":
+        change.announce("approved", member._replace(status="active"))
     return _set_status(change, member, "active", "approved")
 
 
@@ -219,15 +264,28 @@ def block(change: Change, member: Member) -> Member:
     """Block a member, and end their sessions and links, so that nothing stolen works again after an unblock."""
     sessions.end_all(change, member.id)
     invites.end_bound_to(change.tx, member.id)
-    invites.end_made_with(change.tx, member.keys)
+    _shut_out(change, member)
     return _set_status(change, member, "blocked", "blocked")
 
 
-def remove(change: Change, member: Member) -> None:
-    invites.end_made_with(change.tx, member.keys)
+def remove(change: Change, member: Member, *, is_refusal: bool = True) -> None:
+    """Delete a member. For someone who waits that is the answer to their request, unless `is_refusal` is off."""
+    _shut_out(change, member, is_refusal)
     invites.detach_from(change.tx, member.id)
     members.delete(change.tx, member.id)
     change.log("member-removed", member.id, member.name)
+
+
+def _shut_out(change: Change, member: Member, is_refusal: bool = True) -> None:
+    _end_links_made_by(change, member)
+    if member.email:
+        invites.end_sent_to(change.tx, member.email, member.id)
+    if member.status == "pending" and is_refusal:
+        change.announce("declined", member)
+
+
+def _end_links_made_by(change: Change, member: Member) -> None:
+    invites.end_made_with(change.tx, (*member.keys, member.id))
 
 
 def _set_status(change: Change, member: Member, status: str, event: str) -> Member:

@@ -38,12 +38,24 @@ enrolment = {enrolment}
 # language = auto
 # accent = #2f6f5e
 # logo = logo.png
+# landing = /members/
 """
 
 
 def write_secret(home: str) -> None:
     with private_file(os.path.join(home, SECRET_FILE)) as file:
         file.write(os.urandom(32).hex().encode() + b"\n")
+
+
+def setting_line(name: str, value: str, label: str) -> str:
+    """Return a line for favidid.ini, "" for an empty value, or raise SettingsError if the value cannot be used."""
+    if not value:
+        return ""
+    meant, line = read_value(name, value, label), f'{name} = "{value}"\n'
+    settings = parse_settings(f"domains = example.com\n{line}".encode(), SETTINGS_FILE, {})
+    if meant not in (getattr(each, name, None) for each in (settings, *settings.by_feature.values())):
+        raise SettingsError(f"{label}: that cannot be written to {SETTINGS_FILE}. Leave out its quotes.")
+    return line
 
 
 def settings_text(domains: Sequence[str], realm: str, enrolment: str, database: str, docroot: str = "") -> str:

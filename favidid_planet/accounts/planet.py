@@ -10,13 +10,23 @@ from typing import NamedTuple
 from favidid_core.text import one_line
 
 from ..errors import SettingsError, StoreError
-from ..features import Feature
+from ..features import Feature, hooks
 from ..home import Home, how_to_add
 from ..settings import Settings
 from ..store import expiring, log, meta
 from ..store.database import Tx
 from ..store.engines import open_database
+from ..store.members import Member
 from .markers import Markers
+
+
+class Event(NamedTuple):
+    """Something that a person should hear of. docs/developer/features.md lists the names."""
+
+    name: str
+    member: Member | None
+    detail: str
+    mount: str
 
 
 class Change(NamedTuple):
@@ -27,8 +37,9 @@ class Change(NamedTuple):
     source: str
     touched: set[str]  # the members whose markers must be updated
     codes: list[str]  # the PlanetaryCodes that it knows, for markers that are named by a code
+    events: list[Event]
     actor_id: str | None = None  # the owner who makes it on the admin page
-    key: str | None = None  # the key whose session makes it on a page
+    key: str | None = None  # the key whose session makes it on a page, or that member's id if it has no key
     mount: str = ""  # the path of the app that serves that page, for links
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
@@ -36,6 +47,10 @@ class Change(NamedTuple):
         if member_id:
             self.touched.add(member_id)
         log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))
+
+    def announce(self, name: str, member: Member | None, detail: str = "") -> None:
+        """Pass an event to the features, at the end of this transaction."""
+        self.events.append(Event(name, member, detail, self.mount))
 
 
 Changing = Callable[[], AbstractContextManager[Change]]
@@ -59,7 +74,10 @@ class Planet:
         with self.database.write(durable=durable or bool(self.markers.areas())) as tx:
             before, stamp = tx.total_changes, self.markers.stamp()
             was_in_step = stamp is None or meta.get(tx, stamp[0]) == stamp[1]
-            yield (change := Change(tx, now, source, set(), []))
+            yield (change := Change(tx, now, source, set(), [], []))
+            for event in change.events:
+                for feature in hooks("events", self.settings.features):
+                    feature.handle(change, self.settings, event)
             if has_written := tx.total_changes != before:
                 change.touched.update(expiring.sweep(tx, now))
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.

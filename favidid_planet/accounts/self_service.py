@@ -10,22 +10,27 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import Member, by_key, confirm_saved, key_was_removed, keys_of
+from ..store.members import Member, by_key, confirm_saved, has_active, key_was_removed, keys_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
-from . import invites, members, sessions
+from . import devices, invites, members, sessions
 from .nonces import Nonce
 from .planet import Change
 
 DEVICE_LINK_LIFETIME = 600
 MAX_KEYS = 50
+_MAX_DEVICES = 20  # before a sign-in by mail replaces one
 
 
 @contextmanager
 def requiring_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
     """Undo the change to this member if it leaves no owner who can sign in. Commands do not use this."""
+    is_owner = members.OWNER in member.groups
+    could_sign_in = is_owner and members.an_owner_can_sign_in(change.tx, settings)  # not in a browser with no key
     yield
-    if members.OWNER in member.groups and not members.an_owner_can_sign_in(change.tx, settings):
+    if is_owner and not (
+        members.an_owner_can_sign_in(change.tx, settings) if could_sign_in else has_active(change.tx, members.OWNER)
+    ):
         raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
 
 
@@ -72,9 +77,23 @@ def _require_room(member: Member) -> None:
         raise InputError(Phrase("You have %(count)s keys. First remove one that you no longer use.", count=MAX_KEYS))
 
 
+def make_room(change: Change, member: Member, agent: str) -> Member:
+    """Drop a device's key if the member has many, since a browser that clears its data leaves one behind each time.
+
+    It takes the one unused for longest, and one with this browser's name first.
+    """
+    held, name = [key for key in keys_of(change.tx, member.id) if not key.kind], devices.describe(agent)
+    if len(held) < _MAX_DEVICES:
+        return member
+    dropped = min(held, key=lambda key: (key.label != name, key.last_used or key.created)).did
+    members.remove_key(change, member, dropped)
+    return member._replace(keys=tuple(did for did in member.keys if did != dropped))
+
+
 def remove_key(change: Change, settings: Settings, member: Member, did: str) -> None:
     members.require_key(member, did)
-    if not any(key.did != did and members.can_sign_in(settings, key) for key in keys_of(change.tx, member.id)):
+    others = (key for key in keys_of(change.tx, member.id) if key.did != did)
+    if not (members.has_way_back(settings, member) or any(members.can_sign_in(settings, key) for key in others)):
         raise InputError(Phrase("This is your only key, and without it you could not sign in. First add another."))
     members.remove_key(change, member, did)
 

@@ -54,14 +54,19 @@ def start(
     """Start a session. Only `admission.admit` may call this."""
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
-    expires = round(change.now + days * 86400)
-    signed_in = SignedIn(
-        member.id, member.name, did, member.groups, expires, new_session_id(change.now), int(change.now)
+    signed_in = as_signed_in(member, did)._replace(
+        expires=round(change.now + days * 86400), session_id=new_session_id(change.now), proved=int(change.now)
     )
     if hashes is None:
         return _open(change, signed_in, agent, zone_offset)
     sessions.insert(change.tx, _row(change, signed_in, agent), hashes.token, marker=None, refresh=hashes.refresh)
     return Ticket("", signed_in)
+
+
+def as_signed_in(member: Member, did: str) -> SignedIn:
+    """Return a member as an app sees them, with no session yet."""
+    verified = bool(member.email_verified)
+    return SignedIn(member.id, member.name, did, member.groups, 0, "", None, member.status, member.email, verified)
 
 
 def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_offset: int) -> Ticket:
@@ -104,7 +109,9 @@ def _open(change: Change, member: SignedIn, agent: str, zone_offset: int, parent
 
 def _row(change: Change, member: SignedIn, agent: str, parent_id: str | None = None) -> Session:
     agent, now = one_line(agent)[:200], int(change.now)
-    return Session(member.session_id, member.id, member.did, change.source, agent, now, member.expires, parent_id)
+    return Session(
+        member.session_id, member.id, member.did or None, change.source, agent, now, member.expires, parent_id
+    )
 
 
 def fresh_for(member: SignedIn, now: float) -> int:

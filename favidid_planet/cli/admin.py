@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
+from typing import Any
 
 import click
 
 from favidid_core.text import parse_duration
 
 from ..accounts import invites, members, sessions
+from ..email_address import clean_email
 from ..errors import InputError
 from ..store.database import Window
 from ..store.invites import live as open_invites
@@ -17,7 +19,9 @@ from ..store.members import by_id as member_by_id
 from ..store.members import names as names_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live as live_sessions
-from .output import format_time, json_option, link_json, open_change, open_planet, print_json, print_table
+from .output import format_time, json_option, link_json, open_change, open_planet, print_json, print_note, print_table
+
+_INVITE_FIELDS = ("id", "member_id", "name", "groups", "uses_left", "expires")
 
 
 def _seconds(text: str) -> int:
@@ -30,19 +34,26 @@ def _seconds(text: str) -> int:
 @click.option("--name", default="", help="The new member's name.  [default: the one they give]")
 @click.option("--group", "groups", multiple=True, help="A group for the new member. Repeatable.")
 @click.option("--member", metavar="MEMBER", help="Add a key to this member, instead of making a new one.")
+@click.option("--email", metavar="ADDRESS", help="Mail the invite to this address, which becomes the member's.")
 @click.option("--uses", type=click.IntRange(1, invites.MAX_USES), default=1, show_default=True, help="Number of uses.")
 @click.option("--expires", default="7d", show_default=True, help="Such as 30m, 12h, 7d or 2w.")
 @json_option
-def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, expires: str, as_json: bool) -> None:
+def invite(
+    name: str, groups: tuple[str, ...], member: str | None, email: str | None, uses: int, expires: str, as_json: bool
+) -> None:
     """Print an invite link for a new member, or for an existing member's new key."""
     if member is not None and (name or groups):
         raise InputError("A --member link only adds a key. Leave out --name and --group; see: members groups --help")
+    if email is not None and uses > 1:
+        raise InputError("An invite by e-mail is for one person. Leave out --uses or --email.")
     planet, lifetime = open_planet(), _seconds(expires)
     with open_change(planet) as change:
         bound = None if member is None else members.find(change.tx, member)
-        link = invites.create(
-            change, planet.settings, member=bound, name=name, groups=groups, uses=uses, lifetime=lifetime
-        )
+        options: dict[str, Any] = {"member": bound, "name": name, "groups": groups, "lifetime": lifetime}
+        if email is None:
+            link = invites.create(change, planet.settings, uses=uses, **options)
+        else:
+            bound, link = invites.create_by_mail(change, planet.settings, clean_email(email), **options)
     if as_json:
         print_json(link_json(link))
         return
@@ -53,6 +64,8 @@ def invite(name: str, groups: tuple[str, ...], member: str | None, uses: int, ex
         f"This link {does}. It works {times}, until {format_time(link.expires)}, in a browser or with favidid login.",
         err=True,
     )
+    if bound and email is not None:
+        print_note(f"A link of its own goes to {bound.email}. To see whether it waits: favidid-planet mail list")
 
 
 @click.group("invites")
@@ -66,7 +79,7 @@ def list_invites(as_json: bool) -> None:
     """List the invites that still work. Their links are not stored."""
     live = open_planet().database.query(open_invites, time.time())
     if as_json:
-        print_json([each._asdict() for each in live])
+        print_json([{name: getattr(each, name) for name in _INVITE_FIELDS} for each in live])
         return
     rows = [(i.id, i.member_id, i.name, ", ".join(i.groups), i.uses_left, format_time(i.expires)) for i in live]
     print_table(("ID", "MEMBER", "NAME", "GROUPS", "USES LEFT", "EXPIRES"), rows, if_empty="No open invites.")

@@ -99,7 +99,7 @@ def repair(context: click.Context) -> None:
 @click.command()
 @click.pass_context
 def cron(context: click.Context) -> None:
-    """Check the gates. Prints nothing unless one is open or broken, and then exits with status 1."""
+    """Check the gates, and send mail that waits. Prints nothing unless a gate is open or broken; then exits with 1."""
     planet = open_planet(checks_gates=True)
     if not planet.markers.stamp():
         return
@@ -110,6 +110,7 @@ def cron(context: click.Context) -> None:
         if not test:  # this would end a running test's codes
             gates.sync_markers(change, listed)
     urgent = [each for each in (*monitor.problems(gates), *found) if each.is_urgent]
+    monitor.announce(gates, urgent)
     for problem in urgent:
         click.echo(one_line(f"{planet.settings.domains[0].domain}: {problem.message}"))
     if urgent:

@@ -9,7 +9,7 @@ import shlex
 import sys
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import click
@@ -17,10 +17,13 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 
+from ..accounts import background
 from ..accounts.invites import Link
 from ..accounts.planet import Change, Planet
 from ..errors import InputError, StoreError
 from ..hosting import resync
+from ..store import schedule
+from ..store.members import Member
 
 SOURCE = "command"
 
@@ -65,6 +68,7 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
     context = click.get_current_context()
     planet = Planet(context.obj)
     context.call_on_close(planet.database.close)
+    context.call_on_close(lambda: do_background_work(planet))
     try:
         if planet.markers.is_out_of_sync(planet.database) or planet.markers.is_retry_due(0):
             resync.resync_gates(planet)
@@ -74,6 +78,13 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
     except StoreError:
         pass  # the command itself reports that, or may be the one that fixes it
     return planet
+
+
+def do_background_work(planet: Planet) -> None:
+    with suppress(StoreError):  # the command itself has reported that
+        if planet.settings.has_hook("background") and planet.database.query(schedule.is_due, time.time()):
+            for problem in background.run(planet):
+                click.echo(one_line(f"Warning: {problem}"), err=True)
 
 
 def open_change(planet: Planet | None = None) -> AbstractContextManager[Change]:
@@ -88,6 +99,11 @@ def format_time(seconds: int) -> str:
 
 def link_json(link: Link) -> dict[str, object]:
     return {"url": link.url, "token": link.token, "expires": link.expires}
+
+
+def member_json(member: Member) -> dict[str, object]:
+    shown = {name: getattr(member, name) for name in ("id", "name", "status", "groups", "keys", "email")}
+    return {**shown, "email_verified": bool(member.email_verified)}
 
 
 def print_json(value: object) -> None:

@@ -60,6 +60,12 @@ FEATURES: tuple[Feature, ...] = (
         paths=("/Favicond_/favidid/did-auth/", "/Favicond_/favidid/account/add-wallet"),
         keys=("did:ethr:", "0x"),
     ),
+    Feature(
+        "mail",
+        hooks="settings routes pages addresses events background doctor commands setup",
+        settings="mail",
+        paths=("/Favicond_/favidid/mail/", "/Favicond_/favidid/account/email", "/Favicond_/favidid/admin/mail"),
+    ),
 )
 BY_NAME = {feature.name: feature for feature in FEATURES}
 

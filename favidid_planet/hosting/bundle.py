@@ -133,7 +133,8 @@ def _starters() -> Files:
 
 def _public(mode: str, depth: int) -> Files:
     yield "planet.json", json.dumps(PLANET_JSON).encode()
-    yield "help.html", _read(_FILES / "help.html")
+    for name in ("help.html", "busy.html"):
+        yield name, _read(_FILES / name)
     yield "static/.htaccess", render(template("static"))
     for path in assets.files():
         yield f"static/{assets.version()}/{path.name}", _read(path)

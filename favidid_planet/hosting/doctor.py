@@ -55,8 +55,11 @@ def _check_gates(gates: Gates, zone_offset: int | None, can_request: bool) -> li
     found, problems = [], {each.gate: each for each in monitor.problems(gates)}
     if can_request and (fault := site_rules.sign_in_fault(gates.origin, gates.docroot)):
         found.append(failure("sign-in", fault.cause, fault.cure))
+    broken: list[monitor.Problem] = []
     for gate in listed:
-        found += _check_gate(gates, gate, problems.get(gate), zone_offset, can_request)
+        found += (checked := list(_check_gate(gates, gate, problems.get(gate), zone_offset, can_request)))
+        broken += [monitor.Problem(gate, each.message) for each in checked if each.failed and each.check == "gate"]
+    monitor.announce(gates, broken)
     if repaired:
         found.append(ok("gate", Phrase("Session markers that were repaired: %(count)s.", count=repaired)))
     if not listed:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from favidid_core.wire import PREFIX
 
-from ..errors import InputError
+from ..errors import InputError, StoreError
 from ..phrase import Phrase
 from . import blocks, faults, probe_results, probes, rules, site_rules
 from .blocks import Block
@@ -34,6 +34,14 @@ def problems(gates: Gates, seconds: float = float("inf")) -> list[Problem]:
         for gate in listed
     )
     return [each for each in found if each]
+
+
+def announce(gates: Gates, found: Iterable[Problem]) -> None:
+    """Let a feature tell the owners of the gates that may be open."""
+    paths = {each.gate.path for each in found if each.is_urgent}
+    if paths and gates.planet.settings.has_hook("events"):
+        with suppress(StoreError), gates.changing() as change:  # whoever found them reports them too
+            change.announce("gates-open", None, "\n".join(sorted(paths)))
 
 
 def next_to_repair(gates: Gates, after: str = "") -> Gate | None:

@@ -19,11 +19,14 @@ from .schema import MIGRATIONS, blob_columns, migrate, table_names
 Row = tuple[str, dict[str, Any]]
 
 _BATCH = 500
+# A restore must revive no spent nonce, handoff or code, and send no mail again.
+_NOT_BACKED_UP = ("spent_nonces", "attempts", "handoffs", "mail_codes", "outbox", "mail_sends")
+_NUMBERED = ("log", "outbox")  # each engine numbers their rows itself, in the order in which they come
 
 
 def _backed_up() -> list[str]:
-    """Return the tables of a backup, parents first. A restore must revive no spent nonce and no handoff."""
-    return [table for table in table_names() if table not in ("spent_nonces", "attempts", "handoffs")]
+    """Return the tables of a backup, parents first."""
+    return [table for table in table_names() if table not in _NOT_BACKED_UP]
 
 
 def tables(stage: Tx) -> list[str]:
@@ -36,14 +39,13 @@ def columns(stage: Tx, table: str) -> list[str]:
 
 
 def select_all(table: str, names: list[str]) -> str:
-    order = " ORDER BY id" if table == "log" else " ORDER BY parent_id IS NOT NULL" if "parent_id" in names else ""
+    order = " ORDER BY id" if table in _NUMBERED else " ORDER BY parent_id IS NOT NULL" if "parent_id" in names else ""
     return f"SELECT {', '.join(names)} FROM {table}{order}"
 
 
 def rows(stage: Tx, chosen: Iterable[str] = ()) -> Iterator[Row]:
     for table in chosen or _backed_up():
-        # Each engine numbers the log's lines itself, in the order in which they come.
-        names = [name for name in columns(stage, table) if (table, name) != ("log", "id")]
+        names = [name for name in columns(stage, table) if name != "id" or table not in _NUMBERED]
         for values in stage.execute(select_all(table, names)):
             yield table, dict(zip(names, values))
 

@@ -14,6 +14,15 @@ class Member(NamedTuple):
     status: str
     groups: tuple[str, ...]
     keys: tuple[str, ...]
+    email: str | None = None
+    email_verified: int | None = None  # when something that was sent to that address was last used
+    has_joined: int = 0  # set for those who can be in without a key, or have been
+    locale: str | None = None  # the language of their browser
+
+    @property
+    def is_new(self) -> bool:
+        """Whether an owner made this member, and nobody has come in as them yet."""
+        return not (self.keys or self.has_joined)
 
 
 class Key(NamedTuple):
@@ -27,7 +36,8 @@ class Key(NamedTuple):
 
 _SELECT = """SELECT id, name, status,
     (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = members.id),
-    (SELECT group_concat(did, ' ') FROM member_keys WHERE member_id = members.id)
+    (SELECT group_concat(did, ' ') FROM member_keys WHERE member_id = members.id),
+    email, email_verified, has_joined, locale
     FROM members """
 
 
@@ -37,7 +47,10 @@ def split_words(joined: str | None) -> tuple[str, ...]:
 
 def _select(tx: Tx, clause: str, *arguments: object) -> list[Member]:
     rows = tx.execute(_SELECT + clause, arguments)
-    return [Member(id, name, status, split_words(groups), split_words(keys)) for id, name, status, groups, keys in rows]
+    return [
+        Member(id, name, status, split_words(groups), split_words(keys), *rest)
+        for id, name, status, groups, keys, *rest in rows
+    ]
 
 
 def everyone(tx: Tx) -> list[Member]:
@@ -45,9 +58,9 @@ def everyone(tx: Tx) -> list[Member]:
 
 
 def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
-    """Find members by a part of the name, or by an id, a group or a DID. An empty text or status matches all.
+    """Find members by a part of the name or the address, or by an id, a group or a DID.
 
-    Only a DID is found without reading every name.
+    An empty text or status matches all. Only a DID is found without reading every name.
     """
     clauses, arguments = ["1 = 1"], []
     if status:
@@ -58,9 +71,10 @@ def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
         arguments.append(text)
     elif text:
         clauses.append(
-            "(instr(folded_name, ?) > 0 OR id = ? OR id IN (SELECT member_id FROM member_groups WHERE name = ?))"
+            """(instr(folded_name, ?) > 0 OR instr(email, ?) > 0 OR id = ?
+            OR id IN (SELECT member_id FROM member_groups WHERE name = ?))"""
         )
-        arguments += [text.casefold(), text, text.lower()]
+        arguments += [text.casefold(), text.lower(), text, text.lower()]
     return _select(tx, f"WHERE {' AND '.join(clauses)} ORDER BY folded_name, id LIMIT ? OFFSET ?", *arguments, *window)
 
 
@@ -104,6 +118,10 @@ def by_name(tx: Tx, name: str) -> list[Member]:
     return _select(tx, "WHERE folded_name = ? ORDER BY id", name.casefold())
 
 
+def by_email(tx: Tx, email: str) -> list[Member]:
+    return _select(tx, "WHERE email = ? ORDER BY folded_name, id", email)
+
+
 def by_listing(tx: Tx, name: str) -> Member | None:
     """Return the member whom an import made from a row with this name and no DID."""
     return next(iter(_select(tx, "WHERE listed_as = ?", name.casefold())), None)
@@ -117,6 +135,32 @@ def insert(tx: Tx, member_id: str, name: str, status: str, now: float, *, listed
 
 def set_name(tx: Tx, member_id: str, name: str) -> None:
     tx.execute("UPDATE members SET name = ?, folded_name = ? WHERE id = ?", (name, name.casefold(), member_id))
+
+
+def set_email(tx: Tx, member_id: str, email: str | None) -> None:
+    tx.execute("UPDATE members SET email = ?, email_verified = NULL WHERE id = ?", (email, member_id))
+
+
+def set_email_verified(tx: Tx, member_id: str, now: float) -> None:
+    tx.execute("UPDATE members SET email_verified = ?, has_joined = 1 WHERE id = ?", (int(now), member_id))
+
+
+def set_joined(tx: Tx, member_id: str) -> None:
+    tx.execute("UPDATE members SET has_joined = 1 WHERE id = ?", (member_id,))
+
+
+def set_locale(tx: Tx, member_id: str, locale: str) -> None:
+    tx.execute("UPDATE members SET locale = ? WHERE id = ?", (locale, member_id))
+
+
+def set_note(tx: Tx, member_id: str, note: str) -> None:
+    tx.execute("UPDATE members SET note = ? WHERE id = ?", (note, member_id))
+
+
+def notes(tx: Tx, member_ids: Iterable[str]) -> dict[str, str]:
+    """Return what these members wrote when they asked to join."""
+    query = "SELECT id, note FROM members WHERE id = ? AND note <> ''"
+    return dict(row for member_id in member_ids for row in tx.execute(query, (member_id,)))
 
 
 def set_status(tx: Tx, member_id: str, status: str) -> None:

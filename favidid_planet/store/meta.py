@@ -13,3 +13,9 @@ def get(tx: Tx, name: str) -> str | None:
 def put(tx: Tx, name: str, value: str) -> None:
     tx.execute("DELETE FROM meta WHERE name = ?", (name,))
     tx.execute("INSERT INTO meta VALUES (?,?)", (name, value))
+
+
+def with_prefix(tx: Tx, prefix: str) -> dict[str, str]:
+    """Return the values whose names start with this, by the rest of their name."""
+    rows = tx.execute("SELECT name, value FROM meta")
+    return {name.removeprefix(prefix): value for name, value in rows if name.startswith(prefix)}

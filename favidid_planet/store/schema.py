@@ -122,6 +122,79 @@ MIGRATIONS: list[list[str]] = [
             created INTEGER NOT NULL,
             PRIMARY KEY (did, name))""",
     ],
+    [
+        "ALTER TABLE members ADD COLUMN email TEXT",
+        "ALTER TABLE members ADD COLUMN email_verified INTEGER",
+        "ALTER TABLE members ADD COLUMN has_joined INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE members ADD COLUMN locale TEXT",
+        "ALTER TABLE members ADD COLUMN note TEXT",
+        "CREATE INDEX members_by_email ON members (email)",
+        "ALTER TABLE invites ADD COLUMN email TEXT",
+        "ALTER TABLE invites ADD COLUMN copy_of TEXT",
+        "ALTER TABLE invites ADD COLUMN made_member INTEGER NOT NULL DEFAULT 0",
+        "CREATE INDEX invites_by_email ON invites (email)",
+        "CREATE INDEX invites_by_original ON invites (copy_of)",
+        # A session may have no key. SQLite cannot drop a NOT NULL, so the table and its child are made again.
+        "CREATE TEMP TABLE old_sessions AS SELECT * FROM sessions",
+        "CREATE TEMP TABLE old_handoffs AS SELECT * FROM handoffs",
+        "DROP TABLE handoffs",
+        "DROP TABLE sessions",
+        """CREATE TABLE sessions (
+            id TEXT NOT NULL PRIMARY KEY,
+            token_hash TEXT NOT NULL UNIQUE,
+            member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE,
+            did TEXT REFERENCES member_keys (did) ON DELETE CASCADE,
+            address TEXT NOT NULL,
+            agent TEXT NOT NULL,
+            created INTEGER NOT NULL,
+            expires INTEGER NOT NULL,
+            parent_id TEXT REFERENCES sessions (id) ON DELETE CASCADE,
+            marker TEXT,
+            refresh_hash TEXT)""",
+        """CREATE TABLE handoffs (
+            id TEXT NOT NULL PRIMARY KEY,
+            session_id TEXT NOT NULL UNIQUE REFERENCES sessions (id) ON DELETE CASCADE,
+            expires INTEGER NOT NULL)""",
+        "CREATE INDEX sessions_by_member ON sessions (member_id)",
+        "CREATE INDEX sessions_by_key ON sessions (did)",
+        "CREATE INDEX sessions_by_expiry ON sessions (expires)",
+        "CREATE INDEX sessions_by_parent ON sessions (parent_id)",
+        "CREATE INDEX sessions_by_time ON sessions (created)",
+        "INSERT INTO sessions SELECT * FROM old_sessions",
+        "INSERT INTO handoffs SELECT * FROM old_handoffs",
+        "DROP TABLE old_sessions",
+        "DROP TABLE old_handoffs",
+        """CREATE TABLE mail_codes (
+            id TEXT NOT NULL PRIMARY KEY REFERENCES invites (id) ON DELETE CASCADE,
+            purpose TEXT NOT NULL,
+            browser_hash TEXT NOT NULL,
+            network TEXT NOT NULL,
+            priority INTEGER NOT NULL,
+            created INTEGER NOT NULL,
+            code_hash TEXT,
+            sent INTEGER,
+            tries INTEGER NOT NULL DEFAULT 0)""",
+        "CREATE INDEX codes_by_browser ON mail_codes (browser_hash)",
+        "CREATE INDEX codes_by_time ON mail_codes (created)",
+        """CREATE TABLE outbox (
+            id INTEGER PRIMARY KEY,
+            kind TEXT NOT NULL,
+            recipient TEXT NOT NULL,
+            member_id TEXT REFERENCES members (id) ON DELETE CASCADE,
+            invite_id TEXT,
+            locale TEXT NOT NULL,
+            details TEXT NOT NULL,
+            priority INTEGER NOT NULL,
+            state TEXT NOT NULL CHECK (state IN ('waiting', 'sent', 'failed')),
+            created INTEGER NOT NULL,
+            due INTEGER NOT NULL,
+            tries INTEGER NOT NULL,
+            answer TEXT NOT NULL)""",
+        "CREATE INDEX outbox_by_state ON outbox (state, priority, due)",
+        "CREATE INDEX outbox_by_recipient ON outbox (recipient)",
+        "CREATE INDEX outbox_by_member ON outbox (member_id)",
+        "CREATE TABLE mail_sends (id TEXT NOT NULL PRIMARY KEY, created INTEGER NOT NULL)",
+    ],
 ]
 
 
@@ -135,7 +208,7 @@ def migrate(tx: sqlite3.Connection, have: int, want: int) -> None:
 
 def table_names() -> list[str]:
     """Return the names of the tables that any migration creates, in that order."""
-    return _found(r"CREATE\s+TABLE\s+(?:IF\s+NOT\s+EXISTS\s+)?(\w+)")
+    return list(dict.fromkeys(_found(r"CREATE\s+TABLE\s+(?:IF\s+NOT\s+EXISTS\s+)?(\w+)")))
 
 
 def blob_columns() -> list[str]:

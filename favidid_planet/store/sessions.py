@@ -11,7 +11,7 @@ from .members import split_words
 class Session(NamedTuple):
     id: str
     member_id: str
-    did: str
+    did: str | None  # None in a browser that holds no key
     address: str
     agent: str
     created: int
@@ -24,18 +24,20 @@ class SignedIn(NamedTuple):
 
     id: str
     name: str
-    did: str
+    did: str  # "" in a browser that holds no key
     groups: tuple[str, ...]
     expires: int
     session_id: str
-    proved: int | None = None  # when a key signed for this session; None after a handoff, or seen by an access token
+    proved: int | None = None  # when a key or a link started it; None after a handoff, or seen by an access token
     status: str = "active"  # "pending" only in the signal for someone who joined and must wait
+    email: str | None = None
+    email_verified: bool = False
 
 
 _COLUMNS = ", ".join(Session._fields)
 _SIGNED_IN = """SELECT m.id, m.name, s.did,
     (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = m.id),
-    s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END
+    s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END, m.email, m.email_verified
     FROM sessions s JOIN members m ON m.id = s.member_id
     WHERE s.expires > ? AND m.status = 'active' AND """
 _BY_TOKEN, _BY_ID = _SIGNED_IN + "s.token_hash = ?", _SIGNED_IN + "s.id = ?"
@@ -81,8 +83,11 @@ def signed_in_by_id(tx: Tx, session_id: str, now: float) -> SignedIn | None:
 
 
 def _signed_in(tx: Tx, query: str, value: str, now: float) -> SignedIn | None:
-    for id, name, did, groups, expires, session_id, proved in tx.execute(query, (int(now), value)).fetchall():
-        return SignedIn(id, name, did, split_words(groups), expires, session_id, proved)
+    for row in tx.execute(query, (int(now), value)).fetchall():
+        id, name, did, groups, expires, session_id, proved, email, verified = row
+        return SignedIn(
+            id, name, did or "", split_words(groups), expires, session_id, proved, "active", email, bool(verified)
+        )
     return None
 
 

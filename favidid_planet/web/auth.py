@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from urllib.parse import unquote_to_bytes
+from urllib.parse import unquote, unquote_to_bytes
 
 from favidid_core.challenge import Challenge
 from favidid_core.did import Did
 from favidid_core.errors import Reason, Refusal
 from favidid_core.proof import Proof, verify_proof
+from favidid_core.text import one_line
 from favidid_core.wire import DEFAULT_RETRY, MAX_NAME, MAX_RETRY_AFTER, PROTO, SCHEME
 
 from ..accounts import admission, members, nonces, sessions, throttle
@@ -19,6 +20,7 @@ from .response import Header, Response, as_json, as_text, cookie
 
 BAD_NAME = as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
 FAILURE = {"proto": PROTO, "success": False}
+MAX_NOTE = 300  # characters
 _FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED)
 
 
@@ -83,6 +85,10 @@ def applicant_in(request: Request, did: str, nonce: nonces.Nonce, name: str) -> 
         brief=request.brief,
         replaces=request.codes,
         zone_offset=request.zone_offset,
+        member_id=request.header("F-Member"),
+        note=one_line(unquote(request.header("F-Note")))[:MAX_NOTE],
+        locale=request.locale,
+        mount=request.mount,
     )
 
 
@@ -111,8 +117,7 @@ def send_signals(request: Request, admitted: admission.Admission, did: str) -> s
     """Send the signals for an admission. Return its session, or None for a newcomer who must wait for approval."""
     member, joined, ticket = admitted
     if ticket is None:
-        waiting = sessions.SignedIn(member.id, member.name, did, member.groups, 0, "", status=member.status)
-        request.notify("joined", waiting)
+        request.notify("joined", sessions.as_signed_in(member, did))
         return None
     if joined:
         request.notify("joined", ticket.member)

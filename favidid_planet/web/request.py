@@ -18,7 +18,7 @@ from favidid_core.text import one_line
 from favidid_core.wire import CODE, MAX_BODY, PREFIX
 
 from ..accounts.sessions import SignedIn, zone_offset_of
-from ..settings import Settings
+from ..settings import LANGUAGES, Settings
 from .addresses import as_url, from_hex, local_path
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ class Request:
         self.credentials: str = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION", "")
         self.refused: str | None = None  # the address that a gate refused, if this is its error document
         self.has_bearer_token = False  # set by a feature that found its own token in Authorization
+        self.not_before = 0.0  # by time.monotonic. A view sets it to hide how long its work took
         self._parsed: Form | None = None
         self._chunked = b""
 
@@ -124,6 +125,19 @@ class Request:
     @property
     def wants_page(self) -> bool:
         return "text/html" in self.header("Accept")
+
+    @property
+    def locale(self) -> str:
+        """The browser's favourite among our languages, or "". Werkzeug's parser would cost each sign-in its import."""
+        best, most = "", 0.0
+        for item in self.header("Accept-Language")[:500].lower().replace(" ", "").split(","):
+            tag, _, weight = item.partition(";q=")
+            # By the language alone: someone who asks for nl-BE before en wants Dutch.
+            if (language := tag.replace("_", "-").partition("-")[0]) in LANGUAGES:
+                with suppress(ValueError):
+                    if most < (quality := float(weight or 1)) <= 1:
+                        best, most = language, quality
+        return best
 
     @property
     def brief(self) -> bool:

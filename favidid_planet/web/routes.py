@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import time
 from importlib import import_module
 from typing import cast
 
@@ -35,12 +36,13 @@ _ROUTES = {
     wire.HANDOFF_PATH: Route(POST, Who.MEMBERS, _lazy("links", "create_handoff")),
     wire.HANDOFF_PATH + "/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_handoff")),
     PREFIX + "favidid/link": Route(READ, Who.ANYONE, _lazy("links", "describe")),
+    PREFIX + "favidid/link/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_invite")),
     PREFIX + "planet.json": Route(READ, Who.ANYONE, lambda planet, request: as_json(200, wire.FEATURES)),
 }
 _TOO_LARGE = as_text(413, "The form is larger than this site allows.", cause="large")
 _CUT_OFF = as_text(400, "The form was cut off on its way. Send it again.", cause="cut")
 # The routes in pages/table.py, which other requests need not import.
-_PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|setup|theme\.css|logo)(/|$))")
+_PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|setup|theme\.css|logo)([/#%]|$))")
 
 
 def is_route(path: str) -> bool:
@@ -55,11 +57,23 @@ def answer(planet: Planet, request: Request) -> Response:
         response = unavailable(request, error)
     except BadForm as error:
         response = _TOO_LARGE if error.too_large else _CUT_OFF
+    if planet.settings.has_hook("background") and response.status != 503 and not _is_cheap(request):
+        from .background import start_if_due
+
+        start_if_due(planet, request)
+    if request.not_before:
+        time.sleep(max(0, request.not_before - time.monotonic()))
     if not response.cause:
         return response
     from .refusals import as_error_page
 
     return as_error_page(planet, request, response)
+
+
+def _is_cheap(request: Request) -> bool:
+    """Return whether this is a challenge or asks for a script or a style, which need no database."""
+    path = request.route_path
+    return not request.credentials if path == AUTH_PATH else path.startswith(PREFIX + "static/")
 
 
 def _find(planet: Planet, path: str) -> Route | None:
@@ -70,13 +84,13 @@ def _find(planet: Planet, path: str) -> Route | None:
             return cast(Route, route)
     if not _PAGES.match(path):
         return None
-    from .pages.table import ROUTES
+    from .pages.table import find
 
-    return ROUTES.get(path)
+    return find(path)
 
 
 def _answer(planet: Planet, request: Request) -> Response:
-    route = _find(planet, path := request.route_path)
+    route = _find(planet, request.route_path)
     if route is None:
         return as_text(404, "There is nothing at this address.", cause="missing")
     if request.method not in route.methods:
@@ -92,8 +106,7 @@ def _answer(planet: Planet, request: Request) -> Response:
     if not (request.domains or route.plain_http):
         origin = planet.settings.domains[0]
         return to_https(origin, request) if route.is_page and not is_loopback(origin.host) else https_required()
-    # A challenge and the pages' files need no database, and must not wait for one. The gate's view syncs by itself.
-    if not (route.plain_http or (path == AUTH_PATH and not request.credentials)):
+    if not (route.plain_http or _is_cheap(request)):  # the gate's view syncs by itself
         sync_gates(planet, request)
     return _authorize(planet, request, route) or route.view(planet, request)
 

@@ -17,6 +17,7 @@ from .response import Response, as_json, as_text, cookie, redirect
 def me(planet: Planet, request: Request) -> Response:
     member = request.member
     body = {"id": member.id, "name": member.name, "did": member.did, "groups": member.groups, "expires": member.expires}
+    body |= {"email": member.email, "email_verified": member.email_verified}
     fresh = ("F-Fresh", str(sessions.fresh_for(member, request.now)))
     return as_json(200, body, ("F-CSRF", csrf.token(planet, member)), fresh)
 

@@ -56,7 +56,7 @@ def wrapper(path):
 
 def test_starters_parse_on_python_3_6():
     files = [path for path in (ROOT / "favidid_planet/hosting/files").iterdir() if path.is_file()]
-    files.remove(ROOT / "favidid_planet/hosting/files/help.html")
+    files = [path for path in files if path.suffix != ".html"]
     for path in files:
         assert "__future__" not in ast.dump(ast.parse(path.read_text(), feature_version=(3, 6)))
     assert len(files) == 6

@@ -12,7 +12,20 @@ from favidid_planet.store import sqlite
 from favidid_planet.web.pages.access import form_route, page_route
 from favidid_planet.web.response import as_text
 from favidid_planet.web.route import Who
-from tests.rig.pages import ADMIN, BASE, CHANGES, COOKIELESS, HTML, METHODS, PAGE_ROUTES, ROUTES, Tab, text_of
+from tests.rig.mail import join_senders
+from tests.rig.pages import (
+    ADMIN,
+    BASE,
+    CHANGES,
+    COOKIELESS,
+    HTML,
+    METHODS,
+    NEED_MAIL,
+    PAGE_ROUTES,
+    ROUTES,
+    Tab,
+    text_of,
+)
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
 
@@ -23,6 +36,26 @@ EVERYDAY = {
     "handoff",
     *(f"account/{name}" for name in ("rename", "rename-key", "end-session", "end-other-sessions")),
 }
+
+
+@pytest.fixture(autouse=True)
+def _with_mail(request):
+    """Mail's routes exist only while it is on, so it is for them, and for the tests that walk all routes at once."""
+    page = getattr(request.node, "callspec", None) and request.node.callspec.params.get("page")
+    if page not in NEED_MAIL and "every_route" not in request.fixturenames:
+        yield
+        return
+    planet = request.getfixturevalue("either" if "either" in request.fixturenames else "planet")
+    planet.smtp = request.getfixturevalue("smtp")
+    planet.configure(mail=planet.smtp.url)
+    planet.run("mail", "send")  # so that no work is due, which would write while a test compares
+    yield
+    join_senders()
+
+
+@pytest.fixture
+def every_route():
+    """Asks `_with_mail` to switch mail on."""
 
 
 def form_for(page, planet, tab):
@@ -49,7 +82,15 @@ def form_for(page, planet, tab):
     if page == "account/add-wallet":
         pytest.importorskip("coincurve", reason="The ethr extra is not installed")
         planet.configure(methods="favidid, did-auth")
+    code = ""
+    if page == "admin/member/send-link":
+        planet.run("members", "set", "Bo", "--email", "bo@example.org")
+    if page == "account/email/confirm":
+        tab.does("account/email/ask", email="new@example.org")
+        code = planet.smtp.next("new@example.org").code
+        join_senders()
     return lambda: {
+        **({"email": "new@example.org", "code": code} if "mail" in page else {}),
         "did": "did:ethr:0x" + "1" * 40,
         "signer": "local",
         "member": other.id,
@@ -158,7 +199,7 @@ def test_proof_is_fresh_for_ten_minutes(planet, clock):
     assert (tab.get("me").headers["F-Fresh"], tab.post("account/add-device").status_code) == ("0", 403)
 
 
-def test_stranger_is_sent_to_sign_in_or_refused(either):
+def test_stranger_is_sent_to_sign_in_or_refused(either, every_route):
     before = either.stored()
     for page in {*ADMIN, *ACCOUNT, *CHANGES}:
         response = either.request(METHODS[page], BASE + page, HTML)
@@ -177,7 +218,7 @@ def test_cookie_does_nothing_at_the_routes_without_csrf_token(either):
     assert either.stored() == before
 
 
-def test_reading_changes_nothing(planet):
+def test_reading_changes_nothing(planet, every_route):
     tab = Tab(planet, planet.member("Ada", "owner"))
     before = planet.stored()
     for page, method in METHODS.items():
@@ -209,7 +250,7 @@ def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, mea
     assert (response.status_code, planet.members()["Bo"]["groups"]) == (403, [])
 
 
-def test_pages_have_a_strict_policy_refuse_framing_and_are_not_cached(either):
+def test_pages_have_a_strict_policy_refuse_framing_and_are_not_cached(either, every_route):
     tab = Tab(either, either.member("Ada", "owner"))
     shown = [page for page in (*ADMIN, *ACCOUNT) if METHODS[page] == "GET" and page != "account/device"]
     for response in [*map(tab.get, ["login", "account/missing", *shown]), tab.post("account/add-device")]:
@@ -222,10 +263,10 @@ def test_pages_have_a_strict_policy_refuse_framing_and_are_not_cached(either):
 @pytest.mark.parametrize(
     "junk", ["", "\0", "%ff", "'\"<", "9" * 5000, "-1", "\U0001f511", "../../secret"], ids=lambda junk: ascii(junk[:9])
 )
-def test_no_input_gives_a_server_error(either, junk):
+def test_no_input_gives_a_server_error(either, every_route, junk):
     tab = Tab(either, either.member("Ada", "owner"))
     names = "member name label groups key session invite uses days enrolment proof kind file encoding"
-    names += " back next q status page done added path group token answers area"
+    names += " back next q status page done added path group token answers area email code send"
     (either.home.parent / "site").mkdir()
     either.configure(docroot="../site")
     fields = dict.fromkeys(names.split(), junk)

@@ -49,6 +49,7 @@ def test_scripts_say_only_what_the_page_has_words_for():
         return "".join(path.read_text(encoding="utf-8") for path in ROOT.glob(f"favidid_planet/**/{pattern}"))
 
     known, scripts = set(re.findall(r'"([\w-]+)": _\(', read("*words.html"))), read("static/*.js")
+    known |= set(re.findall(r'data-word="([\w-]+)"', read("templates/*.html")))
     used = set(re.findall(r'(?:UserError|showMessage|messageText)\("([\w-]+)"', scripts))
     assert len(used) > 20
     assert used - known == {"text"}

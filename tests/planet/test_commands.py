@@ -78,9 +78,17 @@ def test_home_comes_from_the_environment(planet, monkeypatch):
 def test_members_list_has_the_promised_shape(planet):
     key = planet.member("Ada", "b", "a")
     assert planet.json("members", "list") == [
-        {"id": key.id, "name": "Ada", "status": "active", "groups": ["a", "b"], "keys": [key.did]}
+        {
+            "id": key.id,
+            "name": "Ada",
+            "status": "active",
+            "groups": ["a", "b"],
+            "keys": [key.did],
+            "email": None,
+            "email_verified": False,
+        }
     ]
-    assert planet.run("members", "list").splitlines()[1].split() == [key.id, "Ada", "active", "a,", "b", key.did]
+    assert planet.run("members", "list").splitlines()[1].split() == [key.id, "Ada", "active", "a,", "b", key.did, "-"]
 
 
 def test_shared_name_is_not_guessed_at(planet):

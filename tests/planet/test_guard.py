@@ -110,6 +110,7 @@ def test_members_page_is_kept_from_shared_caches(either):
 def test_me_describes_the_member(either, clock):
     key = either.member("Zoë", "choir", "board")
     expected = {"id": key.id, "name": "Zoë", "did": key.did, "groups": ["board", "choir"]}
+    expected |= {"email": None, "email_verified": False}
     assert either.get(ME, either.sign_in(key)).json == {**expected, "expires": clock.now + 30 * 86400}
     assert either.get(ME, headers={"Accept": "text/html"}).status_code == 401
 

@@ -91,7 +91,11 @@ class Person:
 
     def press(self, name, within=None):
         self.clicks += 1
-        self.control(name, within).wait_for()
+        folded = self.page.locator("details:not([open])").filter(has=self.page.get_by_text(name, exact=True))
+        self.control(name, within).or_(folded.filter(visible=True)).first.wait_for()
+        while not self.control(name, within).count() and folded.filter(visible=True).count():
+            self.clicks += 1
+            folded.filter(visible=True).first.locator("summary").first.click()
         self.page.wait_for_load_state()  # or a form could go before its script is there
         self.control(name, within).click()
 
@@ -134,12 +138,12 @@ class Person:
     def sent_to_auth(self):
         return [request for request in self.requests if urlsplit(request.url).path == BASE + "auth"]
 
-    def clear_site_data(self):
+    def clear_site_data(self, protected="/"):
         tools = self.context.new_cdp_session(self.page)
         tools.send("Storage.clearDataForOrigin", {"origin": self.site.url, "storageTypes": "all"})
         self.context.clear_cookies()
         assert self.stored() == []
-        assert self.status() == 401
+        assert self.status(protected) == 401
 
     def plug_in_authenticator(self, prf=True):
         tools = self.context.new_cdp_session(self.page)

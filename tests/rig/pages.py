@@ -5,6 +5,8 @@ import html
 import re
 
 from favidid_planet.features.dfos import account as dfos_account
+from favidid_planet.features.mail import account as mail_account
+from favidid_planet.features.mail import admin as mail_admin
 from favidid_planet.features.wallet import account as wallet_account
 from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
 from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
@@ -13,13 +15,15 @@ BASE = "/Favicond_/favidid/"
 HTML = {"Accept": "text/html"}
 
 _FEATURE_FORMS = {BASE + "account/add-dfos": dfos_account.ROUTE, BASE + "account/add-wallet": wallet_account.ROUTE}
+_FEATURE_FORMS |= {BASE + page: route for page, route in {**mail_account.ROUTES, **mail_admin.ROUTES}.items()}
 ROUTES = {
     path.removeprefix(BASE): route for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES, **_FEATURE_FORMS}.items()
 }
 METHODS = {page: route.methods[0] for page, route in ROUTES.items()}
 ADMIN = [page for page in METHODS if page.startswith("admin")]
-# These two use no cookie: they need a proof or a link's token, in a header that no other site can set.
-COOKIELESS = {"auth", "handoff/accept"}
+NEED_MAIL = {*mail_account.ROUTES, *mail_admin.ROUTES, "admin/member/send-link"}
+# These use no cookie: they need a proof or a link's token, in a header that no other site can set.
+COOKIELESS = {"auth", "handoff/accept", "link/accept"}
 CHANGES = [page for page, method in METHODS.items() if method == "POST" and page not in COOKIELESS]
 
 
@@ -45,7 +49,7 @@ class Tab:
     def post(self, page, /, headers=(), **fields):
         """A field set to None is left out."""
         fields = {name: value for name, value in {"csrf": self.csrf, **fields}.items() if value is not None}
-        headers = {"Cookie": f"PlanetaryCode={self.code}", **HTML, **dict(headers)}
+        headers = {"Cookie": f"PlanetaryCode={self.code}; favidid-mail={'0' * 64}", **HTML, **dict(headers)}
         return self.planet.request("POST", BASE + page, headers, data=fields)
 
     def does(self, page, /, **fields):

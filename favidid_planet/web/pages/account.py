@@ -14,24 +14,36 @@ from ..addresses import local_path, with_query
 from ..auth import proof_in_form
 from ..response import Response, as_json, cookie, redirect
 from . import qr
+from .landing import landing
 from .visit import Visit
 
 
 def show(visit: Visit) -> Response:
     with visit.planet.database.read() as tx:
-        keys = keys_of(tx, visit.member.id)
+        keys, record = keys_of(tx, visit.member.id), visit.own_record(tx)
         disclosed = members.claims_by_key(tx, keys)
         live = visit.listing(lambda window: sessions.newest(tx, visit.request.now, window, visit.member.id))
         current = sessions.by_id(tx, visit.member.session_id)
     added = next((key for key in keys if key.invite_id == visit.value("added")), None)
-    return visit.show("account.html", keys=keys, disclosed=disclosed, sessions=live, current=current, added=added)
+    return visit.show(
+        "account.html",
+        keys=keys,
+        disclosed=disclosed,
+        sessions=live,
+        current=current,
+        added=added,
+        has_way_back=members.has_way_back(visit.planet.settings, record),
+        landing=landing(visit.planet, visit.request, visit.member.groups),
+    )
 
 
 def welcome(visit: Visit) -> Response:
-    """Offer a passkey and a recovery key to someone who has just come in, unless they have one."""
-    kinds = {key.kind for key in visit.planet.database.query(keys_of, visit.member.id)}
-    wanted = local_path(visit.value("next")) or visit.request.mount + "/"
-    if kinds & set(members.BACKUP_KINDS) and not visit.value("done"):
+    """Offer a second way to sign in to someone who has just come in, unless they have one."""
+    with visit.planet.database.read() as tx:
+        kinds, record = {key.kind for key in keys_of(tx, visit.member.id)}, visit.own_record(tx)
+    wanted = local_path(visit.value("next")) or landing(visit.planet, visit.request, visit.member.groups)
+    is_safe = kinds & set(members.BACKUP_KINDS) or members.has_way_back(visit.planet.settings, record)
+    if is_safe and not visit.value("done"):
         return redirect(wanted)
     return visit.show("welcome.html", kinds=kinds, next=wanted)
 

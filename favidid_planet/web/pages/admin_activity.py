@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...accounts import invites, sessions
+from ...email_address import clean_email
 from ...errors import InputError
 from ...phrase import Phrase
 from ...store import invites as stored_invites
@@ -29,6 +30,15 @@ def make_invite(visit: Visit) -> Response:
     if uses is None or days is None:
         raise InputError(Phrase("Give the number of people and of days as whole numbers, from 1 up."))
     name, groups = visit.value("name"), groups_in(visit)
+    if visit.value("email"):
+        if uses > 1:
+            raise InputError(Phrase("An invite by e-mail is for one person. For more, leave the address empty."))
+        email = clean_email(visit.value("email"))
+        with visit.change() as change:
+            invites.create_by_mail(
+                change, visit.planet.settings, email, name=name, groups=groups, lifetime=days * 86400
+            )
+        return visit.done("invite-sent")
     with visit.change() as change:
         link = invites.create(change, visit.planet.settings, name=name, groups=groups, uses=uses, lifetime=days * 86400)
     return visit.show("admin_link.html", link=link, qr=qr.as_image(link.url), uses=uses)

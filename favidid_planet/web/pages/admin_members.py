@@ -7,11 +7,13 @@ from contextlib import suppress
 
 from favidid_core import FaviDiDError
 
-from ...accounts import invites, members, sessions
+from ...accounts import invites, members, sessions, throttle
 from ...accounts.planet import Change
 from ...accounts.self_service import requiring_an_owner
+from ...email_address import clean_email
 from ...errors import InputError
-from ...store.members import Member, count_pending, keys_of, search
+from ...phrase import Phrase
+from ...store.members import Member, count_pending, keys_of, notes, search
 from ..response import Response
 from . import qr
 from .access import PageView
@@ -24,8 +26,9 @@ def show_all(visit: Visit) -> Response:
         text = members.clean_key(text)
     with visit.planet.database.read() as tx:
         found = visit.listing(lambda window: search(tx, window, text, status))
-        waiting = count_pending(tx)
-    return visit.show("admin_members.html", members=found, waiting=waiting)
+        waiting, limits = count_pending(tx), throttle.turned_away(tx, visit.request.now)
+        noted = notes(tx, (member.id for member in found.rows if member.status == "pending"))
+    return visit.show("admin_members.html", members=found, waiting=waiting, notes=noted, turned_away=limits)
 
 
 def show_one(visit: Visit) -> Response:
@@ -33,11 +36,11 @@ def show_one(visit: Visit) -> Response:
         with visit.planet.database.read() as tx:
             member = visit.chosen_member(tx)
             keys = keys_of(tx, member.id)
-            disclosed = members.claims_by_key(tx, keys)
+            disclosed, noted = members.claims_by_key(tx, keys), notes(tx, [member.id])
     except InputError as error:
         visit.problem = error
         return show_all(visit)
-    return visit.show("admin_member.html", member=member, keys=keys, disclosed=disclosed)
+    return visit.show("admin_member.html", member=member, keys=keys, disclosed=disclosed, notes=noted)
 
 
 def groups_in(visit: Visit) -> list[str]:
@@ -64,6 +67,10 @@ def _rename(visit: Visit, change: Change, member: Member) -> None:
     members.rename(change, member, members.required_name(visit.value("name")))
 
 
+def _set_email(visit: Visit, change: Change, member: Member) -> None:
+    members.set_email(change, member, clean_email(visit.value("email")) if visit.value("email") else None)
+
+
 approve = _form("approved", lambda visit, change, member: members.approve(change, member))
 block = _form("blocked", lambda visit, change, member: members.block(change, member))
 unblock = _form("unblocked", lambda visit, change, member: members.unblock(change, member))
@@ -72,6 +79,7 @@ set_groups = _form("saved", lambda visit, change, member: members.set_groups(cha
 end_sessions = _form("sessions-ended", lambda visit, change, member: sessions.end_all(change, member.id))
 remove_key = _form("key-removed", _remove_key)
 rename = _form("saved", _rename)
+set_email = _form("saved", _set_email)
 
 
 def new_link(visit: Visit) -> Response:
@@ -79,3 +87,12 @@ def new_link(visit: Visit) -> Response:
         member = visit.chosen_member(change.tx)
         link = invites.create(change, visit.planet.settings, member=member)
     return visit.show("admin_link.html", link=link, qr=qr.as_image(link.url), member=member, uses=1)
+
+
+def send_link(visit: Visit) -> Response:
+    with visit.change() as change:
+        member = visit.chosen_member(change.tx)
+        if not member.email:
+            raise InputError(Phrase("%(name)s has no e-mail address. Enter one first.", name=member.name))
+        invites.create_by_mail(change, visit.planet.settings, member.email, member=member)
+    return visit.done("invite-sent", member=member.id)

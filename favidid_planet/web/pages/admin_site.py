@@ -31,19 +31,20 @@ def set_enrolment(visit: Visit) -> Response:
 
 def import_members(visit: Visit) -> Response:
     planet, chosen = visit.planet, visit.value("encoding")
-    encoding = chosen if chosen in _ENCODINGS else None
+    encoding, send = chosen if chosen in _ENCODINGS else None, bool(visit.value("send"))
     try:
         rows, notes = member_list.read(visit.request.upload("file"), encoding, importing.most_rows(planet))
-        outcomes = importing.import_rows(planet, visit.change, rows)
+        outcomes = importing.import_rows(planet, visit.change, rows, send=send)
     except InputError as error:
         raise InputError(Phrase("Nothing was imported: %(cause)s", cause=error)) from error
-    links = [(each.member.name, each.link) for each in outcomes if each.link]
+    links = [(each.member.name, each.link) for each in outcomes if each.link and not (send and each.member.email)]
     table = member_list.as_csv("name,link", ((name, link.url) for name, link in links))
     return visit.show(
         "admin_imported.html",
         counts=Counter(each.result for each in outcomes),
         notes=[*notes, *(note for each in outcomes for note in each.notes)],
         links=links,
+        mailed=sum(bool(each.link) for each in outcomes) - len(links),
         links_file="data:text/csv;base64," + base64.b64encode(table).decode(),
     )
 

@@ -6,8 +6,6 @@ import functools
 import gettext
 import os
 
-from werkzeug.http import parse_accept_header
-
 from ...settings import LANGUAGES
 from ..request import Request
 
@@ -16,12 +14,7 @@ _FOLDER = os.path.join(os.path.dirname(__file__), "locale")
 
 
 def choose(request: Request) -> str:
-    if request.settings.language != "auto":
-        return request.settings.language
-    # By the language alone: someone who asks for nl-BE before en wants Dutch.
-    accepted = parse_accept_header(request.header("Accept-Language")[:500])
-    wanted = (tag.lower().replace("_", "-").partition("-")[0] for tag, quality in accepted if quality > 0)
-    return next((language for language in wanted if language in LANGUAGES), SOURCE)
+    return request.settings.language if request.settings.language != "auto" else request.locale or SOURCE
 
 
 @functools.cache

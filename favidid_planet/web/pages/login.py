@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from favidid_core.wire import LOGIN_PATH
 
 from ...accounts.planet import Planet
@@ -9,24 +11,34 @@ from .. import guard
 from ..addresses import local_path, with_query
 from ..request import Request
 from ..response import Response, redirect
+from .landing import landing
 from .rendering import render
+
+
+def fragment_in(text: str) -> re.Match[str] | None:
+    """Find a link's fragment in a path or a query, where a mail app has put it by escaping its #, once or twice."""
+    return re.search(r"(?i)(?:#|%23|%2523)(invite|open)(?:=|%3D|%253D)([0-9A-Za-z]{0,200})", text)
 
 
 def show(planet: Planet, request: Request) -> Response:
     query, (first, *others) = request.query, request.domains
     wanted = query.get("next", "")
+    if found := fragment_in(request.route_path) or fragment_in(wanted):
+        address = with_query(request.mount + LOGIN_PATH, next=wanted.partition(found[0])[0])
+        return redirect(f"{address}#{found[1].lower()}={found[2]}", status=302)
     # A browser keeps keys for one origin, so www. would look like a lost key. If the web server sends the visitor
     # straight back, `moved` ends the loop.
     host = request.header("Host").lower()
     if "moved" not in query and host != first.domain and host in (other.domain for other in others):
         kept = {name: query.get(name) for name in ("next", "again", "done")}
         return redirect(with_query(f"{first}{request.mount}{LOGIN_PATH}", **kept, moved=1), status=302)
-    local = local_path(wanted)
+    local, me = local_path(wanted), None if "again" in query else guard.identify(planet, request)
     return render(
         planet,
         request,
         "login.html",
-        me=None if "again" in query else guard.identify(planet, request),
+        me=me,
+        landing=landing(planet, request, me.groups if me else ()),
         enrolment=planet.home.enrolment(),
         origins=request.domains,
         next=local,

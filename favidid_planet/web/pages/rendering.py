@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import json
 import os
+import re
 import time
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 
@@ -17,6 +19,7 @@ from ... import assets
 from ...accounts import devices
 from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
+from ...email_address import as_email
 from ...features import hooks
 from ...home import is_bundled
 from ...phrase import translated
@@ -52,6 +55,9 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         logo=theme.logo_address(home, request),
         themed=theme.has_theme(home),
         features=[feature.name for feature in reversed(planet.settings.features)],
+        contact=planet.settings.contact,
+        can_send=planet.settings.has_hook("events"),
+        has_other_methods=len(planet.settings.methods) > 1,
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
     for feature in hooks("pages", planet.settings.features):
@@ -100,6 +106,7 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
     environment.filters.update(
         said=lambda phrase: translated(phrase, catalogue.gettext),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
+        as_link=_as_link,
         device=devices.describe,
         feature_label=lambda name, kind: translated(_feature_label(name, kind), catalogue.gettext),
         key_label=lambda did: (each := feature_of_key(did)) and each.hook("keys").label(did),
@@ -109,8 +116,15 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
 
 
 def _feature_label(name: str | None, kind: str) -> object:
-    """Return a feature's text for a notice, a log event or a doctor's check, or "" if none has one."""
+    """Return a feature's text for a notice, a log event, a doctor's check or a limit, or "" if none has one."""
     return next(filter(None, (each.LABELS.get((kind, name)) for each in hooks("pages"))), "") if name else ""
+
+
+def _as_link(contact: str) -> str:
+    """Return the URL of the setting `contact`, or "" if it is only text."""
+    if re.fullmatch(r"https?://\S+", contact):
+        return contact
+    return f"mailto:{quote(email, safe='@')}" if (email := as_email(contact)) else ""
 
 
 def _url(mount: str, page: str, /, **values: object) -> str:

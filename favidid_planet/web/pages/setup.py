@@ -17,6 +17,7 @@ from ...accounts import invites, new_home, setup
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError, StoreError
+from ...features import FEATURES, hooks
 from ...home import bundled_docroot, is_bundled
 from ...hosting import site_rules
 from ...hosting.site_client import NoAnswer
@@ -54,8 +55,9 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         return render_bare(request, "refusal.html", 403, cause="https") if as_page else response
     if (request.body_length or 0) > MAX_BODY:
         return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
-    problem, typed = None, {"domains": _with_www_variant(here), "realm": "", "code": "", **_NO_DATABASE}
+    problem, typed = None, {"domains": _with_www_variant(here), "realm": "", "code": "", "contact": "", **_NO_DATABASE}
     try:
+        request.read_form()
         if request.method == "POST":
             typed = {name: one_line(request.form_field(name)) for name in typed}
             setup.require_code(home, typed["code"], request.now)
@@ -69,8 +71,17 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         problem = error
     setup.offer_code(home, request.now)
     offers_mysql = find_spec(DRIVERS["mysql"]) is not None
-    values = {"step": "found", "file": _code_file(home), "problem": problem, "typed": typed, "mysql": offers_mysql}
-    return render_bare(request, "setup.html", 400 if problem else 200, **values)
+    values: dict[str, object] = {
+        "step": "found",
+        "file": _code_file(home),
+        "problem": problem,
+        "typed": typed,
+        "mysql": offers_mysql,
+    }
+    for feature in hooks("setup"):
+        values.update(feature.variables(request))
+    features = [feature.name for feature in FEATURES]
+    return render_bare(request, "setup.html", 400 if problem else 200, features=features, **values)
 
 
 def _to_canonical_domain(here: Origin, address: str) -> Response | None:
@@ -103,6 +114,8 @@ def _create_planet(home: str, docroot: str, request: Request, here: Origin, type
             folder = os.path.relpath(real(docroot), real(home)) if docroot else bundled_docroot(home)
             database = _mysql_url(typed, request.form_field("db_password"))
             text = new_home.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
+            text += new_home.setting_line("contact", typed["contact"], "Contact")
+            text += "".join(feature.settings_text(request) for feature in hooks("setup"))
             link = new_home.create_home(home, text, now=request.now, source=request.address)
         except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error

@@ -28,6 +28,11 @@ ROUTES = {
 }
 
 
+def find(path: str) -> Route | None:
+    is_mangled_link = path.startswith(LOGIN_PATH) and login.fragment_in(path)
+    return ROUTES.get(LOGIN_PATH if is_mangled_link or path == LOGIN_PATH + "/" else path)
+
+
 def _page(who: Who, page: str, show: PageView) -> Callable[..., None]:
     """Add a page, and return the function that adds one of its forms, with the options of `form_route`."""
 
@@ -58,10 +63,12 @@ _form("block", admin_members.block)
 _form("unblock", admin_members.unblock)
 _form("remove", admin_members.remove)
 _form("rename", admin_members.rename)
+_form("email", admin_members.set_email)
 _form("groups", admin_members.set_groups)
 _form("remove-key", admin_members.remove_key)
 _form("end-sessions", admin_members.end_sessions)
 _form("link", admin_members.new_link)
+_form("send-link", admin_members.send_link)
 
 _form = _page(Who.OWNERS, "admin/invites", admin_activity.show_invites)
 _form("make", admin_activity.make_invite)

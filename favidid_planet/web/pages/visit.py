@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH
 
-from ...accounts.members import OWNER
+from ...accounts.members import OWNER, can_sign_in_by_address
 from ...accounts.planet import Change, Planet
 from ...accounts.sessions import SignedIn, is_brief
 from ...errors import InputError, StoreError
+from ...features import hooks
 from ...hosting import monitor
 from ...hosting.gates import Gates
 from ...phrase import Phrase
@@ -68,7 +69,7 @@ class Visit:
         with self.planet.change(self.request.now, self.request.address) as change:
             member = self._recheck(change.tx)
             actor_id = member.id if self._as_owner else None
-            yield change._replace(actor_id=actor_id, key=member.did, mount=self.request.mount)
+            yield change._replace(actor_id=actor_id, key=member.did or member.id, mount=self.request.mount)
 
     def log_reading(self, event: str) -> None:
         """Log an event that changes nothing. On a full disk the line goes to the server's error log."""
@@ -104,6 +105,8 @@ class Visit:
         """Render a template for this member. An admin page also gets the problems of the gates."""
         if self._as_owner and "gate_problems" not in values:
             values.update(self._gate_problems())
+        for feature in hooks("pages", self.planet.settings.features) if self._as_owner else ():
+            values.update(feature.admin_variables(self.planet) if hasattr(feature, "admin_variables") else {})
         return render(
             self.planet,
             self.request,
@@ -118,14 +121,20 @@ class Visit:
             here=self._path,
             address=with_query(self._path, **{name: self.value(name) for name in _LASTING}),
             brief=is_brief(self.member),
+            confirms_by_address=can_sign_in_by_address(self.planet.settings, self._as_member()),
             **values,
         )
+
+    def _as_member(self) -> Member:
+        return Member(self.member.id, self.member.name, self.member.status, self.member.groups, (), self.member.email)
 
     def _gate_problems(self) -> dict[str, object]:
         if not (self.planet.markers.stamp() and self.planet.home.docroot()):
             return {}
         try:
-            return {"gate_problems": monitor.problems(Gates(self.planet, self.change), seconds=_WATCH)}
+            found = monitor.problems(gates := Gates(self.planet, self.change), seconds=_WATCH)
+            monitor.announce(gates, found)
+            return {"gate_problems": found}
         except InputError as error:
             return {"gates_unreadable": error}
 

@@ -1,7 +1,9 @@
 // Adding a passkey, a recovery key or a device.
 
+import { storeKeyFor } from "./consent.js";
 import { addKey, request } from "./edge.js";
 import { page, reloadWithNotice, requireSession } from "./forms.js";
+import { isSupported } from "./keys.js";
 import { $, BASE, all, exclusiveHandler, showMessage } from "./page.js";
 import * as passkey from "./passkey.js";
 import * as recovery from "./recovery.js";
@@ -13,6 +15,7 @@ const pendingKeys = {}; // after a failure, resend the same key: the server may 
 async function add(kind) {
   let member = await requireSession(true);
   if (!member) return;
+  if (kind === "device") return storeKeyFor(member).then(() => reloadWithNotice("device-added"));
   pendingKeys[kind] ??= await (kind === "passkey" ? passkey.create(page.realm, page.name) : recovery.create());
   const key = pendingKeys[kind];
   if (kind === "recovery" && !key.saved) {
@@ -42,3 +45,4 @@ for (const button of all("[data-add]")) {
   button.addEventListener("click", exclusiveHandler(() => add(button.dataset.add), $("#member")));
 }
 if ($("#device")) pollDeviceLink($("#device"));
+isSupported().then((is) => all("[data-needs-keys]").forEach((part) => (part.hidden = !is)));

@@ -1,5 +1,6 @@
 // The Edge's side of the protocol: a challenge, then a proof. Call it only after the person has consented.
 
+import { encodeHeader } from "./firewall.js";
 import { base64url, sign, utf8 } from "./keys.js";
 import { BASE, UserError } from "./page.js";
 
@@ -36,7 +37,7 @@ export function errorFromResponse({ status, headers, body }) {
   if (status === 429) {
     return new UserError("too-many", { minutes: Math.ceil((+headers.get("Retry-After") || 15) / 60) });
   }
-  if (status >= 502 && status <= 504) return new UserError("down");
+  if ([502, 503, 504, 508].includes(status)) return new UserError("down");
   if (REASONS.includes(reason)) return new UserError(reason);
   return new UserError("odd-answer", { cause: reason ?? (status ? `HTTP ${status}` : "HTTP 3xx") });
 }
@@ -69,9 +70,11 @@ export async function createProof(signer) {
 }
 
 /** Return the admission headers. Without `invite` or `join`, an unknown key is refused even where anyone may join. */
-export const admissionHeaders = ({ invite, join, name, kind, brief } = {}) => ({
+export const admissionHeaders = ({ invite, join, name, note, member, kind, brief } = {}) => ({
   ...(invite ? { "F-Invite": invite } : !join && { "F-Join": "no" }),
-  ...(name && { "F-Name": encodeURIComponent(name.toWellFormed?.() ?? name) }),
+  ...(name && { "F-Name": encodeHeader(name) }),
+  ...(note && { "F-Note": encodeHeader(note) }),
+  ...(member && { "F-Member": member }),
   ...(kind && { "F-Kind": kind }),
   ...(brief && { "F-Session": "brief" }),
 });
@@ -88,6 +91,13 @@ export async function signIn(signer, options) {
   const member = await currentMember();
   if (member?.did !== signer.did) throw new UserError("no-cookies");
   return member;
+}
+
+/** Start a session with a link alone. No key signs, so the next sign-in needs a link or a code again. */
+export async function signInWithoutKey(options) {
+  const response = await request("link/accept", { method: "POST", headers: admissionHeaders(options) });
+  if (!response.body.id) throw errorFromResponse(response);
+  return response.body;
 }
 
 /** Return the member of this browser's session, with its CSRF token and the seconds that it stays fresh; or null. */

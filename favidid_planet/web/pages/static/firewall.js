@@ -8,6 +8,18 @@ const PLAIN = /^([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)
 /** Encode an address as the value of `next`, as addresses.py does. */
 export const encodeNext = (address) => (PLAIN.test(address) || address.length > 2000 ? address : `x${hex(address)}`);
 
+const NOT_PLAIN = /[^\w.-]/;
+
+/** Encode text for a header, with the few signs that encodeURIComponent leaves. */
+export const encodeHeader = (text) =>
+  encodeURIComponent(text.toWellFormed?.() ?? text).replace(/[!'()*]/g, (sign) => `%${hex(sign)}`);
+
+/** Return these fields as the body of a request. */
+export const encodeFields = (fields) =>
+  new URLSearchParams(
+    Object.entries(fields).map(([name, value]) => (NOT_PLAIN.test(value) ? [`${name}-hex`, hex(value)] : [name, value])),
+  );
+
 document.addEventListener(
   "formdata",
   ({ target, formData }) => {
@@ -15,7 +27,7 @@ document.addEventListener(
     for (const [name, value] of [...formData]) {
       if (value instanceof File) {
         if (value.name) formData.set(name, value, "upload");
-      } else if (/[^\w.-]/.test(value) && formData.getAll(name).length === 1) {
+      } else if (NOT_PLAIN.test(value) && formData.getAll(name).length === 1) {
         formData.delete(name);
         formData.append(`${name}-hex`, hex(value));
       }

@@ -78,6 +78,7 @@ consent.listen({
       if (consent.mode === "key") await consent.signInWithStoredKey(consent.selectedKey());
       else await consent.signInWithBackupKey(page.id);
     } catch (error) {
+      if (error.messageId === "not-a-member" && consent.mode === "key") consent.show("none");
       if (!(readOnlyForm && error.messageId === "down" && error.signer)) throw error;
       // On a full disk no new session can start, so the proof goes with the form.
       const field = readOnlyForm.elements.proof ?? readOnlyForm.appendChild(document.createElement("input"));
@@ -87,9 +88,13 @@ consent.listen({
   },
   onCancel: () => $("#confirm").close(),
 });
-for (const form of all("form[method=post]")) form.addEventListener("submit", exclusiveHandler(() => send(form), form));
+for (const form of all("form[method=post]:not([data-own-submit])")) {
+  form.addEventListener("submit", exclusiveHandler(() => send(form), form));
+}
 
-storedKeys().then((records) => {
+storedKeys().then(async (records) => {
+  const isHeld = records.some((record) => $(`[data-key="${record.did}"]`));
+  if ($("#not-remembered") && !isHeld && (await consent.canKeepKey())) $("#not-remembered").hidden = false;
   for (const record of records) {
     if (record.name !== page.name) store.put({ ...record, name: page.name }).catch(() => {});
     $(`[data-key="${record.did}"] [data-held]`)?.removeAttribute("hidden");

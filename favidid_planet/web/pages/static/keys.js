@@ -40,6 +40,8 @@ export async function fromSeed(seed) {
   return { did: didOf(publicKey), key: await crypto.subtle.importKey("jwk", jwk, ED25519, false, ["sign"]) };
 }
 
+export const isSupported = () => requireSupport().then(() => true, () => false);
+
 export async function requireSupport() {
   if (!isSecureContext) throw new UserError("https-required");
   try {

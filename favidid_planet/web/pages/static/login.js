@@ -3,7 +3,8 @@
 import * as consent from "./consent.js";
 import { errorFromResponse, host, request, requireCookies, signIn } from "./edge.js";
 import { encodeNext } from "./firewall.js";
-import { base64url, requireSupport, sha256, utf8 } from "./keys.js";
+import { isSupported, requireSupport } from "./keys.js";
+import { isInsideApp, readLink } from "./link.js";
 import {
   $,
   BASE,
@@ -13,6 +14,7 @@ import {
   askToConfirm,
   clearMessages,
   exclusiveHandler,
+  hasMessage,
   markPageReady,
   messageText,
   showError,
@@ -26,24 +28,18 @@ const site = $("#login").dataset;
 const LINK_HEADERS = { invite: "F-Invite", open: "F-Handoff" };
 const JOIN = "join"; // the `link` field of a key that joins without a link
 
-export const link = readLink();
+export let link = readLink(Boolean(site.next));
 // Any other fragment belongs to the page that was asked for.
-export const destination = (site.next || HOME) + (link || !site.next || site.next.includes("#") ? "" : location.hash);
-let linkInfo; // the link's state, name and member, from the Planet
+const fragment = link || !site.next || site.next.includes("#") ? "" : location.hash;
+export const destination = (site.next || site.landing || HOME) + fragment;
+const hasAddressForm = Boolean($("form[data-way~=none], form[data-way~=apply]"));
+const signsInByAddress = Boolean($("form[data-way~=none] [type=email]"));
+let linkInfo; // from the Planet: the link's state, and whom it is for
 let storedKeys = [];
 let pendingRecoveryKey; // on a shared computer, the recovery key to join with
 
-/** Return { kind, token } for a link, even one that is cut off, or null. */
-function readLink() {
-  const [, kind, token] = location.hash.match(/^#(?:.*&)?(invite|open)(?:=|%3D)([^&]*)/i) ?? [];
-  if (kind) return { kind: kind.toLowerCase(), token: token.replace(/(%20|%3E|%22|[.,)])+$/i, "") };
-  return !site.next && location.hash && "#invite".startsWith(location.hash) ? { kind: "invite", token: "" } : null;
-}
-
-const hashToken = async (token) => base64url(await sha256(utf8(token)));
-
 async function fetchLinkInfo() {
-  if (!/^[0-9A-Za-z]{1,200}$/.test(link.token)) return { state: "cut" };
+  if (!link.token) return { state: "cut" };
   try {
     const response = await request("link", { headers: { [LINK_HEADERS[link.kind]]: link.token } });
     if (response.body.state) return response.body;
@@ -55,35 +51,63 @@ async function fetchLinkInfo() {
 
 async function loadStoredKeys() {
   try {
-    storedKeys = await store.list();
+    storedKeys = (await isSupported()) ? await store.list() : [];
   } catch (error) {
-    showError(error);
-    $("#shared").checked = true;
+    if (error.messageId === "newer-store") showError(error);
   }
   consent.setStoredKeys(storedKeys);
 }
 
-const defaultMode = () => (storedKeys.length ? "key" : site.enrolment === "invite" ? "none" : "join");
+const defaultMode = () => (storedKeys.length ? "key" : site.enrolment === "invite" || hasAddressForm ? "none" : "join");
 
 async function start() {
+  consent.show("start");
+  for (const part of all("[data-fallback]")) delete part.dataset.fallback;
   if (!site.hosts.split(" ").includes(host)) throw new UserError("wrong-domain", { address: site.address });
+  if (!isSecureContext) throw new UserError("https-required");
   requireCookies();
   if (site.start === "member" && !link) return showMember();
   linkInfo = link && (await fetchLinkInfo());
-  for (const element of all("[data-name]")) element.textContent = linkInfo?.name ?? "";
-  if (linkInfo?.state === "open" && link.kind === "open") return consent.show("handoff");
-  await requireSupport();
   await loadStoredKeys();
-  if (linkInfo?.state === "open") {
-    // Prefill the name from an interrupted attempt, so that its key is reused.
-    const value = linkInfo.name || ((await keyFromEarlierAttempt())?.name ?? "");
-    Object.assign($("#newcomer"), { value, readOnly: !!linkInfo.name });
-    consent.show(linkInfo.member ? "device" : "invite");
-  } else {
-    consent.show(site.start || defaultMode());
-    if (linkInfo) await showLinkState(linkInfo.state);
+  if (linkInfo?.state === "open") return showLink();
+  consent.show(site.start || defaultMode());
+  if (consent.mode === "key") $("#other-ways")?.removeAttribute("open");
+  if (linkInfo) return showLinkState(linkInfo.state);
+  consent.focus();
+  if (!hasAddressForm) await requireSupport();
+}
+
+/** Ask for consent to use an open link. */
+async function showLink() {
+  consent.setLinkPeople(linkInfo.family ?? [linkInfo], linkInfo.email);
+  for (const element of all("[data-name]")) element.textContent = linkInfo.name;
+  if (link.kind === "open") return consent.show("handoff");
+  // Prefill the name from an interrupted attempt, so that its key is reused.
+  const value = linkInfo.name || ((await keyFromEarlierAttempt())?.name ?? "");
+  Object.assign($("#newcomer"), { value, readOnly: !!linkInfo.name });
+  if (!(consent.linkPerson().has_way_back || (linkInfo.joins && signsInByAddress))) await warnOfOnlyChance();
+  consent.show(linkInfo.joins ? "join" : linkInfo.member || linkInfo.family ? "device" : "invite");
+  consent.focus();
+}
+
+/** Before a link is spent by someone who could not get back in alone, say if this is the wrong browser for it. */
+async function warnOfOnlyChance() {
+  if (!$("#wrong-browser")) return; // an owner's template may lack these parts
+  const cause = !(await consent.canKeepKey()) ? "#no-memory" : isInsideApp() && "#in-app";
+  for (const part of all(cause ? `#wrong-browser, ${cause}` : "#once")) part.hidden = false;
+  $("#link").value = `${location.origin}${location.pathname}${location.search}#invite=${link.token}`;
+  if (linkInfo.contact && $("#owner-address")) {
+    Object.assign($("#owner-address"), { href: `mailto:${linkInfo.contact}`, textContent: linkInfo.contact });
+    $("#contact").hidden = false;
   }
-  if (!linkInfo || linkInfo.state === "open") consent.focus();
+}
+
+/** Go on with a link that a feature has obtained, to which the person has already consented. */
+export async function continueWithLink({ token, ...info }) {
+  [link, linkInfo] = [{ kind: "invite", token }, info];
+  if (!info.name) return showLink();
+  consent.setLinkPeople([info]);
+  return useLink(info);
 }
 
 /** Redirect a signed-in member to the page that they asked for, but only once, in case it redirects back. */
@@ -95,8 +119,9 @@ function showMember() {
 }
 
 async function keyFromEarlierAttempt() {
-  const linkId = await hashToken(link.token);
-  return storedKeys.find((record) => record.link === linkId);
+  if (!storedKeys.length) return undefined;
+  const linkId = await consent.hashToken(link.token);
+  return storedKeys.find((record) => record.link?.startsWith(linkId));
 }
 
 async function showLinkState(state) {
@@ -106,7 +131,7 @@ async function showLinkState(state) {
     consent.show("key");
     showMessage("link-resume", {}, "");
   } else {
-    showMessage(link.kind === "open" && state !== "cut" ? "handoff-ended" : `link-${state}`);
+    showMessage(link.kind === "open" && state !== "cut" ? "handoff-ended" : `link-${state}`, {}, signsInByAddress ? "" : "problem");
   }
 }
 
@@ -116,46 +141,69 @@ export function navigate(address) {
   return new Promise(() => {}); // the form stays busy until the page is gone
 }
 
-const goToWelcome = () => navigate(`${BASE}account/welcome?${new URLSearchParams({ next: encodeNext(destination) })}`);
+function goToWelcome() {
+  const query = new URLSearchParams(site.next ? { next: encodeNext(destination) } : {});
+  return navigate(`${BASE}account/welcome?${query}`);
+}
 
 async function onSubmit() {
   clearMessages();
-  const record = consent.selectedKey();
   if (consent.mode === "handoff") return acceptHandoff();
   if (consent.mode === "passkey" || consent.mode === "recovery") {
     const { kept } = await consent.signInWithBackupKey();
     if (kept) return navigate(destination);
     return navigate(`${BASE}login?${new URLSearchParams({ next: encodeNext(destination), done: "not-kept" })}`);
   }
-  const invite = ["invite", "device"].includes(consent.mode) ? link.token : "";
-  if (record) return signInAndContinue(record, { invite, join: record.link === JOIN, name: record.name });
-  const name = consent.mode === "device" ? linkInfo.name : $("#newcomer").value.trim();
+  if (consent.selectedKey()) return useStoredKey(consent.selectedKey());
+  const person = consent.mode === "join" ? {} : consent.linkPerson();
+  const name = person.name || $("#newcomer").value.trim();
   if (!name) {
     $("#newcomer").focus();
     throw new UserError("no-name");
   }
-  const options = { invite, join: !invite, name };
-  if (consent.isSharedComputer()) return joinOnSharedComputer(options);
-  if (consent.mode === "device" && (await consent.trySignInAs(linkInfo.member))) return navigate(destination);
-  const linkId = invite ? await hashToken(invite) : JOIN;
-  // An earlier attempt may have succeeded, with only its response lost.
-  const earlier = (await store.list()).find((each) => each.link === linkId && each.name === name);
-  return signInAndContinue(earlier ?? (await store.create({ name, link: linkId })), options, true);
+  const note = consent.mode === "join" ? $("#note")?.value.trim() : "";
+  return consent.mode === "join" && !linkInfo?.joins ? joinWithoutLink({ name, note }) : useLink({ ...person, name, note });
 }
 
-async function signInAndContinue(record, options, isNew = false) {
+async function useStoredKey(record) {
+  const options = { invite: consent.mode === "invite" && link.token, join: record.link === JOIN, name: record.name };
   try {
     await consent.signInWithStoredKey(record, options);
   } catch (error) {
-    if (isNew && ["bad-invite", "not-a-member"].includes(error.messageId)) await store.remove(record.did);
-    if (error.messageId === "pending") {
-      await store.put({ ...record, link: "", used: Date.now() }); // if the request is turned down, it is not made again
-      await loadStoredKeys();
-      consent.show("key");
-    }
+    if (error.messageId === "pending") await store.put({ ...record, link: "" });
+    if (error.messageId === "not-a-member" && signsInByAddress) consent.show("none");
     throw error;
   }
   return record.member ? navigate(destination) : goToWelcome();
+}
+
+async function useLink({ member, name, note, has_way_back: hasWayBack }) {
+  const options = { invite: link.token, member: member ?? undefined, name, note };
+  const canComeBack = hasWayBack || (linkInfo.joins && signsInByAddress);
+  if (consent.isSharedComputer() && !canComeBack && (await isSupported())) return joinOnSharedComputer(options);
+  const admitted = await orWaiting(consent.signInWithLink({ ...options, isMailed: Boolean(linkInfo.email) }));
+  // The welcome page offers a second way to sign in, which nobody needs whose mailbox or stored key will do.
+  return canComeBack || !admitted ? navigate(destination) : goToWelcome();
+}
+
+async function joinWithoutLink(details) {
+  await requireSupport();
+  const options = { ...details, join: true };
+  if (consent.isSharedComputer() || !(await consent.canKeepKey())) return joinOnSharedComputer(options);
+  await orWaiting(consent.signInWithNewKey(await consent.keyFor(JOIN, options.name), options));
+  return goToWelcome();
+}
+
+/** Await a sign-in. If it must wait for approval, leave the page ready for the next visit, and say so. */
+async function orWaiting(signingIn) {
+  try {
+    return await signingIn;
+  } catch (error) {
+    if (error.messageId !== "pending") throw error;
+    await loadStoredKeys();
+    consent.show(linkInfo?.email ? "waiting" : "key");
+    throw linkInfo?.email && hasMessage("answer-pending") ? new UserError("answer-pending") : error;
+  }
 }
 
 /** Join without storing a key. The account needs a lasting one, so show a recovery key before the link is used. */
@@ -185,6 +233,7 @@ async function acceptHandoff() {
 }
 
 function onCancel() {
+  for (const part of all("#wrong-browser, #once")) part.hidden = true;
   consent.show("refused");
   showMessage("refused", {}, "");
   $("#again").focus();
@@ -207,4 +256,8 @@ $("#again").addEventListener("click", () => location.reload());
 addEventListener("hashchange", () => location.reload());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 markPageReady();
-start().catch(showError);
+
+function begin() {
+  return start().catch((error) => showError(error, () => (clearMessages(), begin())));
+}
+export const started = begin();

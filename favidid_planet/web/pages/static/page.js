@@ -16,10 +16,17 @@ export class UserError extends Error {
   }
 }
 
+/** Return a message's text, or undefined. A feature's own words come before those of words.html. */
+function findWords(messageId) {
+  const found = [...all("template[data-words]"), $("#words")].map((each) => $(`[data-word="${messageId}"]`, each.content));
+  return found.find(Boolean)?.textContent;
+}
+
+export const hasMessage = (messageId) => findWords(messageId) !== undefined;
+
 export function messageText(messageId, values = {}) {
   if (messageId === "text") return values.text; // the Planet sent it already translated
-  const template = $(`[data-word="${messageId}"]`, $("#words").content).textContent;
-  return template.replace(/\{(\w+)\}/g, (_, name) => values[name]);
+  return findWords(messageId).replace(/\{(\w+)\}/g, (_, name) => values[name]);
 }
 
 export function clearMessages() {
@@ -34,23 +41,30 @@ export function showMessage(messageId, values = {}, tone = "problem") {
   notice.textContent = messageText(messageId, values);
   ($("dialog[open] [data-speak]") ?? $("[data-speak]")).append(notice);
   notice.scrollIntoView({ block: "nearest" });
+  return notice;
 }
 
-export function showError(error) {
-  if (!(error instanceof UserError)) showMessage("unexpected", { cause: error?.name ?? "?" });
-  else showMessage(error.messageId, error.values, error.messageId === "pending" ? "" : "problem");
+/** Show an error. If the site was busy or out of reach, also show a button that calls `retry`. */
+export function showError(error, retry) {
+  if (!(error instanceof UserError)) return showMessage("unexpected", { cause: error?.name ?? "?" });
+  const notice = showMessage(error.messageId, error.values, error.messageId.endsWith("pending") ? "" : "problem");
+  if (retry && /^(down|network)/.test(error.messageId) && hasMessage("retry")) {
+    const button = Object.assign(document.createElement("button"), { type: "button", onclick: () => retry() });
+    button.textContent = messageText("retry");
+    notice.append(button);
+  }
 }
 
 /** Return a handler that runs `action` unless `region` is busy, and shows any error. */
 export function exclusiveHandler(action, region) {
-  return async (event) => {
+  return async function handler(event) {
     event?.preventDefault();
     if (region.getAttribute("aria-busy") === "true") return;
     region.setAttribute("aria-busy", "true");
     try {
       await action();
     } catch (error) {
-      showError(error);
+      showError(error, handler);
     } finally {
       region.removeAttribute("aria-busy");
     }

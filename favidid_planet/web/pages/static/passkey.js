@@ -36,12 +36,14 @@ export async function create(realm, name) {
     authenticatorSelection: { residentKey: "required", requireResidentKey: true, userVerification },
   };
   const credential = await webauthn("create", options, "passkey-not-made");
-  const { prf } = credential.getClientExtensionResults();
-  if (prf?.results) return signerFromCredential(credential);
-  // Some authenticators return the bytes only on use, not on creation.
-  if (prf?.enabled) return use([{ type: "public-key", id: credential.rawId }], "passkey-not-made");
-  // Ask the password manager to drop a passkey that will never work.
-  const unusable = { rpId: location.hostname, credentialId: credential.id };
-  PublicKeyCredential.signalUnknownCredential?.(unusable).catch(() => {});
-  throw new UserError("passkey-unsupported");
+  try {
+    if (credential.getClientExtensionResults().prf?.enabled === false) throw new UserError("passkey-unsupported");
+    // Some providers give the bytes only on creation, and some only on use. Only a use shows that signing in works.
+    return await use([{ type: "public-key", id: credential.rawId }], "passkey-not-made");
+  } catch (error) {
+    // Ask the password manager to drop a passkey that will never work.
+    const unusable = { rpId: location.hostname, credentialId: credential.id };
+    PublicKeyCredential.signalUnknownCredential?.(unusable).catch(() => {});
+    throw error;
+  }
 }

@@ -66,9 +66,15 @@ export async function create(details) {
   throw new UserError("no-storage");
 }
 
+/** Ask the browser not to clear the keys when it needs room. Not Firefox, which would put a question to the person. */
+function askToPersist() {
+  if (!navigator.userAgent.includes("Firefox/")) navigator.storage?.persist?.().catch(() => {});
+}
+
 /** Record that a key has signed in, and remove that member's earlier key from this browser. */
 export async function recordSignIn(record, member) {
   await put({ ...record, name: member.name, member: member.id, link: "", used: Date.now() });
+  askToPersist();
   for (const other of await list()) {
     if (other.member === member.id && other.did !== record.did) await remove(other.did);
   }

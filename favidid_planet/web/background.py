@@ -1,0 +1,56 @@
+"""Starting the background work from a request, without making its visitor wait."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from contextlib import suppress
+
+from ..accounts import background
+from ..accounts.planet import Planet
+from ..errors import StoreError
+from ..store import schedule
+from .request import Request
+
+_HEAD_START = 0.15  # seconds for the response, so that its timing does not show that there was work
+_PATIENCE_UNDER_CGI = 60  # seconds; a host counts each process
+
+
+def start_if_due(planet: Planet, request: Request) -> None:
+    try:
+        if not planet.database.query(schedule.is_due, request.now):
+            return
+        if request.environ.get("wsgi.run_once") and hasattr(os, "fork"):
+            _fork(planet)
+        else:
+            threading.Thread(target=_work, args=(planet, schedule.LONGEST_WAIT), name="favidid", daemon=True).start()
+    except (
+        StoreError,
+        OSError,
+        RuntimeError,
+    ) as error:  # at the host's limit of processes, a later request tries again
+        request.report(f"The background work could not start. {error}")
+
+
+def _fork(planet: Planet) -> None:
+    """Work in a process of its own. The web server waits until every process has closed the response."""
+    planet.database.close()
+    if os.fork():
+        return
+    try:
+        os.setsid()
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for descriptor in range(3):
+            os.dup2(nothing, descriptor)
+        os.closerange(3, 1024)
+        _work(planet, _PATIENCE_UNDER_CGI)
+    finally:
+        os._exit(0)
+
+
+def _work(planet: Planet, patience: float) -> None:
+    time.sleep(_HEAD_START)
+    with suppress(StoreError):  # the next request reports that, and starts the work again
+        background.run(planet, patience)
+    planet.database.close()
