@@ -50,7 +50,7 @@ def phone(visit):
 def ask(person, address=ANN):
     person.page.locator("input[type=email]").fill(address)
     person.press("E-mail me a code")
-    person.sees("Check your e-mail")
+    person.sees("Check your inbox")
 
 
 def enter(person, code, button="Sign in"):

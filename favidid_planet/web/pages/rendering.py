@@ -106,6 +106,7 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
     environment.filters.update(
         said=lambda phrase: translated(phrase, catalogue.gettext),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
+        monogram=_monogram,
         as_link=_as_link,
         device=devices.describe,
         feature_label=lambda name, kind: translated(_feature_label(name, kind), catalogue.gettext),
@@ -118,6 +119,12 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
 def _feature_label(name: str | None, kind: str) -> object:
     """Return a feature's text for a notice, a log event, a doctor's check or a limit, or "" if none has one."""
     return next(filter(None, (each.LABELS.get((kind, name)) for each in hooks("pages"))), "") if name else ""
+
+
+def _monogram(realm: str) -> str:
+    """Return the letter that stands in for a logo: that of the first word that is too long to be an article."""
+    words = re.findall(r"\w+", realm)
+    return next((word for word in words if len(word) > 3 or word.isupper()), realm)[:1].upper()
 
 
 def _as_link(contact: str) -> str:

@@ -18,6 +18,7 @@ async function post(path, fields) {
 
 function showCodeForm(email) {
   $("#mail-address").value = $("#mail-sent-to").textContent = email;
+  digits.setAttribute("autocomplete", "one-time-code"); // only now, so that a page never has two such fields in waiting
   consent.show("code");
   digits.focus();
 }
