@@ -4,12 +4,14 @@ import hashlib
 import itertools
 
 import pytest
+import requests
 from nacl.signing import SigningKey
 
 from favidid_edge import Identity, recovery
 from tests.rig import webdriver
 from tests.rig.pages import BASE
 
+ANN = "ann@example.org"
 # WebKitGTK refuses a seed with a zero in front in PKCS#8. The last one's public key starts with a zero.
 AWKWARD = [
     bytes(32),
@@ -85,3 +87,29 @@ def test_every_seed_gives_the_key_that_libsodium_gives(new_browser, serve):
     for seed, (did, is_extractable, signature) in zip(seeds, browser.run(script, list(map(list, seeds)))):
         assert (did, is_extractable) == (Identity.from_seed(seed).did, False)
         assert SigningKey(seed).verify_key.verify(b"hello", bytes(signature))
+
+
+def test_way_back_by_mail_from_the_zip(new_browser, host, smtp):
+    site = host().set_up()
+    site.set(f"mail = {smtp.url}")
+    site.run("protect", "/members")
+    site.run("invite", "--name", "Ann", "--email", ANN)
+    (ann := new_browser()).open(smtp.next(ANN).link)
+    ann.press("Join as Ann")
+    ann.sees("members only")
+    member = ann.me()["id"]
+
+    ann.run("await new Promise((done) => (indexedDB.deleteDatabase('favidid').onsuccess = done))")
+    requests.delete(ann.url + "/cookie", timeout=60).raise_for_status()
+    for browser in (ann, new_browser()):
+        browser.open(site.url + "/members/")
+        browser.fill("input[type=email]", ANN)
+        browser.press("E-mail me a code")
+        browser.fill("[autocomplete=one-time-code]", smtp.next(ANN).code)
+        browser.press("Sign in")
+        browser.sees("members only")
+        assert browser.me()["id"] == member
+    sign_out(ann, site)
+    ann.press("Sign in as Ann")
+    ann.sees("members only")
+    assert len(site.members()["Ann"]["keys"]) == 3

@@ -3,10 +3,12 @@
 import asyncio
 import email.policy
 import re
+import shutil
 import threading
 import time
 from contextlib import contextmanager
 
+import pytest
 from aiosmtpd.controller import Controller
 
 from .pages import BASE, HTML
@@ -98,6 +100,17 @@ def mail_server(**options):
         yield server
     finally:
         server.stop()
+
+
+def sendmail_in(folder, server):
+    """Put msmtp, which is a real sendmail, in a folder under that name. It hands its mail to this server."""
+    if not shutil.which("msmtp"):
+        pytest.skip("msmtp is not installed")
+    folder.mkdir()
+    options = f"--file=/dev/null --host=127.0.0.1 --port={server.port}"
+    (folder / "sendmail").write_text(f'#!/bin/sh\nexec {shutil.which("msmtp")} {options} "$@"\n')
+    (folder / "sendmail").chmod(0o755)
+    return folder
 
 
 def join_senders():

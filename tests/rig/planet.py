@@ -108,6 +108,9 @@ class Home:
     def link(self, *options):
         return self.json("invite", *options)["url"]
 
+    def doctor_findings(self):
+        return json.loads(self.attempt("doctor", "--json").stdout)
+
     def age_sessions(self):
         self.sql("UPDATE sessions SET created = created - 601")
 

@@ -9,10 +9,11 @@ from contextlib import contextmanager, suppress
 
 from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError
-from ...home import chown_to_parent
+from ...home import Home, chown_to_parent
 from ...store import meta, schedule
 from . import delivery, outbox
 from .outbox import HOUR, Priority
+from .settings import MailSettings
 
 _SENDERS = 3  # at once. The first sends everything, and the others only codes, so that a slow mail delays no sign-in
 _CHECKED = "mail-checked"
@@ -33,7 +34,7 @@ def run(planet: Planet, patience: float) -> str:
 
 
 def _work(planet: Planet, patience: float) -> str:
-    settings, deadline = planet.home.settings_data(), time.monotonic() + 10 * patience
+    deadline = time.monotonic() + 10 * patience
     while True:
         problem = delivery.deliver(planet)
         if _check_hourly(planet):
@@ -42,16 +43,16 @@ def _work(planet: Planet, patience: float) -> str:
             due = delivery.next_due(change.tx, planet, now)
             next_check = int(meta.get(change.tx, _CHECKED) or 0) + HOUR
             schedule.set_due(change.tx, min(next_check, due or next_check))
-        if due is None or due > now + patience or not _wait_until_due(planet, settings, deadline):
+        if due is None or due > now + patience or not _wait_until_due(planet, deadline):
             return problem
 
 
-def _wait_until_due(planet: Planet, settings: bytes, deadline: float) -> bool:
+def _wait_until_due(planet: Planet, deadline: float) -> bool:
     """Return True once there is work, or False at the deadline, or when the owner has changed the settings."""
     with suppress(SettingsError):
         while time.monotonic() < deadline:
             time.sleep(1)
-            if planet.home.settings_data() != settings:
+            if Home(planet.home.path).settings.of(MailSettings) != planet.settings.of(MailSettings):
                 break
             if planet.database.query(schedule.is_due, time.time()):
                 return True
