@@ -1,4 +1,4 @@
-"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, and an owner's link."""
+"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, its mail, and an owner's link."""
 
 import os
 import shlex
@@ -8,11 +8,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import requests
 
 MODULES = {"favidid": "favidid_edge.cli", "favidid-planet": "favidid_planet.cli"}
+# It stands in for the host's sendmail, and sends nothing: it adds each mail's text to a file, which the demo shows.
+SENDMAIL = """
+import email, email.policy, sys
+mail = email.message_from_binary_file(sys.stdin.buffer, policy=email.policy.default)
+text = f"To: {mail['To']}\\nSubject: {mail['Subject']}\\n\\n{mail.get_body(['plain']).get_content()}"
+with open(sys.argv[1], "a", encoding="utf-8") as mailbox:
+    mailbox.write("\\n" + "".join(f"  | {line}\\n" for line in text.splitlines()))
+"""
 SITE = Path(__file__).resolve().parent / "site"
 
 
@@ -43,7 +52,18 @@ def first_answer(url, server):
     sys.exit("The demo stops here: the server did not start.")
 
 
-def tour(url, server):
+def catch_mail(folder):
+    """Put a sendmail of our own first on PATH, and return the file that it writes to."""
+    program, mailbox = Path(folder, "bin/sendmail"), Path(folder, "mailbox")
+    program.parent.mkdir()
+    program.write_text(f"#!/bin/sh\nexec {shlex.join([sys.executable, '-c', SENDMAIL, str(mailbox)])}\n")
+    program.chmod(0o755)
+    mailbox.touch()
+    os.environ.update(PATH=f"{program.parent}{os.pathsep}{os.environ['PATH']}", FAVIDID_MAIL="sendmail")
+    return mailbox
+
+
+def tour(url, server, mailbox):
     answer = first_answer(url, server)
     step("2. A visitor with no session gets a challenge instead of the page")
     print(f"GET {url}/ -> {answer.status_code}\nWWW-Authenticate: {answer.headers['WWW-Authenticate']}")
@@ -56,13 +76,21 @@ def tour(url, server):
     run("favidid", "get", f"{url}/")
     step("6. The Planet has written it all down")
     run("favidid-planet", "log")
+    step("7. An invite by e-mail. The demo sends no mail, and shows it here")
+    run("favidid-planet", "invite", "--name", "Test Member", "--email", "member@example.org")
+    for _ in range(100):  # the server may be the one that sends it
+        if text := mailbox.read():
+            break
+        time.sleep(0.1)
+    print(text, end="", flush=True)
 
 
-def main(folder):
+def main(folder, stack):
     for name in [name for name in os.environ if name.startswith("FAVIDID_")]:
         del os.environ[name]
     homes = {"FAVIDID_HOME": f"{folder}/planet", "FAVIDID_EDGE_HOME": f"{folder}/edge"}
     os.environ.update(homes)
+    mailbox = stack.enter_context(open(catch_mail(folder), encoding="utf-8"))
     with socket.create_server(("127.0.0.1", 0)) as probe:
         domain = f"localhost:{probe.getsockname()[1]}"
 
@@ -71,8 +99,8 @@ def main(folder):
     print("$ favidid-planet serve --site", shlex.quote(str(SITE)), flush=True)
     server = subprocess.Popen([sys.executable, "-m", MODULES["favidid-planet"], "serve", "--site", str(SITE)])
     try:
-        tour(f"http://{domain}", server)
-        step("7. Open this link in a browser, and you are the owner")
+        tour(f"http://{domain}", server, mailbox)
+        step("8. Open this link in a browser, and you are the owner")
         print(owners_link, flush=True)
         if not (sys.stdin.isatty() and sys.stdout.isatty()):
             print("That needs the demo to keep serving, which it does only in a terminal.")
@@ -82,8 +110,11 @@ def main(folder):
             print(f'export PATH={shlex.quote(os.path.dirname(sys.executable))}:"$PATH"')
             print(f"favidid get http://{domain}/Favicond_/favidid/me")
             print("favidid-planet members block 'New Member'")
-            print(f"favidid get http://{domain}/", flush=True)
-            server.wait()
+            print(f"favidid get http://{domain}/")
+            step(f"Or open http://{domain}/ in a private window, and enter member@example.org. Its mail appears below.")
+            while server.poll() is None:
+                print(mailbox.read(), end="", flush=True)
+                time.sleep(0.2)
     finally:
         server.terminate()
         server.wait()
@@ -91,8 +122,8 @@ def main(folder):
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="favidid-demo-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="favidid-demo-") as scratch, ExitStack() as files:
         try:
-            main(scratch)
+            main(scratch, files)
         except KeyboardInterrupt:
             print("\nStopped.")

@@ -106,10 +106,12 @@ def _log_restore(planet: Planet, change: Change) -> None:
 
 
 def _gains(restored: members.Member, current: members.Member | None) -> bool:
-    """Return whether the restore gives this member access, a group or a key that they do not have now."""
+    """Return whether the restore gives this member access, a group, a key or an address that they do not have now."""
     if restored.status != "active":
         return False
     if current is None or current.status != "active":
+        return True
+    if restored.email not in (None, current.email):
         return True
     return not {*restored.groups, *restored.keys} <= {*current.groups, *current.keys}
 

@@ -11,6 +11,7 @@ from ..settings import Settings
 from ..store.database import Tx
 from ..store.deferred import DeferredTx
 from ..store.members import Member, by_email, by_key, by_listing, by_name, everyone, key_was_removed
+from ..store.sessions import live
 from . import invites, members
 from .member_list import MAX_ROWS, BadRow, Row, at_line
 from .planet import Change, Changing, Planet
@@ -68,7 +69,7 @@ def _identifiers(row: Row) -> tuple[str, ...]:
 
 def _apply(change: Change, settings: Settings, rows: Iterable[Row]) -> list[Outcome]:
     # Every row is matched before the first is applied, so that the order of the rows does not matter.
-    matched = [(row, _match(change.tx, row)) for row in _distinct(rows)]
+    matched = [(row, _match(change.tx, row, change.now)) for row in _distinct(rows)]
     lines: dict[str, int] = {}
     for row, member in matched:
         if member and lines.setdefault(member.id, row.line) != row.line:
@@ -99,8 +100,23 @@ def _distinct(rows: Iterable[Row]) -> Iterator[Row]:
             raise BadRow(row.line, Phrase("line %(line)s has the same DID. Make them one row.", line=earlier.line))
 
 
-def _match(tx: Tx, row: Row) -> Member | None:
-    return _match_keys(tx, row) if row.keys else _match_name(tx, row)
+def _match(tx: Tx, row: Row, now: float) -> Member | None:
+    if row.keys:
+        return _match_keys(tx, row)
+    # Only an owner, or whoever reads that mailbox, can have given a member the row's address.
+    same = [each for each in by_email(tx, row.email) if _has_name(each, row)] if row.email else []
+    member = same[0] if len(same) == 1 else _match_name(tx, row, now)
+    if member and row.email and member.email not in (None, row.email) and not {*row.groups} <= {*member.groups}:
+        problem = Phrase(
+            "%(name)s has another address. If this is them, correct one of the two. If not, use a different name.",
+            name=members.label(member),
+        )
+        raise BadRow(row.line, problem)
+    return member
+
+
+def _has_name(member: Member, row: Row) -> bool:
+    return member.name.casefold() == row.name.casefold()
 
 
 def _match_keys(tx: Tx, row: Row) -> Member | None:
@@ -117,25 +133,22 @@ def _match_keys(tx: Tx, row: Row) -> Member | None:
     return next(iter(holders), None)
 
 
-def _match_name(tx: Tx, row: Row) -> Member | None:
-    """Find a row's member by name. Anyone can join under any name, so only an imported or new one counts.
-
-    So does one with the row's name and address, since only an owner or that mailbox can give a member an address.
-    """
-    if row.email:
-        same = [each for each in by_email(tx, row.email) if each.name.casefold() == row.name.casefold()]
-        if len(same) == 1:
-            return same[0]
+def _match_name(tx: Tx, row: Row, now: float) -> Member | None:
+    """Find a row's member by name. Anyone can join under any name, so only one who is listed or not in counts."""
     if listed := by_listing(tx, row.name):
         # After a rename, the old name may have passed to someone else.
-        if listed.name.casefold() == row.name.casefold() or set(row.groups) <= set(listed.groups):
+        if _has_name(listed, row) or set(row.groups) <= set(listed.groups):
             return listed
         doubtful = listed
     else:
         namesakes = by_name(tx, row.name)
-        new = [member for member in namesakes if member.is_new]
-        if len(new) == 1 or not namesakes:
-            return next(iter(new), None)
+        outside = [
+            member
+            for member in namesakes
+            if member.is_new or not (member.keys or member.email or row.email or live(tx, now, member.id))
+        ]
+        if len(outside) == 1 or not namesakes:
+            return next(iter(outside), None)
         doubtful = namesakes[0]
     problem = Phrase(
         "this could be the member %(name)s. If it is, put their DID in the row. If not, use a different name.",
@@ -159,7 +172,9 @@ def _update(change: Change, row: Row, before: Member) -> Outcome:
         member = members.add_key(change, member, key)
     if row.keys:
         member = members.rename(change, member, row.name)
-    member = members.set_email(change, member, member.email or row.email)
+    # Not for a member who was renamed, whose old name may be someone else's now, or whose address was removed.
+    if not member.email and member.email_verified is None and (row.keys or _has_name(member, row)):
+        member = members.set_email(change, member, row.email)
     notes = tuple(at_line(row.line, note) for note in _differences(row, member))
     return Outcome(row.line, member, "unchanged" if member == before else "changed", notes=notes)
 
@@ -172,9 +187,9 @@ def _differences(row: Row, member: Member) -> Iterator[Phrase]:
         yield Phrase("%(name)s stays in %(groups)s.", name=name, groups=", ".join(others))
     if row.email and row.email != member.email:
         hint = f"To change it: favidid-planet members set {member.id} --email ADDRESS"
-        yield Phrase("%(name)s keeps the address %(address)s.", hint, name=name, address=member.email)
-    if member.is_new:
+        yield Phrase("%(name)s was not given the address %(address)s.", hint, name=name, address=row.email)
+    if not (member.keys or member.email):
         hint = f"For a new link: favidid-planet invite --member {member.id}"
         yield Phrase("%(name)s has no key yet.", hint, name=name)
-    elif not row.keys and member.name.casefold() != row.name.casefold():
+    elif not row.keys and not _has_name(member, row):
         yield Phrase("%(name)s was imported as %(old)s, so this row makes no new member.", name=name, old=row.name)

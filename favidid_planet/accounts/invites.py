@@ -154,11 +154,8 @@ def _person(settings: Settings, member: Member, invite: invites.Invite) -> dict[
     return {"member": member.id, "name": name, **{flag: True for flag, is_set in flags.items() if is_set}}
 
 
-def revoke(change: Change, reference: str) -> str:
-    """Revoke an invite given by its id, its token or its link, and return its id.
-
-    A member who was made for it and never came in goes too, or they could still sign in by mail.
-    """
+def revoke(change: Change, settings: Settings, reference: str) -> str:
+    """Revoke an invite given by its id, its token or its link, and return its id."""
     tx, token = change.tx, reference.rpartition("#invite=")[2]
     # Not by_token, which hides a link that was made while the clock was ahead, and will work when it gets there.
     linked = invites.ever_by_token(tx, token_hash(token))
@@ -167,6 +164,11 @@ def revoke(change: Change, reference: str) -> str:
         raise InputError(Phrase("No open invite has that id or link.", hint="See: favidid-planet invites list"))
     invites.end(change.tx, invite.original_id)
     change.log("invite-revoked", invite.member_id, f"invite {invite.id}")
-    if invite.made_member and (member := by_id(tx, invite.member_id or "")) and member.is_new:
-        members.remove(change, member)
+    member = by_id(tx, invite.member_id or "")
+    # Someone who never came in must not get in by a mailed code instead.
+    if member and member.is_new and not invites.any_live_for(tx, member.id, change.now):
+        if invite.made_member:
+            members.remove(change, member)
+        elif members.can_sign_in_by_address(settings, member):
+            members.set_email(change, member, None)
     return invite.id

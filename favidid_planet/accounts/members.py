@@ -18,6 +18,7 @@ from ..settings import Settings
 from ..store import invites, members
 from ..store.database import Tx
 from ..store.members import Member
+from ..store.sessions import delete_keyless
 from . import sessions
 from .planet import Change
 from .tokens import new_id
@@ -191,7 +192,10 @@ def remove_key(change: Change, member: Member, did: str) -> None:
     """Remove a key, and end its sessions and the links that its holder may have."""
     members.delete_key(change.tx, did, change.now)
     invites.end_bound_to(change.tx, member.id)  # whoever has the key may also have the link that added it
-    invites.end_made_with(change.tx, [did])
+    # They may also have used it to make a link, and so have a session with no key.
+    invites.end_made_with(change.tx, [did, member.id])
+    delete_keyless(change.tx, member.id)
+    members.set_joined(change.tx, member.id)
     change.log("key-removed", member.id, did)
 
 
@@ -212,7 +216,7 @@ def set_email(change: Change, member: Member, email: str | None) -> Member:
     if member.email:
         invites.end_sent_to(change.tx, member.email, member.id)
         change.announce("email-changed", member, email or "")
-    return member._replace(email=email, email_verified=None)
+    return member._replace(email=email, email_verified=None if email else 0)
 
 
 def verify_email(change: Change, member: Member) -> Member:
@@ -238,6 +242,8 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
             members.set_groups(change.tx, member.id, groups)
         if OWNER in member.groups and OWNER not in groups:
             _end_links_made_by(change, member)  # or they could keep one that makes them owner again
+        if OWNER in groups and OWNER not in member.groups and member.email:
+            invites.end_sent_to(change.tx, member.email, member.id)  # they were not meant to let in an owner
         change.log("groups-changed", member.id, ", ".join(groups) or "none")
     return member._replace(groups=groups)
 

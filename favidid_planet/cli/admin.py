@@ -88,9 +88,9 @@ def list_invites(as_json: bool) -> None:
 @invites_group.command("revoke")
 @click.argument("reference", metavar="ID_OR_LINK")
 def revoke_invite(reference: str) -> None:
-    """Make an invite stop working."""
-    with open_change() as change:
-        invite_id = invites.revoke(change, reference.strip())
+    """Make an invite stop working. Whoever it was for, if they never came in, cannot sign in by e-mail either."""
+    with open_change(planet := open_planet()) as change:
+        invite_id = invites.revoke(change, planet.settings, reference.strip())
     click.echo(f"Revoked invite {invite_id}.")
 
 

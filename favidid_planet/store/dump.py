@@ -122,6 +122,11 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
 
 
 def replace_all(tx: Tx, stage: Tx) -> None:
+    """Replace all that a backup holds. The outbox stays, though deleting a member deletes their rows in it."""
+    names = [name for name in columns(stage, "outbox") if name != "id"]
+    queued = [dict(zip(names, row)) for row in tx.execute(select_all("outbox", names))]
     for table in reversed(_backed_up()):
         tx.execute(f"DELETE FROM {table}")
     insert(tx, rows(stage))
+    restored = {row[0] for row in stage.execute("SELECT id FROM members")}
+    insert(tx, (("outbox", row) for row in queued if row["member_id"] in restored))

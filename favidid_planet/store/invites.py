@@ -73,6 +73,10 @@ def by_id(tx: Tx, invite_id: str, now: float) -> Invite | None:
     return _invite(row) if row else None
 
 
+def any_live_for(tx: Tx, member_id: str, now: float) -> bool:
+    return bool(tx.execute(_SELECT_LIVE + "AND member_id = ? LIMIT 1", (int(now), member_id)).fetchall())
+
+
 def newest(tx: Tx, now: float, window: Window) -> list[Invite]:
     rows = tx.execute(_SELECT_LISTED + "ORDER BY created DESC, id DESC LIMIT ? OFFSET ?", (int(now), int(now), *window))
     return [_invite(row) for row in rows]

@@ -15,8 +15,8 @@ class Member(NamedTuple):
     groups: tuple[str, ...]
     keys: tuple[str, ...]
     email: str | None = None
-    email_verified: int | None = None  # when something that was sent to that address was last used
-    has_joined: int = 0  # set for those who can be in without a key, or have been
+    email_verified: int | None = None  # when something sent to that address was last used. 0 once it was removed
+    has_joined: int = 0  # set for those who have been in, if no key shows that
     locale: str | None = None  # the language of their browser
 
     @property
@@ -138,7 +138,9 @@ def set_name(tx: Tx, member_id: str, name: str) -> None:
 
 
 def set_email(tx: Tx, member_id: str, email: str | None) -> None:
-    tx.execute("UPDATE members SET email = ?, email_verified = NULL WHERE id = ?", (email, member_id))
+    tx.execute(
+        "UPDATE members SET email = ?, email_verified = ? WHERE id = ?", (email, None if email else 0, member_id)
+    )
 
 
 def set_email_verified(tx: Tx, member_id: str, now: float) -> None:

@@ -111,3 +111,7 @@ def by_id(tx: Tx, session_id: str) -> Session | None:
 def delete(tx: Tx, session_id: str) -> None:
     """Delete a session, and those that were handed off from it."""
     tx.execute("DELETE FROM sessions WHERE id = ?", (session_id,))
+
+
+def delete_keyless(tx: Tx, member_id: str) -> None:
+    tx.execute("DELETE FROM sessions WHERE member_id = ? AND did IS NULL", (member_id,))

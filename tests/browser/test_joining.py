@@ -211,7 +211,8 @@ def test_shared_computer_keeps_no_key_and_the_person_takes_one_along(person, sit
 
 def test_key_is_forgotten_only_after_a_question(ada):
     ada.sign_out()
-    ada.page.get_by_text("Details").click()
+    for folded in ("Other ways to sign in", "Details"):
+        ada.page.get_by_text(folded).click()
     ada.sees(ada.stored()[0]["did"])
     ada.press("Forget me in this browser")
     ada.press("Cancel", ada.page.get_by_role("dialog"))

@@ -5,21 +5,20 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.rig import hosting
-from tests.rig.browser import look
+from tests.rig import apache, hosting
+from tests.rig.browser import MAIL_APP, NO_ED25519, NO_STORAGE, look
 from tests.rig.mail import add, settle
 
 PHONE = {"viewport": {"width": 390, "height": 760}, "has_touch": True, "is_mobile": True, "ignore_https_errors": True}
-MAIL_APP = "Mozilla/5.0 (Linux; Android 14; Pixel 8 Build/UQ1A; wv) AppleWebKit/537.36 Version/4.0 Chrome/140.0 Mobile"
 ANN = "ann@example.org"
-NO_ED25519 = """const real = crypto.subtle.importKey.bind(crypto.subtle);
-    crypto.subtle.importKey = (...all) => all[2].name === "Ed25519" ? Promise.reject(new Error()) : real(...all)"""
-NO_STORAGE = "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }"
 
 
 @pytest.fixture
-def hosted(chromium, host, smtp):
-    site = host().set_up()
+def hosted(chromium, host, smtp, request):
+    has_firewall = hasattr(request, "param")
+    if has_firewall and not apache.CRS.exists():
+        pytest.skip("ModSecurity's core rule set is not installed")
+    site = host(more=apache.modsecurity() if has_firewall else "").set_up()
     site.set(f"mail = {smtp.url}")
     (site.home / "favidid.ini").write_text(
         re.sub("(?m)^realm =.*", "realm = The Chess Club", (site.home / "favidid.ini").read_text())
@@ -99,6 +98,7 @@ def test_a_members_first_month_needs_no_owner(hosted, smtp, phone):
     assert [mail.to for mail in smtp.mails] == [ANN] * 4  # the invite and three codes: no notice, and none to an owner
 
 
+@pytest.mark.parametrize("hosted", ["behind ModSecurity"], indirect=True)
 def test_stranger_asks_to_join_and_both_sides_hear(hosted, smtp, phone):
     (olga := phone(hosted)).open(f"login#invite={hosted.owner_token}")
     olga.fill("Your name", "Olga")

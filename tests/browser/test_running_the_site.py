@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rig.browser import put_page
-from tests.rig.pages import ADMIN, BASE, CHANGES, METHODS
+from tests.rig.pages import ADMIN, BASE, CHANGES, METHODS, NEED_MAIL
 from tests.rig.planet import Home
 from tests.rig.servers import ROOT, free_port, running
 
@@ -62,6 +62,8 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
 
 
 def test_route_table_refuses_a_browser_that_is_no_owner_or_sends_no_token(ada, owner, site):
+    admin, changes = ([page for page in pages if page not in NEED_MAIL] for pages in (ADMIN, CHANGES))
+
     def statuses(person, pages, csrf):
         person.open("account")
         person.expected = ["status of 403"]
@@ -73,8 +75,8 @@ def test_route_table_refuses_a_browser_that_is_no_owner_or_sends_no_token(ada, o
         return person.page.evaluate(script, [[[BASE + page, METHODS[page]] for page in pages], form])
 
     before = site.stored()
-    assert statuses(ada, ADMIN, csrf=True) == [403] * len(ADMIN)
-    assert statuses(owner, CHANGES, csrf=False) == [403] * len(CHANGES)
+    assert statuses(ada, admin, csrf=True) == [403] * len(admin)
+    assert statuses(owner, changes, csrf=False) == [403] * len(changes)
     assert site.stored() == before
     assert statuses(owner, ["admin", "admin/member/rename"], csrf=True) == [200, 200]
 
@@ -135,7 +137,7 @@ def test_name_stays_text_on_every_page(person, site, name):
     eve.open("account")
     expect(eve.page.get_by_role("textbox", name="Your name")).to_have_value(name)
     eve.page.get_by_text("Rename and details").click()
-    eve.fill("Name of this key", name)
+    eve.fill("Name", name)
     eve.press("Rename")
     eve.sees("Saved.")
     link = site.link("--member", name)
@@ -146,7 +148,8 @@ def test_name_stays_text_on_every_page(person, site, name):
     eve.press("Remove")
     eve.sees(f"Remove {name}, with all their keys?")
     eve.sign_out()
-    eve.page.get_by_text("Details").click()
+    for folded in ("Other ways to sign in", "Details"):
+        eve.page.get_by_text(folded).click()
     eve.press("Forget me in this browser")
     eve.sees(f"Make this browser forget {name}?")
 
@@ -159,6 +162,7 @@ def test_member_renames_ends_sessions_and_removes_this_browsers_key(ada, person)
         phone.recover(text)
         phone.is_in()
         ada.open("account")
+        ada.page.get_by_text("Where you are signed in").click()
         ada.press(button)
         ada.sees("Those sessions have ended")
         assert (phone.status(), ada.status()) == (401, 200)
@@ -170,7 +174,7 @@ def test_member_renames_ends_sessions_and_removes_this_browsers_key(ada, person)
     assert [record["name"] for record in ada.stored()] == ["Ada L"]
     ada.press("Remove", ada.row("In this browser").filter(has_text="Chrome"))
     ada.press("Yes")
-    ada.sees("The key was removed")
+    ada.sees("It was removed")
     ada.sees("does not recognise this browser")
     assert (ada.stored(), ada.status()) == ([], 401)
 

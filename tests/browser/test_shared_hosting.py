@@ -80,8 +80,6 @@ def test_owner_goes_from_the_zip_to_a_protected_folder(host, newcomer, mode):
     ada.fill("Your name", "Ada <b>")
     ada.press("Join")
     ada.press("Continue")
-    ada.sees("public")
-    ada.open("/members/")
     ada.is_in("/members/")
     ada.sign_out()
     ada.open("/members/hello.php?from=mail")
@@ -247,7 +245,7 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
 
     ed, wanted = newcomer(site), "/Members'%20Area/?page=2&sort=name"
     ed.open(olga.shown_link().replace("#", "?next=x" + wanted.encode().hex() + "#"))
-    ed.press("Join")
+    ed.press("Join as Ed & Ping Li")
     ed.make_recovery_key()
     ed.press("Continue")
     ed.is_in(wanted)

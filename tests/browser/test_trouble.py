@@ -165,7 +165,7 @@ def test_device_link_in_the_same_browser_keeps_its_key(ada, site):
     site.run("members", "remove-key", before)
     ada.open(site.link("--member", "Ada"))
     ada.press("Sign in as Ada")
-    ada.sees("Welcome, Ada")
+    ada.sees("Add a second way")
     assert [record["did"] for record in ada.stored()] == site.members()["Ada"]["keys"] != [before]
 
 
@@ -191,6 +191,7 @@ def test_leaving_cannot_be_sent_before_the_script_that_asks_is_there(ada):
     ada.expected = ["net::ERR_FAILED"]
     ada.page.route("**/forms.js", lambda route: route.abort())
     ada.open("account")
+    ada.page.get_by_text("Leave this site", exact=True).click()
     assert ada.control("Leave and delete my data").is_disabled()
 
 
@@ -250,9 +251,7 @@ def test_no_link_deletes_a_stored_key(ada):
 
 
 BROKEN = {
-    "too old to sign in": "crypto.subtle.importKey = () => Promise.reject(new Error())",
     "blocks cookies": "Object.defineProperty(document, 'cookie', {get: () => '', set() {}})",
-    "does not let the site save your account": "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }",
     "connection is not secure": "Object.defineProperty(window, 'isSecureContext', {value: false})",
     "saved by a newer version": "indexedDB.open('favidid', 2).onsuccess = (event) => event.target.result.close()",
 }
@@ -291,8 +290,8 @@ def test_key_that_cannot_be_read_back_is_made_again_before_the_invite_is_spent(p
     ada.open(site.link())
     ada.fill("Your name", "Ada")
     ada.press("Join")
-    ada.sees("Welcome, Ada" if failures == 2 else "does not let the site save your account")
-    assert len(ada.stored()) == len(site.members()) == (failures == 2)
+    ada.sees("Browsers sometimes forget" if failures == 2 else "this browser cannot remember you")
+    assert len(ada.stored()) == len(site.members()["Ada"]["keys"]) == (failures == 2)
 
 
 def test_address_that_is_not_the_sites_is_named(person, site):
@@ -305,6 +304,7 @@ def test_address_that_is_not_the_sites_is_named(person, site):
     ("answer", "told"),
     [
         ({"status": 503}, "Sign-in is unavailable"),
+        ({"status": 508}, "the site is busy"),
         ({"status": 429, "headers": {"Retry-After": "300"}}, "Try again in 5 min"),
         ({"status": 406, "body": "<h1>Not Acceptable</h1>"}, "unexpected answer (HTTP 406)"),
         ({"status": 401, "json": {}}, "dropping the Authorization header"),

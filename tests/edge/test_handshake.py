@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 import favidid_edge as edge
 from favidid_edge import Edge, Identity
+from favidid_edge.handshake import parse_link
 from tests.rig.scripts import FAILURE, planet_that, proofs_sent
 from tests.rig.servers import free_port
 from tests.rig.signer import AUTH
@@ -256,3 +257,11 @@ def test_netrc_and_proxies_do_not_touch_a_local_sign_in(other, monkeypatch):
         monkeypatch.setenv(name, value)
     login(server.url)
     assert (len(proofs_sent(server)), proxy.seen) == (1, [])
+
+
+@pytest.mark.parametrize(
+    "rest",
+    ["%23invite=abc", "%23invite%3Dabc", "#invite=abc?utm_source=mail", "#invite=abc!", "#invite=abc/", "#invite=abc*"],
+)
+def test_link_that_a_mail_app_mangled_gives_its_token(rest):
+    assert parse_link(f"https://example.com/Favicond_/favidid/login{rest}")[1] == "abc"

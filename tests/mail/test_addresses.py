@@ -101,8 +101,40 @@ def test_list_fills_in_an_address_and_never_replaces_one(club, tmp_path):
     (tmp_path / "list.csv").write_text("name,email\nAnn,\nBen,ben@example.org")
     club.run("members", "import", "list.csv")
     (tmp_path / "list.csv").write_text(f"name,email\nAnn,{ANN}\nBen,{NEW}")
-    assert "keeps the address ben@example.org" in club.attempt("members", "import", "list.csv").stderr
+    assert f"was not given the address {NEW}" in club.attempt("members", "import", "list.csv").stderr
     assert [each["email"] for each in club.json("members", "list")] == [ANN, "ben@example.org"]
+
+
+@pytest.mark.parametrize("since", [("rename", "Ann", "Ann Treasurer"), ("set", "Ann", "--email", "none")])
+def test_list_gives_no_address_to_a_member_who_was_renamed_or_lost_theirs(club, tmp_path, since):
+    (tmp_path / "list.csv").write_text(f"name,email\nAnn,{ANN if since[0] == 'set' else ''}")
+    club.run("members", "import", "list.csv")
+    club.run("members", *since)
+    (tmp_path / "list.csv").write_text(f"name,email\nAnn,{ANN}")
+    assert "was not given the address" in club.attempt("members", "import", "list.csv").stderr
+    assert [each["email"] for each in club.json("members", "list")] == [None]
+
+
+def test_list_gives_no_group_to_a_namesake_with_another_address(club, tmp_path):
+    club.run("invite", "--email", NEW, "--name", "Ann")
+    (tmp_path / "list.csv").write_text(f"name,email,groups\nAnn,{ANN},owner")
+    assert "has another address" in club.fails("members", "import", "list.csv")
+
+
+def test_restore_names_a_member_whose_earlier_address_comes_back(club):
+    add(club, "Ann")
+    club.run("backup", "copy")
+    club.run("members", "set", "Ann", "--email", NEW)
+    result = club.attempt("restore", "copy")
+    assert "Ann (" in result.stdout + result.stderr
+
+
+def test_mailed_link_ends_when_its_member_becomes_an_owner(club, smtp):
+    club.run("invite", "--email", ANN, "--name", "Ann")
+    club.run("members", "groups", "Ann", "owner")
+    assert reason(club.knock(Key(), smtp.next(ANN).token)) == "bad-invite"
+    club.run("invite", "--email", ANN)
+    assert club.sign_in(Key(), smtp.next(ANN).token)
 
 
 @pytest.mark.parametrize("how", ["invite", "code"])
@@ -178,13 +210,18 @@ def test_revoked_invite_leaves_no_way_in_by_code(club, smtp, by):
     assert {reason(club.knock(Key(), link.partition("=")[2])) for link in links.values()} == {"bad-invite"}
 
 
-def test_revoking_spares_a_member_who_was_there_before_or_has_come_in(club, smtp):
-    add(club, "Ben")
-    links = [club.link("--email", "ben@example.org"), club.link("--email", ANN, "--name", "Ann")]
-    club.sign_in(Key(), club.invite("--member", "Ann"))
-    for link in links:
+def test_revoking_the_last_invite_of_a_listed_member_who_never_came_in_removes_their_address(club):
+    add(club, "Ann")
+    for link, left in zip([club.link("--email", ANN) for _ in range(2)], (ANN, None)):
         club.run("invites", "revoke", link)
-    assert list(club.members()) == ["Ann", "Ben"]
+        assert club.members()["Ann"]["email"] == left
+
+
+def test_revoking_spares_a_member_who_has_come_in(club):
+    link = club.link("--email", ANN, "--name", "Ann")
+    club.sign_in(Key(), club.invite("--member", "Ann"))
+    club.run("invites", "revoke", link)
+    assert club.members()["Ann"]["email"] == ANN
 
 
 def test_correcting_an_address_ends_the_invite_that_went_to_the_wrong_one(club, smtp):

@@ -93,6 +93,49 @@ def test_requests_to_join_have_a_small_share(club, smtp, networks, mails):
     assert not any("call-this" in mail.text for mail in smtp.mails)
 
 
+def test_flood_from_everywhere_leaves_a_code_for_a_network_where_the_member_is_signed_in(club, smtp):
+    club.run("members", "add", (key := Key()).did, "--email", ANN)
+    club.sign_in(key)
+    for number in range(10):
+        stranger(club, number).ask(ANN)
+    Visitor(club).ask(ANN)
+    settle(club)
+    assert len(smtp.mails) == 6
+
+
+def test_tags_do_not_multiply_an_outsiders_mailbox_or_count_against_a_member(club, smtp):
+    club.configure(enrolment="open")
+    for number in range(20):
+        stranger(club, number).ask(f"ann+{number}@example.org")
+    add(club, "Ann")
+    Visitor(club).ask(ANN)
+    settle(club)
+    assert (len(smtp.mails), len(smtp.to(ANN))) == (6, 1)
+
+
+@pytest.mark.parametrize("target", [ANN, "unknown@example.org"])
+def test_strangers_own_mail_does_not_show_who_is_a_member(club, smtp, target):
+    club.configure(enrolment="open", mail_limit=20)
+    add(club, "Ann")
+    for address in ("one@example.org", "two@example.org", target, "own@example.org"):
+        stranger(club).ask(address)
+    settle(club)
+    assert (len(smtp.mails), smtp.to("own@example.org")) == (3, [])
+
+
+def test_one_network_that_uses_each_code_leaves_room_for_others(club, smtp, tmp_path):
+    club.configure(mail_limit=20)
+    *own, other = crowd(club, tmp_path, 19)
+    club.run("members", "import", "list.csv")
+    for address in own:
+        stranger(club).ask(address)
+        club.sign_in(Key(), smtp.next(address).token)
+    for address in own[:2]:
+        stranger(club).ask(address)
+    Visitor(club).ask(other)
+    assert (bool(smtp.next(other).code), len(smtp.mails)) == (True, 19)
+
+
 def test_member_who_signs_in_without_end_cannot_use_up_the_mail(club, smtp):
     club.configure(mail_limit=50)
     add(club, "Ann")

@@ -83,11 +83,13 @@ def test_request_with_a_key_alone_still_works_and_is_marked(club, smtp, olga):
     assert "Bo Waiting No e-mail address" in text_of(Tab(club, olga).get("admin"))
 
 
-def test_many_requests_do_not_flood_the_owners(club, smtp, olga, clock):
+@pytest.mark.parametrize("is_down", [False, True])
+def test_many_requests_do_not_flood_the_owners(club, smtp, olga, is_down):
+    if is_down:
+        smtp.stop()
     for number in range(15):
         club.knock(Key(), headers={"F-Name": f"Person {number}"})
-    club.run("mail", "send")
-    assert len(club.json("mail", "list")) + len(smtp.mails) == 4
+    assert club.sql("SELECT count(*) FROM outbox") == [(4,)]
 
 
 def test_owners_see_that_the_join_limit_turned_someone_away(planet, clock):

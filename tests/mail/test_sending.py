@@ -175,7 +175,7 @@ def test_sendmail_that_is_missing_fails_or_hangs_loses_nothing(club, tmp_path, m
     os.symlink(shutil.which("sleep"), folder / "sleep")
     monkeypatch.setenv("PATH", str(folder))
     monkeypatch.setattr(transport, "_PLACES", ())
-    monkeypatch.setattr(transport, "TIMEOUT", 0.5)
+    monkeypatch.setattr(transport, "TIMEOUT", 0.2)
     if script:
         (folder / "sendmail").write_text(f"#!/bin/sh\n{script}\n")
         (folder / "sendmail").chmod(0o755)
@@ -224,6 +224,58 @@ def test_refused_mail_is_kept_and_not_sent_again_unasked(club, smtp, clock):
     assert ("Failed: 1" in club.run("mail", "send"), [mail.to for mail in smtp.mails]) == (True, [BO])
     club.run("mail", "send", "--failed")
     assert club.sign_in(Key(), smtp.next(ANN).token)
+
+
+@pytest.mark.parametrize("answer", ["550 5.7.1 Not to this one", "421 Goodbye", "450 Later"])
+def test_one_bad_recipient_holds_up_nobody(club, smtp, clock, tmp_path, answer):
+    smtp.answers[ANN] = answer
+    (tmp_path / "list.csv").write_text(f"name,email\nAnn,{ANN}\nBo,{BO}")
+    club.run("members", "import", "list.csv", "--send")
+    clock.now += 60
+    club.run("log")
+    assert [mail.to for mail in smtp.mails] == [BO]
+
+
+def test_mail_that_may_have_arrived_is_sent_three_times_at_most(club, smtp, clock, monkeypatch):
+    monkeypatch.setattr(transport, "TIMEOUT", 0.3)
+    seen = set()
+    smtp.stall = lambda mail: mail.to == ANN and not seen.add(mail.token)
+    for address in (ANN, BO):
+        club.run("invite", "--email", address)
+    for _ in range(5):
+        clock.now += 3600
+        club.run("log")
+    (mail,) = club.json("mail", "list")
+    assert (len(seen), len(smtp.to(BO)), mail["state"], "may have arrived" in mail["answer"]) == (3, 1, "failed", True)
+    assert club.sign_in(Key(), seen.pop())
+
+
+@pytest.mark.engines
+def test_waiting_invite_survives_a_restore(club, smtp):
+    smtp.stop()
+    club.run("invite", "--email", ANN)
+    club.run("backup", "copy")
+    club.run("restore", "copy")
+    smtp.start()
+    club.run("mail", "send")
+    assert club.sign_in(Key(), smtp.next(ANN).token)
+
+
+def test_invite_whose_link_ended_with_its_makers_key_shows_as_failed(club, smtp):
+    club.configure(mail_limit=1)
+    club.run("mail", "test", BO)
+    Tab(club, key := club.member("Olga", "owner")).does("admin/invites/make", email=ANN, uses="1", days="1")
+    club.run("members", "remove-key", key.did)
+    club.configure(mail_limit=50)
+    until(lambda: "Failed: 1" in club.run("mail", "send"))
+    assert "Send a new one" in club.run("mail", "list")
+
+
+def test_doctor_names_an_own_template_that_has_no_place_for_the_form(club):
+    (club.home / "templates").mkdir()
+    for text, is_named in (("<form></form>", True), ('{% include "favidid/consent.html" %}', False)):
+        (club.home / "templates/consent.html").write_text(text)
+        assert ("consent.html" in str(club.doctor_findings())) == is_named
 
 
 def test_tries_thin_out_and_end_after_a_week(club, smtp, clock):

@@ -48,6 +48,13 @@ def test_links_that_it_made_end_like_those_of_a_key(planet, end):
     assert reason(planet.knock(Key(), token)) == "bad-invite"
 
 
+def test_it_ends_with_any_of_its_members_keys_which_may_have_made_its_link(planet):
+    stolen = Tab(planet, key := planet.member())
+    thief = keyless(planet, token_in(stolen.does("account/add-device")))
+    planet.run("members", "remove-key", key.did)
+    assert not thief.is_in
+
+
 def test_its_device_link_ends_with_the_session(planet):
     ann = keyless(planet, planet.invite())
     token = token_in(ann.does("account/add-device"))

@@ -21,6 +21,10 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+MAIL_APP = "Mozilla/5.0 (Linux; Android 14; Pixel 8 Build/UQ1A; wv) AppleWebKit/537.36 Version/4.0 Chrome/140.0 Mobile"
+NO_ED25519 = """const real = crypto.subtle.importKey.bind(crypto.subtle);
+    crypto.subtle.importKey = (...all) => all[2].name === "Ed25519" ? Promise.reject(new Error()) : real(...all)"""
+NO_STORAGE = "indexedDB.open = () => { throw new DOMException('', 'SecurityError') }"
 _STORED = """() => new Promise((resolve) => {
     const opening = indexedDB.open("favidid");
     opening.onupgradeneeded = () => opening.transaction.abort();

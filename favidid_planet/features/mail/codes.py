@@ -18,13 +18,13 @@ from ...errors import InputError
 from ...phrase import Phrase
 from ...store import invites
 from ...store.database import Tx
-from ...store.members import by_email
+from ...store.members import Member, by_email
+from ...store.sessions import live
 from . import addresses, limits, outbox, queries
-from .limits import Asked
+from .limits import JOIN, SIGN_IN, Asked
 from .outbox import HOUR, Mail, Priority
 from .settings import MailSettings
 
-SIGN_IN, JOIN = "sign-in", "join"
 LIFETIME = 900  # seconds, from when the mail is sent
 MAX_TRIES = 5
 MAX_WAIT = 3 * HOUR  # in the outbox
@@ -69,23 +69,30 @@ def _decide(tx: Tx, planet: Planet, email: str, asker: Asker, now: float) -> _De
     if not (any(addresses.can_sign_in(planet.settings, each) for each in sharing) if sharing else may_join):
         return _Decision()
     new = Asked(new_id(), email, SIGN_IN if sharing else JOIN, throttle.network_of(asker.address), 0, int(now), True)
-    last_used = max((each.email_verified or 0 for each in sharing), default=0)
-    unanswered = [
-        each
-        for each in last_day
-        if each.email == email and each.purpose in (SIGN_IN, JOIN) and each.is_open and each.created >= last_used
-    ]
+    unanswered = _unanswered(last_day, new, sharing)
+    # A flood from elsewhere does not count against a network on which this member is signed in.
+    is_home = any(throttle.network_of(s.address) == new.network for each in sharing for s in live(tx, now, each.id))
+    counted = [each for each in unanswered if each.network == new.network or not is_home]
     limit, priority = "mailbox", None
-    if not limits.is_flooded(unanswered, new.network, now):
+    if not limits.is_flooded(counted, new.network, now):
         hourly, is_first = planet.settings.of(MailSettings).mail_limit, bool(sharing) and not unanswered
         limit, priority = "mail", limits.priority_of(new, last_day, hourly, is_members_first=is_first)
     if priority is not None:
         return _Decision(send=new._replace(priority=priority))
     for earlier in reversed(unanswered):
-        if expires := queries.link_expiry(tx, earlier.id):
+        if earlier.email == email and (expires := queries.link_expiry(tx, earlier.id)):
             # Once a minute is enough, and keeps a flood from writing.
             return _Decision(extend=earlier.id if expires < now + LIFETIME - 60 else "", limit=limit)
     return _Decision(limit=limit)
+
+
+def _unanswered(last_day: list[Asked], new: Asked, sharing: list[Member]) -> list[Asked]:
+    """Return the mails to this mailbox that nobody has used, since one last was."""
+    last_used = max((each.email_verified or 0 for each in sharing), default=0)
+    # A member's own address alone, since only a link that was sent to that one lets them in.
+    mailbox = limits.mailbox_of if new.purpose == JOIN else str
+    unused = (each for each in last_day if each.is_open and each.purpose in (SIGN_IN, JOIN))
+    return [each for each in unused if mailbox(each.email) == mailbox(new.email) and each.created >= last_used]
 
 
 def ask_to_change(change: Change, member_id: str, email: str, asker: Asker) -> None:
@@ -154,10 +161,10 @@ def _check(
     code = re.sub(r"[\s.\u200b-\u200f\u2010-\u2015-]", "", unicodedata.normalize("NFKC", typed[:100]))
     if not re.fullmatch("[0-9]{8}", code):
         raise InputError(Phrase("The code has 8 digits. Type it as it is in the e-mail."))
-    secret, live = planet.home.secret(), (token_hash(browser), now, LIFETIME, MAX_TRIES)
-    if planet.database.query(queries.live_codes, *live):
+    secret, wanted = planet.home.secret(), (token_hash(browser), now, LIFETIME, MAX_TRIES)
+    if planet.database.query(queries.live_codes, *wanted):
         with planet.change(now, address) as change:
-            codes = [each for each in queries.live_codes(change.tx, *live) if each[1] in purposes]
+            codes = [each for each in queries.live_codes(change.tx, *wanted) if each[1] in purposes]
             for request_id, _, hashed in codes:
                 is_right = hmac.compare_digest(hashed, _code_hash(secret, request_id, code))
                 if is_right and (invite := invites.by_id(change.tx, request_id, 0)):

@@ -1,7 +1,7 @@
 """Sending what is in the outbox.
 
 A mail is claimed in one transaction, sent with no lock held, and marked in a second. A sender that is killed in between
-leaves it claimed for two minutes, after which it goes again: it may then arrive twice, but never not at all.
+leaves it claimed for three minutes, after which it goes again: it may then arrive twice, but never not at all.
 """
 
 from __future__ import annotations
@@ -25,11 +25,13 @@ from .outbox import DAY, Mail, Priority
 from .settings import MailSettings
 from .transport import NotSent, Transport
 
-_CLAIM = 120  # seconds
+_CLAIM = 180  # seconds
 _BACKOFF = (5, 15, 30, 60, 300, 900)  # seconds after each failure, and the last from then on
 _MAX_WAIT = 7 * DAY
 _MOST_AT_ONCE = 10_000
+_MOST_UNSURE = 3  # tries after which nobody knew whether the mail had left
 _TOO_LATE = "It could not be sent in time."
+_ENDED = "Its link was ended before it could be sent. Send a new one."
 
 
 class _Claim(NamedTuple):
@@ -96,9 +98,13 @@ def _claim(change: Change, planet: Planet, mail: Mail) -> _Claim | None:
     if found:
         invite, lifetime, made_with = found
         people = members_for(change.tx, planet.settings, invite)
-        is_stale = (invite.member_id or mail.kind == codes.SIGN_IN) and all(mail.recipient != m.email for m in people)
-        if invite.uses_left <= 0 or is_stale:
-            outbox.delete(change.tx, mail.id)
+        is_stale = (invite.member_id or mail.kind == limits.SIGN_IN) and all(mail.recipient != m.email for m in people)
+        if is_stale or invite.uses_left <= 0:
+            # A link also ends with its maker's key, and then someone is still waiting for theirs.
+            if not is_stale and invite.member_id and people[0].is_new and people[0].status == "active":
+                _fail(change, mail, _ENDED)
+            else:
+                outbox.delete(change.tx, mail.id)
             return None
         if invite.is_for_address:
             lifetime = codes.LIFETIME
@@ -132,13 +138,7 @@ def _send(planet: Planet, server: Transport, claim: _Claim) -> str:
         server.send(message.sender(planet.settings), mail.recipient, claim.message)
     except NotSent as error:
         with planet.change(time.time(), "") as change:
-            if not error.may_have_left:
-                outbox.uncount_send(change.tx, claim.send_id)
-                invites.delete(change.tx, claim.copy_id or "")
-            if error.scope == "never":
-                outbox.update(change.tx, mail._replace(state="failed", due=int(change.now), answer=str(error)))
-            else:
-                _postpone(change, mail, str(error))
+            _record_failure(change, claim, error)
         if error.scope == "server":
             raise
         return str(error)
@@ -148,11 +148,28 @@ def _send(planet: Planet, server: Transport, claim: _Claim) -> str:
     return ""
 
 
-def _postpone(change: Change, mail: Mail, answer: str) -> None:
+def _record_failure(change: Change, claim: _Claim, error: NotSent) -> None:
+    mail, unsure = claim.mail, int(claim.mail.details.get("unsure", 0)) + error.may_have_left
+    if not error.may_have_left:
+        outbox.uncount_send(change.tx, claim.send_id)
+        invites.delete(change.tx, claim.copy_id or "")
+    if error.scope == "never" or unsure >= _MOST_UNSURE:
+        _fail(change, mail, f"{error} It may have arrived all the same." if error.may_have_left else str(error))
+        return
+    # It goes behind the others, in case it is the cause. One that may have arrived waits longer.
+    mail = mail._replace(details={**mail.details, "unsure": str(unsure)})
+    _postpone(change, mail, str(error), extra=60 if error.may_have_left else int(error.scope == "server"))
+
+
+def _fail(change: Change, mail: Mail, answer: str) -> None:
+    outbox.update(change.tx, mail._replace(state="failed", due=int(change.now), answer=answer))
+
+
+def _postpone(change: Change, mail: Mail, answer: str, extra: int = 0) -> None:
     if _is_too_late(mail, change.now):
         _give_up(change, mail, answer)
         return
-    due = int(change.now) + _BACKOFF[min(mail.tries, len(_BACKOFF) - 1)]
+    due = int(change.now) + _BACKOFF[min(mail.tries, len(_BACKOFF) - 1)] + extra
     outbox.update(change.tx, mail._replace(due=due, tries=mail.tries + 1, answer=answer))
 
 
@@ -164,7 +181,7 @@ def _is_too_late(mail: Mail, now: float) -> bool:
 
 
 def _give_up(change: Change, mail: Mail, answer: str) -> None:
-    outbox.update(change.tx, mail._replace(state="failed", due=int(change.now), answer=f"{_TOO_LATE} {answer}".strip()))
+    _fail(change, mail, f"{_TOO_LATE} {answer}".strip())
     if mail.priority <= Priority.DOUBTFUL:
         invites.end(change.tx, mail.invite_id or "")  # so that it does not count against its address
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from ...accounts.planet import Planet
 from ...hosting.findings import Finding, failure, ok, warning
@@ -32,6 +34,10 @@ def findings(planet: Planet) -> Iterator[Finding]:
     if not (f".{site}".endswith(f".{domain}") or domain.endswith(f".{site}")):
         problem = Phrase("Mail comes from %(sender)s, which is not at the site's domain.", sender=sender)
         yield warning("mail", problem, Phrase("Unless your mail server is that address's own, it may count as spam."))
+    own = Path(planet.home.file("templates/consent.html"))
+    if own.is_file() and not re.search(rb"_sign_in\.html|favidid/consent\.html", own.read_bytes()):
+        problem = Phrase("Your own consent.html has no place for the e-mail form, so members cannot sign in that way.")
+        yield warning("mail", problem, Phrase("Delete your copies of consent.html and login.html, or make new ones."))
     if not has_owner:
         problem = Phrase("No owner has an e-mail address, so nobody hears of requests to join or of open gates.")
         yield warning("mail", problem, Phrase("Add yours on your account page."))

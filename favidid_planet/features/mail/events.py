@@ -71,5 +71,5 @@ def _notify(change: Change, mail: Mail) -> None:
     earlier = outbox.recent(change.tx, mail.kind, mail.recipient, change.now - HOUR)
     if len(earlier) < _NOTICES_AN_HOUR:
         outbox.add(change.tx, mail, change.now)
-    elif not any(each.due > each.created and each.state == "waiting" for each in earlier):
-        outbox.add(change.tx, mail, change.now, delay=HOUR)
+    elif not any("is_last" in each.details and each.state == "waiting" for each in earlier):
+        outbox.add(change.tx, mail._replace(details={**mail.details, "is_last": "yes"}), change.now, delay=HOUR)

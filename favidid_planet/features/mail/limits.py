@@ -14,6 +14,9 @@ QUIET = 3 * HOUR  # after this long with no mail, an address can always get one
 _FROM_ONE_NETWORK, _WHILE_NOT_QUIET, _IN_A_DAY = 3, 5, 12  # unanswered mails to one address
 
 
+SIGN_IN, JOIN = "sign-in", "join"  # the purposes that a stranger can ask for
+
+
 class Asked(NamedTuple):
     """A request for a code that led to a mail."""
 
@@ -45,19 +48,29 @@ def is_flooded(unanswered: Sequence[Asked], network: str, now: float) -> bool:
     return lately > 0 and (from_here >= _FROM_ONE_NETWORK or lately >= _WHILE_NOT_QUIET or len(unanswered) >= _IN_A_DAY)
 
 
+def mailbox_of(email: str) -> str:
+    """Return an address without its +tag, since all of those arrive in one place."""
+    local, _, domain = email.rpartition("@")
+    return f"{local.partition('+')[0]}@{domain}"
+
+
 def priority_of(new: Asked, last_day: Sequence[Asked], limit: int, *, is_members_first: bool) -> Priority | None:
     """Return the priority of a request's mail, or None if the site has no room for it.
 
-    A member's first mail always has room, unless its network has asked for many that nobody used. All others share a
-    fifth of the limit for each purpose.
+    A member's first mail always has room, unless its network has asked for many. Repeats share a fifth of the limit,
+    and so do newcomers.
     """
     share = max(3, limit // 5)
     last_hour = [each for each in last_day if each.created > new.created - HOUR]
     if sum(each.email == new.email for each in last_hour) >= max(10, share):
         return None
-    unanswered = [each for each in last_hour if each.is_open and each.purpose == new.purpose]
-    from_here = sum(each.network == new.network for each in unanswered)
-    if is_members_first and from_here < share:
+    unanswered = [each for each in last_hour if each.is_open]
+    if new.purpose == JOIN:
+        # Members' mails count here too, or whether a stranger's own mail still comes would show who is one.
+        today_from_here = sum(each.is_open and each.network == new.network for each in last_day)
+        return Priority.DOUBTFUL if len(unanswered) < share and today_from_here <= share // 2 else None
+    from_here = [each for each in last_hour if each.network == new.network and each.purpose == SIGN_IN]
+    if is_members_first and sum(each.is_open for each in from_here) < share and len(from_here) < max(3, limit // 2):
         return Priority.SIGN_IN
-    has_room = sum(each.priority == Priority.DOUBTFUL for each in unanswered) < share
-    return Priority.DOUBTFUL if has_room and (new.purpose != "join" or from_here <= share // 2) else None
+    repeats = sum(each.purpose == SIGN_IN and each.priority == Priority.DOUBTFUL for each in unanswered)
+    return Priority.DOUBTFUL if repeats < share else None

@@ -60,7 +60,7 @@ def add(tx: Tx, mail: Mail, now: float, delay: int = 0) -> None:
 
 def due(tx: Tx, now: float, lowest: int, most: int = 1) -> list[Mail]:
     """Return the mails whose turn it is, down to this priority."""
-    query = f"{_SELECT} WHERE {_IS_DUE} ORDER BY priority, id LIMIT ?"
+    query = f"{_SELECT} WHERE {_IS_DUE} ORDER BY priority, due, id LIMIT ?"
     return [_mail(row) for row in tx.execute(query, (int(lowest), int(now), int(now), most))]
 
 
@@ -84,7 +84,9 @@ def delete_failed(tx: Tx) -> None:
 
 def retry(tx: Tx, now: float, *, failed_too: bool) -> None:
     """Make the mails that wait for another try due at once."""
-    tx.execute("UPDATE outbox SET due = ? WHERE state = 'waiting' AND answer <> ''", (int(now),))
+    # All by the same time, which keeps their order.
+    query = "UPDATE outbox SET due = due - ? WHERE state = 'waiting' AND answer <> '' AND due > ?"
+    tx.execute(query, (HOUR, int(now)))
     if failed_too:
         # Not the codes, for which nobody is waiting any more.
         query = "UPDATE outbox SET state = 'waiting', due = ?, created = ? WHERE state = 'failed' AND priority > ?"

@@ -22,7 +22,7 @@ from favidid_core.text import one_line
 from ...settings import Settings
 from .settings import MailSettings, SmtpUrl
 
-TIMEOUT = 20  # seconds for each answer
+TIMEOUT = 20  # seconds for each answer, and three times that for the one that accepts a mail
 _PLACES = ("/usr/sbin", "/usr/lib", "/usr/bin")
 _BAD_RECIPIENT = (65, 67, 68)  # of sysexits.h: EX_DATAERR, EX_NOUSER and EX_NOHOST
 
@@ -76,12 +76,12 @@ class _Sendmail:
         try:
             status, said = self._run([self._program, "-i", "-f", sender, "--", recipient], message)
         except subprocess.TimeoutExpired:
-            raise NotSent(f"{self._program} did not finish in {TIMEOUT} seconds.", may_have_left=True) from None
+            raise NotSent(f"{self._program} did not finish in time.", may_have_left=True) from None
         except OSError as error:
             raise NotSent(f"Cannot run {self._program}: {error.strerror}.") from error
         self.answer = f"{self._program} ended with status {status}. {one_line(said)}".strip()
         if status:
-            raise NotSent(self.answer, "never" if status in _BAD_RECIPIENT else "server", may_have_left=status < 0)
+            raise NotSent(self.answer, "never" if status in _BAD_RECIPIENT else "mail", may_have_left=status < 0)
 
     @staticmethod
     def _run(command: list[str], message: bytes) -> tuple[int, str]:
@@ -90,7 +90,7 @@ class _Sendmail:
             options = {"stdin": subprocess.PIPE, "stdout": output, "stderr": output, "start_new_session": True}
             with subprocess.Popen(command, **options) as process:  # type: ignore[call-overload]
                 try:
-                    process.communicate(message, TIMEOUT)
+                    process.communicate(message, 3 * TIMEOUT)
                 except subprocess.TimeoutExpired:
                     os.killpg(process.pid, signal.SIGKILL)
                     raise
@@ -130,6 +130,7 @@ class _Smtp:
         """Ask whether the server takes mail from this sender, and send none."""
         assert self._server
         with self._failing():
+            self._wait_for(TIMEOUT)
             self._server.rset()
             self._expect(self._server.mail(sender))
 
@@ -139,6 +140,7 @@ class _Smtp:
         with self._failing():
             self._expect(self._server.rcpt(recipient), is_about_mail=True)
         with self._failing(may_have_left=True):
+            self._wait_for(3 * TIMEOUT)
             try:
                 reply = self._server.data(message.replace(b"\n", b"\r\n"))
             except smtplib.SMTPDataError as error:
@@ -148,17 +150,21 @@ class _Smtp:
     def close(self) -> None:
         if self._server:
             with suppress(OSError), closing(self._server):
-                if self._server.sock:
-                    self._server.sock.settimeout(2)
+                self._wait_for(2)
                 self._server.quit()
+
+    def _wait_for(self, seconds: float) -> None:
+        if self._server and self._server.sock:
+            self._server.sock.settimeout(seconds)
 
     def _expect(self, reply: tuple[int, bytes], *, is_about_mail: bool = False) -> None:
         code = reply[0]
         self.answer = _as_text(*reply)
         if not 200 <= code < 300:
-            # 421 ends the connection, and 530 and 5.7 are about our login or the server's policy.
-            is_server = not is_about_mail or code in (421, 530) or reply[1].startswith(b"5.7.")
-            raise NotSent(self.answer, "server" if is_server else "never" if code >= 500 else "mail")
+            if not is_about_mail or code in (421, 530):  # the connection has ended, or we must log in
+                raise NotSent(self.answer)
+            # 5.7 is the server's policy, such as a quota or a rule on relaying, which may change.
+            raise NotSent(self.answer, "never" if code >= 500 and not reply[1].startswith(b"5.7.") else "mail")
 
     @contextmanager
     def _failing(self, *, may_have_left: bool = False) -> Iterator[None]:

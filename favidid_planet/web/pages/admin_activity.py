@@ -46,7 +46,7 @@ def make_invite(visit: Visit) -> Response:
 
 def revoke_invite(visit: Visit) -> Response:
     with visit.change() as change:
-        invites.revoke(change, visit.value("invite"))
+        invites.revoke(change, visit.planet.settings, visit.value("invite"))
     return visit.done("revoked")
 
 

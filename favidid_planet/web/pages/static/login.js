@@ -157,7 +157,8 @@ async function onSubmit() {
   if (consent.selectedKey()) return useStoredKey(consent.selectedKey());
   const person = consent.mode === "join" ? {} : consent.linkPerson();
   const name = person.name || $("#newcomer").value.trim();
-  if (!name) {
+  // An owner's template may have no field for a member who has no name yet.
+  if (!name && !$("#newcomer").closest("[hidden]")) {
     $("#newcomer").focus();
     throw new UserError("no-name");
   }
