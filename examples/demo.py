@@ -1,4 +1,4 @@
-"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, its mail, and an owner's link."""
+"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, and an owner's link."""
 
 import os
 import shlex
@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import requests
@@ -59,7 +58,7 @@ def catch_mail(folder):
     program.write_text(f"#!/bin/sh\nexec {shlex.join([sys.executable, '-c', SENDMAIL, str(mailbox)])}\n")
     program.chmod(0o755)
     mailbox.touch()
-    os.environ.update(PATH=f"{program.parent}{os.pathsep}{os.environ['PATH']}", FAVIDID_MAIL="sendmail")
+    os.environ["PATH"] = f"{program.parent}{os.pathsep}{os.environ['PATH']}"
     return mailbox
 
 
@@ -85,12 +84,11 @@ def tour(url, server, mailbox):
     print(text, end="", flush=True)
 
 
-def main(folder, stack):
+def main(folder, mailbox):
     for name in [name for name in os.environ if name.startswith("FAVIDID_")]:
         del os.environ[name]
     homes = {"FAVIDID_HOME": f"{folder}/planet", "FAVIDID_EDGE_HOME": f"{folder}/edge"}
-    os.environ.update(homes)
-    mailbox = stack.enter_context(open(catch_mail(folder), encoding="utf-8"))
+    os.environ.update(homes, FAVIDID_MAIL="sendmail")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         domain = f"localhost:{probe.getsockname()[1]}"
 
@@ -122,8 +120,11 @@ def main(folder, stack):
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="favidid-demo-") as scratch, ExitStack() as files:
+    with (
+        tempfile.TemporaryDirectory(prefix="favidid-demo-") as scratch,
+        open(catch_mail(scratch), encoding="utf-8") as file,
+    ):
         try:
-            main(scratch, files)
+            main(scratch, file)
         except KeyboardInterrupt:
             print("\nStopped.")

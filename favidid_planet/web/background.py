@@ -14,6 +14,7 @@ from ..store import schedule
 from .request import Request
 
 _HEAD_START = 0.15  # seconds for the response, so that its timing does not show that there was work
+_PATIENCE = 2 * schedule.LONGEST_WAIT  # seconds for which a thread waits for more work
 _PATIENCE_UNDER_CGI = 60  # seconds; a host counts each process
 
 
@@ -24,7 +25,7 @@ def start_if_due(planet: Planet, request: Request) -> None:
         if request.environ.get("wsgi.run_once") and hasattr(os, "fork"):
             _fork(planet)
         else:
-            threading.Thread(target=_work, args=(planet, schedule.LONGEST_WAIT), name="favidid", daemon=True).start()
+            threading.Thread(target=_work, args=(planet, _PATIENCE), name="favidid", daemon=True).start()
     except (
         StoreError,
         OSError,

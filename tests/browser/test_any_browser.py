@@ -108,7 +108,8 @@ def test_busy_host_keeps_the_invite_and_one_press_goes_on(person, site, step):
 
 @pytest.mark.parametrize("status", [503, 508])
 def test_page_that_the_host_refuses_says_so_and_one_press_keeps_the_link(chromium, host, visit, status):
-    rule = f"""<If "-f 'ACCOUNT/busy' && %{{REQUEST_URI}} =~ m#^{BASE}#">\nRedirect {status}\n</If>"""
+    is_busy = "-f 'ACCOUNT/busy' && %{REQUEST_FILENAME} =~ m#public_html/Favicond_/favidid$#"
+    rule = f'<If "{is_busy}">\nRedirect {status}\n</If>'
     site = host(more=rule).set_up()
     flag = site.put("../busy", "")
     (olga := visit(site, ignore_https_errors=True)).expected = [f"status of {status}"]

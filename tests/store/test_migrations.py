@@ -138,3 +138,27 @@ def test_check_constraints_hold_on_every_engine(planet, later):
     for statement in ("UPDATE files SET kind = 'other'", "UPDATE members SET status = 'gone'"):
         with pytest.raises(StoreError, match=r"(?i)constraint"), later.write() as tx:
             tx.execute(statement)
+
+
+def test_sessions_and_handoffs_survive_the_rebuilding_of_their_tables(planet):
+    key, database = Key(), Planet(planet.home).database
+    codes = [f"{'1' * 14}.x1.{digit * 64}" for digit in "01"]
+    parent, child, token = (sha256(each.encode()).hexdigest() for each in (*codes, "token"))
+    database.destroy()
+    with closing(sqlite3.connect(":memory:" if planet.database else planet.home / "planet.db")) as old, old:
+        schema.migrate(old, 0, 6)
+        for statement in (
+            "INSERT INTO members VALUES ('x1', 'Ada', 'ada', NULL, 'active', NULL, 1)",
+            f"INSERT INTO member_keys VALUES ('{key.did}', 'x1', 1, 1, '', '', NULL)",
+            f"INSERT INTO sessions VALUES ('x3', '{parent}', 'x1', '{key.did}', 'a', 'b', 1, 4e9, NULL, 'm', 'r')",
+            f"INSERT INTO sessions VALUES ('x2', '{child}', 'x1', '{key.did}', 'a', 'b', 1, 4e9, 'x3', NULL, NULL)",
+            f"INSERT INTO handoffs VALUES ('{token}', 'x3', 7)",
+        ):
+            old.execute(statement)
+        before = [old.execute(f"SELECT * FROM {table} ORDER BY id").fetchall() for table in ("sessions", "handoffs")]
+        if planet.database:
+            database.create(old)
+    assert [planet.get("/", code).status_code for code in codes] == [200, 200]
+    assert [list(map(tuple, planet.sql(f"SELECT * FROM {t} ORDER BY id"))) for t in ("sessions", "handoffs")] == before
+    planet.run("members", "remove-key", key.did)
+    assert (planet.sql("SELECT id FROM sessions"), planet.sql("SELECT id FROM handoffs")) == ([], [])

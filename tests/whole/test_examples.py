@@ -60,7 +60,9 @@ def test_top_level_wsgi(home):
 
 def test_demo_ends_by_itself_without_a_terminal():
     shown = subprocess.check_output([sys.executable, EXAMPLES / "demo.py"], stdin=subprocess.DEVNULL, timeout=120)
-    assert re.search(b"does not know this key.*#invite=.*Signed in.*Welcome to the members", shown, re.DOTALL)
+    assert re.search(
+        b"does not know this key.*#invite=.*Signed in.*Welcome to the members.*Hello Test Member", shown, re.DOTALL
+    )
 
 
 def test_demo_serves_until_ctrl_c():
@@ -70,6 +72,8 @@ def test_demo_serves_until_ctrl_c():
         assert requests.get(url, timeout=60).status_code == 401
         owner = Edge(Identity.generate(), consent=lambda asked: True).login(link)
         assert owner.get(f"{url}/Favicond_/favidid/admin").status_code == 200
+        requests.post(f"{url}/Favicond_/favidid/mail/ask", {"email": "member@example.org"}, timeout=60)
+        until("Type this code")
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
     with pytest.raises(requests.ConnectionError):

@@ -85,8 +85,14 @@ def assert_everyone_has_their_access(planet, old):
     assert planet.get(f"{DFOS}/proof/v1/identities/{old.made['did']}").status_code == 200
 
 
+def as_released(planet):
+    """Return the lists without the fields that were added since."""
+    added = {"email": None, "email_verified": False}.items()
+    return [[{k: v for k, v in row.items() if (k, v) not in added} for row in planet.json(*each)] for each in LISTS]
+
+
 def test_released_home_opens_whole(old):
-    assert [old.json(*each) for each in LISTS] == old.made["lists"]
+    assert as_released(old) == old.made["lists"]
     assert old.json("relay", "list") == old.made["relay"]
     assert_everyone_has_their_access(old, old)
     assert old.get("/", headers={"Authorization": f"DIDAuth {old.made['token']}"}).status_code == 200
@@ -95,7 +101,7 @@ def test_released_home_opens_whole(old):
 def test_released_backup_restores_whole(old, tmp_path):
     new = LocalPlanet(tmp_path / "new")
     new.run("restore", old.backup)
-    *lists, log = (new.json(*each) for each in LISTS)
+    *lists, log = as_released(new)
     assert [*lists, log[:-1]] == old.made["lists"]
     assert_everyone_has_their_access(new, old)
 
@@ -185,7 +191,7 @@ def test_released_site_upgrades_by_extracting_todays_zip(old_site, zips, mode):
     def access():
         return [site.serves(path, code) for path in ("/members/", "/board/") for code in (ada, bo, None)]
 
-    assert [site.json(*each) for each in LISTS] == stored
+    assert as_released(site) == stored
     assert access() == [True, True, False, True, False, False]
     assert site.serves("/board/", site.signed_in("Cy", "board"))
     login = site.get(BASE + "login", headers=HTML).text
