@@ -17,13 +17,13 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import invites, members
 from ..store.database import Tx
+from ..store.members import OWNER as OWNER
 from ..store.members import Member
 from ..store.sessions import delete_keyless
 from . import sessions
 from .planet import Change
 from .tokens import new_id
 
-OWNER = "owner"
 STATUSES = ("active", "pending", "blocked")
 BACKUP_KINDS = ("passkey", "recovery")  # the keys that outlive a device
 UNSAVED = "unsaved"  # a recovery key that works, but that its holder has not yet said they saved

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from .database import Tx, Window
 
+OWNER = "owner"  # the group that runs the site
+
 
 class Member(NamedTuple):
     id: str

@@ -135,10 +135,12 @@ def test_copy_of_a_released_template_keeps_its_translations(released, language):
 
 
 @pytest.mark.parametrize("settings", [{}, {"methods": "favidid, dfos", "dfos_local_signer": "yes"}])
-def test_sign_in_under_cgi_imports_no_more_modules_than_the_release(planet, released, monkeypatch, settings):
+def test_sign_in_under_cgi_imports_no_more_modules_than_the_release(tmp_path, released, monkeypatch, settings):
     monkeypatch.delenv("FAVIDID_EDGE_HOME")
-    planet.configure(**settings)
-    key = planet.member()
+    planet, key = LocalPlanet(tmp_path / "planet"), Key()
+    for command in (("init", "--domain", "example.com"), ("members", "add", key.did)):
+        released.python("-m", "favidid_planet.cli", "--home", planet.home, *command)
+    planet.configure(domains="example.com", **settings)
 
     def steps(python):
         proof = {"HTTP_AUTHORIZATION": f"FaviDiD0-3 {key.proof(planet.nonce(key))}"}
@@ -146,8 +148,9 @@ def test_sign_in_under_cgi_imports_no_more_modules_than_the_release(planet, rele
         assert [status for status, _ in said] == ["401", "200"]
         return [int(count) for _, count in said]
 
+    before = steps(released.python)  # first, since today's code converts the database
     now = steps(lambda *arguments: subprocess.check_output([sys.executable, *arguments], cwd=ROOT, text=True))
-    assert all(ours <= theirs for ours, theirs in zip(now, steps(released.python)))
+    assert all(ours <= theirs for ours, theirs in zip(now, before))
 
 
 def released_zip(released, path, *options):

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from ...accounts.members import OWNER
 from ...settings import Settings
-from ...store.members import Member
+from ...store.members import OWNER, Member
 from .settings import MailSettings
 
 
