@@ -19,6 +19,7 @@ with pytest.MonkeyPatch.context() as patch:
 
 from tests.rig import apache, databases, hosting, mail  # noqa: E402
 from tests.rig.planet import Home, LocalPlanet  # noqa: E402
+from tests.rig.released import Released  # noqa: E402
 from tests.rig.servers import PLANET, free_port, make_certificate, running, scripted  # noqa: E402
 
 VECTORS = os.environ.get("FAVIDID_VECTORS")
@@ -142,6 +143,11 @@ def club(planet, smtp):
     planet.configure(mail="off")  # which ends a sender that waits to try again
     smtp.stall = lambda _: False
     mail.join_senders()
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    return Released(tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture(scope="session")

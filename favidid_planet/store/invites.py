@@ -107,8 +107,9 @@ def delete(tx: Tx, invite_id: str) -> None:
 
 def end_sent_to(tx: Tx, email: str, member_id: str) -> None:
     """End the links in this mailbox that could sign in as this member."""
-    query = "UPDATE invites SET uses_left = 0 WHERE email = ? AND (member_id IS NULL OR member_id = ?)"
-    tx.execute(query, (email, member_id))
+    query = "SELECT coalesce(copy_of, id) FROM invites WHERE email = ? AND (member_id IS NULL OR member_id = ?)"
+    for (original_id,) in {*tx.execute(query + " AND uses_left > 0", (email, member_id))}:
+        end(tx, original_id)
 
 
 def end_bound_to(tx: Tx, member_id: str) -> None:

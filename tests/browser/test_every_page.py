@@ -43,7 +43,7 @@ def test_members_pages(tourist, site):
     ada.open(link)
     ada.look("invite", "You are invited")
     ada.press("Cancel")
-    ada.look("refused", "nothing was signed")
+    ada.look("refused", "You cancelled")
     ada.press("Start again")
     ada.fill("Your name", "Ada Lovelace")
     ada.press("Join")

@@ -87,7 +87,7 @@ def test_cancel_signs_nothing(person, site):
     ada.open(link)
     ada.fill("Your name", "Ada")
     ada.press("Cancel")
-    ada.sees("You cancelled, so nothing was signed")
+    ada.sees("You cancelled")
     assert (ada.sent_to_auth(), ada.stored(), site.stored()) == ([], [], before)
     person().join(link)
 

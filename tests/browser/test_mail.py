@@ -1,6 +1,7 @@
 """A club's members, on phones, at the zip under Apache with CGI. Each test counts the taps."""
 
 import re
+import shutil
 
 import pytest
 from playwright.sync_api import expect
@@ -70,7 +71,8 @@ def come_back(person, smtp, path="/members/", address=ANN):
 def test_a_members_first_month_needs_no_owner(hosted, smtp, phone):
     hosted.run("invite", "--name", "Ann Lee", "--email", ANN)
     in_app = phone(hosted, user_agent=MAIL_APP)
-    in_app.open(smtp.next(ANN).link)
+    in_app.open((invite := smtp.next(ANN)).link)
+    assert f"go to localhost:{hosted.port}/members and enter" in invite.text
     look(in_app, "mail-invite", "Welcome, Ann Lee")
     expect(in_app.page.locator("#wrong-browser")).to_be_hidden()
     in_app.press("Join as Ann Lee")
@@ -153,6 +155,9 @@ def test_code_works_without_scripts_also_for_a_family(hosted, smtp, phone):
     person.press("Sign in")
     person.is_in("/members/minutes.html")
     assert (person.me()["id"], hosted.members()["Ben"]["keys"]) == (ben, [])
+    person.open("login")
+    person.press("Continue")
+    person.is_in("/members/")
 
 
 def test_setup_offers_what_the_host_has(chromium, host, smtp, phone):
@@ -228,6 +233,7 @@ def test_link_gives_another_browser_a_key_and_opening_it_spends_nothing(local, s
     scanner.page.reload()
     look(scanner, "mail-used-link", "already been used")
     ask(scanner)
+    scanner.page.reload()
     enter(scanner, smtp.next(ANN).code)
     scanner.is_in("/minutes.html")
 
@@ -246,6 +252,8 @@ def test_family_chooses_who_signs_in(local, smtp, phone, way):
         ask(tablet)
         mail = smtp.next(ANN)
         enter(tablet, mail.code) if way == "code" else tablet.open(mail.link)
+        tablet.sees("Who is signing in?")
+        tablet.page.reload()
         tablet.page.get_by_role("radio", name=name).check()
         expect(tablet.page.get_by_role("radio")).to_have_count(2)
         if (way, name) == ("code", "Ben"):
@@ -273,11 +281,47 @@ def test_browser_that_can_keep_no_key_gets_a_session_and_can_change_its_address(
     look(ann, "mail-confirm", "Confirm that it is you")
     ann.press("E-mail me a code")
     enter(ann, smtp.next(ANN).code)
-    look(ann, "mail-new-address", "the address that you entered")
+    look(ann, "mail-new-address", "a code to new@example.org")
     ann.page.locator("#code").fill(smtp.next("new@example.org").code)
     ann.press("Confirm this address")
     ann.sees("Your e-mail address is confirmed")
     assert "new@example.org" in smtp.next(ANN).text
+
+
+def test_typo_can_be_corrected_and_the_waiting_tab_follows_the_link(local, smtp, phone):
+    add(local, "Ann")
+    (ann := phone(local)).open("/")
+    ask(ann, "ann@exmaple.org")
+    ann.press("Wrong address? Change it")
+    ask(ann)
+    waiting, ann.page = ann.page, ann.context.new_page()
+    ann.open(smtp.next(ANN).link)
+    ann.press("Join as Ann")
+    ann.is_in()
+    ann.page = waiting
+    ann.is_in()
+
+
+@pytest.mark.parametrize("copied", ["consent.html", "login.html"])
+def test_owners_copy_of_one_released_template_leaves_the_way_in(local, smtp, phone, released, copied):
+    add(local, "Ann")
+    (local.home / "templates").mkdir()
+    shutil.copy(released.templates / copied, local.home / "templates")
+    (ann := phone(local)).open("/")
+    ann.page.locator("input[type=email]").fill(ANN)
+    ann.press("E-mail me a code")
+    enter(ann, smtp.next(ANN).code)
+    ann.is_in()
+
+
+def test_wallets_and_dfos_are_folded_away(chromium, serve, smtp, phone):
+    site = serve(https=False, mail=smtp.url, methods="favidid, dfos", dfos_local_signer="yes")
+    for address in ("/", site.link()):
+        (ann := phone(site)).open(address)
+        ann.sees("Other ways to sign in")
+        expect(ann.page.locator("[data-dfos]")).to_be_hidden()
+        ann.page.get_by_text("Other ways to sign in").click()
+        ann.sees("Do you have a DFOS identity?")
 
 
 def test_shared_computer_keeps_nothing(local, smtp, phone):

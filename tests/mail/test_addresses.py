@@ -228,6 +228,7 @@ def test_correcting_an_address_ends_the_invite_that_went_to_the_wrong_one(club, 
     club.run("invite", "--email", NEW, "--name", "Ann")
     club.run("members", "set", "Ann", "--email", ANN)
     assert reason(club.knock(Key(), smtp.next(NEW).token)) == "bad-invite"
+    assert len(club.json("invites", "list")) == 1  # the first owner's
     assert len(smtp.mails) == 1  # and its stranger is not told the right one
 
 

@@ -92,6 +92,7 @@ def test_two_hundred_invites_at_fifty_an_hour_survive_kill_9(site, smtp):
         count = len(smtp.mails)
         site.get(BASE + "login", headers=HTML)
         until(lambda count=count: len(smtp.mails) > count and not senders(site))
+        assert site.sql("SELECT id FROM outbox WHERE claimed_by <> ''") == []  # the killed sender's mail did not wait
         per_hour.append(len(smtp.mails) - sum(per_hour))
         if not site.sql("SELECT id FROM outbox WHERE state <> 'sent'"):
             break

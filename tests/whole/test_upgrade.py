@@ -16,7 +16,6 @@ from tests.rig import hosting
 from tests.rig.dfos import DFOS, Someone, Trip, publish
 from tests.rig.pages import BASE, HTML, METHODS, Tab, text_of
 from tests.rig.planet import LocalPlanet, code_in, reason
-from tests.rig.released import Released
 from tests.rig.servers import ROOT
 from tests.rig.signer import Key
 
@@ -57,11 +56,6 @@ request = {"REQUEST_METHOD": "POST", "PATH_INFO": "/Favicond_/favidid/auth", "HT
 HostedPlanet(sys.argv[1])({**request, **json.loads(sys.argv[2])}, lambda status, headers: print(status[:3]))
 print(len(sys.modules))
 """
-
-
-@pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    return Released(tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture

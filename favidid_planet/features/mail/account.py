@@ -28,7 +28,8 @@ def ask(visit: Visit) -> Response:
 
 
 def show_code_form(visit: Visit) -> Response:
-    return visit.show("mail_new_address.html")
+    email = visit.planet.database.query(codes.address_to_confirm, visit.member.id, visit.request.now)
+    return visit.show("mail_new_address.html", email=email)
 
 
 def confirm(visit: Visit) -> Response:

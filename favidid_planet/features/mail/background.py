@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from ...accounts.planet import Planet
+from ...accounts.tokens import token_hash
 from ...errors import InputError, SettingsError
 from ...home import Home, chown_to_parent
 from ...store import meta, schedule
@@ -23,22 +24,22 @@ def run(planet: Planet, patience: float) -> str:
     """Send what is due, and return what went wrong, or ""."""
     problem = ""
     for _ in range(2):  # again, for a mail that came while the first sender was about to leave
-        with _sender_slot(planet) as slot:
-            if slot != 0:
-                problem = delivery.deliver(planet, Priority.DOUBTFUL) if slot else ""
+        with _sender_slot(planet) as (number, slot):
+            if number != 0:
+                problem = delivery.deliver(planet, slot, Priority.DOUBTFUL) if number else ""
                 break
-            problem = _work(planet, patience) or problem
+            problem = _work(planet, slot, patience) or problem
         if not planet.database.query(schedule.is_due, time.time()):
             break
     return problem and f"Mail was not sent, and stays in the outbox. {problem}"
 
 
-def _work(planet: Planet, patience: float) -> str:
+def _work(planet: Planet, slot: str, patience: float) -> str:
     deadline = time.monotonic() + 10 * patience
     while True:
-        problem = delivery.deliver(planet)
+        problem = delivery.deliver(planet, slot)
         if _check_hourly(planet):
-            problem = delivery.deliver(planet) or problem
+            problem = delivery.deliver(planet, slot) or problem
         with planet.change(now := time.time(), "") as change:
             due = delivery.next_due(change.tx, planet, now)
             next_check = int(meta.get(change.tx, _CHECKED) or 0) + HOUR
@@ -78,25 +79,25 @@ def _check_hourly(planet: Planet) -> bool:
 
 
 @contextmanager
-def _sender_slot(planet: Planet) -> Iterator[int | None]:
-    """Yield the first free slot, or None. It is a lock on a file, which ends with its process, even after kill -9.
+def _sender_slot(planet: Planet) -> Iterator[tuple[int | None, str]]:
+    """Yield the number and the name of the first free slot. It is a lock on a file, which ends even with kill -9.
 
-    The slots only bound the processes. Claims in the database keep senders apart, also where files cannot be locked.
+    The slots bound the processes. Claims in the database keep senders apart, also where files cannot be locked.
     """
-    for slot in range(_SENDERS):
+    for number in range(_SENDERS):
         try:
-            descriptor = _lock(planet.home.file(f"mail-{slot}.lock"))
+            descriptor = _lock(path := planet.home.file(f"mail-{number}.lock"))
         except BlockingIOError:
             continue
         except (OSError, ImportError):
-            yield 0
+            yield 0, ""
             return
         try:
-            yield slot
+            yield number, token_hash(f"{os.uname().nodename} {path}")[:16]
         finally:
             os.close(descriptor)
         return
-    yield None
+    yield None, ""
 
 
 def _lock(path: str) -> int:

@@ -30,8 +30,8 @@ MAX_TRIES = 5
 MAX_WAIT = 3 * HOUR  # in the outbox
 _CHANGES_AN_HOUR, _CHANGES_A_DAY = 3, 10
 WRONG_CODE = Phrase(
-    "That code does not work. Use the one in the newest e-mail, in the browser where you asked for it. "
-    "After 15 minutes or 5 tries, ask for a new one."
+    "That code does not work. A code lasts 15 minutes and 5 tries, in the browser that asked for it. "
+    "Open the link in the newest e-mail, or ask for a new code."
 )
 
 
@@ -108,6 +108,12 @@ def ask_to_change(change: Change, member_id: str, email: str, asker: Asker) -> N
         raise InputError(Phrase("Several codes have been sent already. Use the newest, or try again in a few hours."))
     asked = Asked(new_id(), email, purpose, network, Priority.DOUBTFUL, int(change.now), True)
     _queue(change, asked, asker, "new-address")
+
+
+def address_to_confirm(tx: Tx, member_id: str, now: float) -> str:
+    """Return the address that this member last asked to change to, or ""."""
+    asked = [each for each in queries.last_day(tx, now) if each.purpose == _changing(member_id) and each.is_open]
+    return asked[-1].email if asked else ""
 
 
 def _changing(member_id: str) -> str:

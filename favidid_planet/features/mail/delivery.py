@@ -1,7 +1,7 @@
 """Sending what is in the outbox.
 
 A mail is claimed in one transaction, sent with no lock held, and marked in a second. A sender that is killed in between
-leaves it claimed for three minutes, after which it goes again: it may then arrive twice, but never not at all.
+leaves it claimed until its slot is next taken, or for three minutes. It then goes again, so it may arrive twice.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from ...phrase import Phrase
 from ...store import invites
 from ...store.database import Tx
 from ...store.members import by_email
+from ...web.pages.landing import landing
 from . import addresses, codes, limits, message, outbox, transport
 from .events import owners
 from .letters import LETTERS, Values
@@ -58,8 +59,14 @@ def next_due(tx: Tx, planet: Planet, now: float) -> int | None:
     return min(times, default=None)
 
 
-def deliver(planet: Planet, lowest: int = Priority.INVITE) -> str:
-    """Send the mails that are due, down to this priority. Return the answer to the last one that failed, or ""."""
+def deliver(planet: Planet, slot: str, lowest: int = Priority.INVITE) -> str:
+    """Send the mails that are due, down to this priority. Return the answer to the last one that failed, or "".
+
+    `slot` names a lock that the caller holds, so that any claim in that name is a dead sender's. It may be empty.
+    """
+    if slot and planet.database.query(outbox.has_claims, slot):
+        with planet.change(time.time(), "") as change:
+            outbox.release_claims(change.tx, slot)
     with planet.database.read() as tx:
         if not _due(tx, planet, lowest, time.time()):
             return ""
@@ -67,7 +74,7 @@ def deliver(planet: Planet, lowest: int = Priority.INVITE) -> str:
     try:
         with transport.connect(planet.settings) as server:
             for _ in range(_MOST_AT_ONCE):
-                if not (claim := _claim_next(planet, lowest)):
+                if not (claim := _claim_next(planet, slot, lowest)):
                     break
                 problem = _send(planet, server, claim) or problem
     except NotSent as error:
@@ -78,17 +85,18 @@ def deliver(planet: Planet, lowest: int = Priority.INVITE) -> str:
     return problem
 
 
-def _claim_next(planet: Planet, lowest: int) -> _Claim | None:
+def _claim_next(planet: Planet, slot: str, lowest: int) -> _Claim | None:
     with planet.change(time.time(), "") as change:
         for _ in range(_MOST_AT_ONCE):
             if not (due := _due(change.tx, planet, lowest, change.now)):
                 break
-            if claim := _claim(change, planet, due[0]):
+            if claim := _prepare(change, planet, mail := due[0]._replace(claimed_by="")):
+                outbox.update(change.tx, mail._replace(due=int(change.now) + _CLAIM, answer="", claimed_by=slot))
                 return claim
     return None
 
 
-def _claim(change: Change, planet: Planet, mail: Mail) -> _Claim | None:
+def _prepare(change: Change, planet: Planet, mail: Mail) -> _Claim | None:
     """Write a mail with its code and link, or take it out of the queue if it should no longer go."""
     values, copy_id = Values(planet.settings, mail), None
     found = invites.original(change.tx, mail.invite_id) if mail.invite_id else None
@@ -115,9 +123,9 @@ def _claim(change: Change, planet: Planet, mail: Mail) -> _Claim | None:
                 id=copy_id, expires=int(change.now) + lifetime, email=mail.recipient, copy_of=invite.id
             )
             invites.insert(change.tx, copy, token_hash(token), change.now, made_with)
-            has_way_back = any(addresses.can_sign_in(planet.settings, each) for each in people)
-            values = values._replace(token=token, days=lifetime // DAY, has_way_back=has_way_back)
-    outbox.update(change.tx, mail._replace(due=int(change.now) + _CLAIM, answer=""))
+            values = values._replace(token=token, expires=copy.expires)
+            if invite.member_id and addresses.can_sign_in(planet.settings, people[0]):
+                values = values._replace(way_back=landing(planet, values.get("mount"), people[0].groups))
     return _Claim(mail, _written(change.tx, values), outbox.count_send(change.tx, change.now), copy_id)
 
 

@@ -36,7 +36,9 @@ def findings(planet: Planet) -> Iterator[Finding]:
         yield warning("mail", problem, Phrase("Unless your mail server is that address's own, it may count as spam."))
     own = Path(planet.home.file("templates/consent.html"))
     if own.is_file() and not re.search(rb"_sign_in\.html|favidid/consent\.html", own.read_bytes()):
-        problem = Phrase("Your own consent.html has no place for the e-mail form, so members cannot sign in that way.")
+        problem = Phrase(
+            "Your own consent.html has no place for e-mail, so some or all members cannot sign in that way."
+        )
         yield warning("mail", problem, Phrase("Delete your copies of consent.html and login.html, or make new ones."))
     if not has_owner:
         problem = Phrase("No owner has an e-mail address, so nobody hears of requests to join or of open gates.")

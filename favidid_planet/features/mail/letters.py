@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from favidid_core.wire import PREFIX
 
 from ...accounts.invites import url_of
+from ...accounts.members import placeholder_name
 from ...phrase import Phrase
 from ...settings import Settings
 from ...web.addresses import with_query
@@ -35,8 +37,8 @@ class Values(NamedTuple):
     mail: Mail
     token: str = ""
     code: str = ""
-    days: int = 0  # for which the link works
-    has_way_back: bool = False
+    expires: int = 0  # of the link
+    way_back: str = ""  # the path at which its member can ask for a code, if they may
 
     @property
     def site(self) -> str:
@@ -55,7 +57,7 @@ class Values(NamedTuple):
 
     @property
     def greeting(self) -> Phrase | None:
-        is_named = self.get("name") and not self.mail.recipient.startswith(self.get("name"))
+        is_named = self.get("name") and self.get("name") != placeholder_name(self.mail.recipient)
         return Phrase("Hello %(name)s,", name=self.get("name")) if is_named else None
 
 
@@ -88,22 +90,18 @@ def _new_address(values: Values) -> Letter:
 
 
 def _way_back(values: Values) -> list[Phrase | None]:
-    return [
-        Phrase("The link is for you alone, and works once. Days until it expires: %(days)s.", days=values.days)
-        if values.token and values.days
-        else None,
-        Phrase(
-            "Later, or on another device, go to %(site)s and enter this e-mail address.",
-            site=values.settings.domains[0].domain,
-        )
-        if values.has_way_back
-        else None,
-    ]
+    until, address = time.strftime("%Y-%m-%d", time.localtime(values.expires)), values.settings.domains[0].domain
+    link = Phrase("The link is for you alone. It works once, and expires on %(date)s.", date=until)
+    code = Phrase(
+        "Later, or on another device, go to %(site)s and enter this e-mail address.",
+        site=address + values.way_back.rstrip("/"),
+    )
+    return [link if values.token else None, code if values.way_back else None]
 
 
 def _invited(values: Values) -> Letter:
     return Letter(
-        Phrase("Your link for %(site)s", site=values.site),
+        Phrase("You are invited to %(site)s", site=values.site),
         [
             values.greeting,
             Phrase("You are invited to the members' pages of %(site)s. You do not need a password.", site=values.site),

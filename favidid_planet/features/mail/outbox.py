@@ -39,6 +39,7 @@ class Mail(NamedTuple):
     due: int = 0
     tries: int = 0
     answer: str = ""  # why the last try failed. Empty while it is being sent
+    claimed_by: str = ""  # the sender's slot, meanwhile
 
 
 _SELECT = f"SELECT {', '.join(Mail._fields)} FROM outbox "
@@ -70,8 +71,18 @@ def next_due(tx: Tx) -> dict[int, int]:
 
 
 def update(tx: Tx, mail: Mail) -> None:
-    query = "UPDATE outbox SET state = ?, due = ?, tries = ?, answer = ?, details = ? WHERE id = ?"
-    tx.execute(query, (mail.state, mail.due, mail.tries, mail.answer, json.dumps(mail.details), mail.id))
+    query = "UPDATE outbox SET state = ?, due = ?, tries = ?, answer = ?, claimed_by = ?, details = ? WHERE id = ?"
+    tx.execute(
+        query, (mail.state, mail.due, mail.tries, mail.answer, mail.claimed_by, json.dumps(mail.details), mail.id)
+    )
+
+
+def has_claims(tx: Tx, slot: str) -> bool:
+    return bool(tx.execute("SELECT 1 FROM outbox WHERE state = 'waiting' AND claimed_by = ?", (slot,)).fetchall())
+
+
+def release_claims(tx: Tx, slot: str) -> None:
+    tx.execute("UPDATE outbox SET due = created, claimed_by = '' WHERE state = 'waiting' AND claimed_by = ?", (slot,))
 
 
 def delete(tx: Tx, mail_id: int) -> None:

@@ -66,7 +66,7 @@ def _start_session(planet: Planet, request: Request, **options: str) -> Response
     from ...web.pages.landing import landing  # here, since a script has no use for it
 
     session = cookie(request, ticket.code, ticket.member.expires, brief=brief)
-    return redirect(_wanted(request) or landing(planet, request, ticket.member.groups), session)
+    return redirect(_wanted(request) or landing(planet, request.mount, ticket.member.groups), session)
 
 
 def _wanted(request: Request) -> str:

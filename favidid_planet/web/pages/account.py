@@ -33,7 +33,7 @@ def show(visit: Visit) -> Response:
         current=current,
         added=added,
         has_way_back=members.has_way_back(visit.planet.settings, record),
-        landing=landing(visit.planet, visit.request, visit.member.groups),
+        landing=landing(visit.planet, visit.request.mount, visit.member.groups),
     )
 
 
@@ -41,7 +41,7 @@ def welcome(visit: Visit) -> Response:
     """Offer a second way to sign in to someone who has just come in, unless they have one."""
     with visit.planet.database.read() as tx:
         kinds, record = {key.kind for key in keys_of(tx, visit.member.id)}, visit.own_record(tx)
-    wanted = local_path(visit.value("next")) or landing(visit.planet, visit.request, visit.member.groups)
+    wanted = local_path(visit.value("next")) or landing(visit.planet, visit.request.mount, visit.member.groups)
     is_safe = kinds & set(members.BACKUP_KINDS) or members.has_way_back(visit.planet.settings, record)
     if is_safe and not visit.value("done"):
         return redirect(wanted)

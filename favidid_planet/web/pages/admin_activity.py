@@ -9,7 +9,7 @@ from ...phrase import Phrase
 from ...store import invites as stored_invites
 from ...store import log
 from ...store import sessions as stored_sessions
-from ...store.members import names
+from ...store.members import by_id, names
 from ..response import Response
 from . import qr
 from .admin_members import groups_in
@@ -20,9 +20,10 @@ def show_invites(visit: Visit) -> Response:
     with visit.planet.database.read() as tx:
         live = visit.listing(lambda window: stored_invites.newest(tx, visit.request.now, window))
         named = names(tx, (invite.member_id for invite in live.rows))
-    return visit.show(
-        "admin_invites.html", invites=live, names=named, most_uses=invites.MAX_USES, most_days=invites.MAX_DAYS
-    )
+        bound = (by_id(tx, member_id) for member_id in named)
+        newcomers = {member.id: member.email for member in bound if member and member.is_new and member.email}
+    most = {"most_uses": invites.MAX_USES, "most_days": invites.MAX_DAYS}
+    return visit.show("admin_invites.html", invites=live, names=named, newcomers=newcomers, **most)
 
 
 def make_invite(visit: Visit) -> Response:

@@ -9,13 +9,12 @@ from urllib.parse import quote
 from ...accounts.planet import Planet
 from ...errors import InputError
 from ..addresses import local_path
-from ..request import Request
 
 
-def landing(planet: Planet, request: Request, groups: Collection[str] = ()) -> str:
+def landing(planet: Planet, mount: str, groups: Collection[str] = ()) -> str:
     """Return the setting `landing`, or else the members' area, or else the home page."""
     chosen = local_path(planet.settings.landing.replace(" ", "%20"))
-    return chosen or _members_area(planet, groups) or request.mount + "/"
+    return chosen or _members_area(planet, groups) or mount + "/"
 
 
 def _members_area(planet: Planet, groups: Collection[str]) -> str | None:

@@ -38,7 +38,7 @@ def show(planet: Planet, request: Request) -> Response:
         request,
         "login.html",
         me=me,
-        landing=landing(planet, request, me.groups if me else ()),
+        landing=landing(planet, request.mount, me.groups if me else ()),
         enrolment=planet.home.enrolment(),
         origins=request.domains,
         next=local,

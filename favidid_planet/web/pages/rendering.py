@@ -52,6 +52,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
     values.update(
         language=code,
         realm=planet.settings.realm,
+        has_name=planet.settings.realm != request.header("Host"),  # or the pages would say the address twice
         logo=theme.logo_address(home, request),
         themed=theme.has_theme(home),
         features=[feature.name for feature in reversed(planet.settings.features)],

@@ -3,7 +3,7 @@
 import * as consent from "./consent.js";
 import { errorFromResponse, request } from "./edge.js";
 import { encodeFields } from "./firewall.js";
-import { $, clearMessages, exclusiveHandler, showMessage, swapSessionValue } from "./page.js";
+import { $, all, clearMessages, exclusiveHandler, showMessage, swapSessionValue } from "./page.js";
 
 const CODE_LIFETIME = 900000;
 const [askForm, codeForm, digits] = [$("#mail-ask"), $("#mail-code"), $("#mail-digits")];
@@ -40,7 +40,11 @@ async function askAgain() {
 async function submitCode() {
   clearMessages();
   if (accepted?.code !== digits.value) {
-    accepted = { code: digits.value, link: await post("mail/code", { code: digits.value }) };
+    const link = await post("mail/code", { code: digits.value }).catch((error) => {
+      if (error.messageId === "text") $("details", codeForm).open = true;
+      throw error;
+    });
+    accepted = { code: digits.value, link };
   }
   swapSessionValue("asked");
   $("#shared").checked = $("#mail-shared").checked;
@@ -64,7 +68,8 @@ async function resume() {
   await page.started;
   const asked = swapSessionValue("asked") ?? "";
   const [time, email] = asked.split(" ");
-  if (page.link || consent.mode === "member" || !(Date.now() - time < CODE_LIFETIME)) return;
+  if (!["none", "key"].includes(consent.mode) || !(Date.now() - time < CODE_LIFETIME)) return;
+  clearMessages();
   swapSessionValue("asked", asked);
   showCodeForm(email);
 }
@@ -72,5 +77,5 @@ async function resume() {
 askForm.addEventListener("submit", exclusiveHandler(ask, askForm));
 codeForm.addEventListener("submit", exclusiveHandler(submitCode, codeForm));
 $("#mail-again").addEventListener("click", exclusiveHandler(askAgain, codeForm));
-$("#mail-cancel").addEventListener("click", exclusiveHandler(cancel, codeForm));
+for (const button of all("#mail-cancel, #mail-change")) button.addEventListener("click", exclusiveHandler(cancel, codeForm));
 resume();

@@ -89,6 +89,7 @@ function render() {
   if (mode === "key" && storedKeys.length === 1 && $("[data-label-sign-in]")) hide("#people"); // the button names them
   if (selectedKey()) hide("[data-new]");
   hide(linkPeople.length > 1 ? "[data-alone]" : "#family");
+  if (mode === "device") hide(linkPeople.length === 1 && linkPerson().is_new ? "[data-alone]" : "[data-newcomer]");
   if (mode !== "join" && linkPerson()?.name) hide("[data-unnamed]");
   if ($("#chosen-did")) $("#chosen-did").textContent = selectedKey()?.did ?? "";
   updateSubmitLabel();

@@ -34,6 +34,7 @@ const fragment = link || !site.next || site.next.includes("#") ? "" : location.h
 export const destination = (site.next || site.landing || HOME) + fragment;
 const hasAddressForm = Boolean($("form[data-way~=none], form[data-way~=apply]"));
 const signsInByAddress = Boolean($("form[data-way~=none] [type=email]"));
+const signIns = window.BroadcastChannel && new BroadcastChannel("favidid-sign-in"); // between this site's tabs
 let linkInfo; // from the Planet: the link's state, and whom it is for
 let storedKeys = [];
 let pendingRecoveryKey; // on a shared computer, the recovery key to join with
@@ -105,7 +106,10 @@ async function warnOfOnlyChance() {
 /** Go on with a link that a feature has obtained, to which the person has already consented. */
 export async function continueWithLink({ token, ...info }) {
   [link, linkInfo] = [{ kind: "invite", token }, info];
-  if (!info.name) return showLink();
+  if (!info.name) {
+    history.replaceState(null, "", `#invite=${token}`); // so that loading the page again goes on from here
+    return showLink();
+  }
   consent.setLinkPeople([info]);
   return useLink(info);
 }
@@ -130,12 +134,14 @@ async function showLinkState(state) {
     consent.setStoredKeys([tried, ...storedKeys.filter((record) => record !== tried)]);
     consent.show("key");
     showMessage("link-resume", {}, "");
-  } else {
+  } else if (!(signsInByAddress && consent.mode === "member")) {
     showMessage(link.kind === "open" && state !== "cut" ? "handoff-ended" : `link-${state}`, {}, signsInByAddress ? "" : "problem");
   }
 }
 
 export function navigate(address) {
+  swapSessionValue("asked");
+  signIns?.postMessage("");
   swapSessionValue("sent-on", Date.now());
   location.replace(address); // also takes the link out of the tab's history
   return new Promise(() => {}); // the form stays busy until the page is gone
@@ -253,6 +259,8 @@ async function forgetSelectedKey() {
 consent.listen({ onSubmit, onCancel });
 $("#forget").addEventListener("click", exclusiveHandler(forgetSelectedKey, $("#consent")));
 $("#again").addEventListener("click", () => location.reload());
+// The mailed link was used in another tab, while this one waited for the code.
+signIns?.addEventListener("message", () => consent.mode === "code" && navigate(destination));
 // A link pasted into this tab changes only the fragment; and a page restored by Back is out of date.
 addEventListener("hashchange", () => location.reload());
 addEventListener("pageshow", (event) => event.persisted && location.reload());
