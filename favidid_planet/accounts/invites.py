@@ -109,7 +109,7 @@ def _known_by(tx: Tx, email: str, name: str, groups: Iterable[str]) -> Member | 
 def send(change: Change, settings: Settings, member: Member, link: Link) -> None:
     """Have a copy of a member's link mailed to their address."""
     if not settings.has_hook("events"):
-        hint = "Or leave out that option."
+        hint = "Or leave out --email or --send."
         raise InputError(Phrase("This site sends no e-mail. Switch on mail in favidid.ini first.", hint))
     change.announce("invited", member, link.id)
 

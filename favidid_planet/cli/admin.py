@@ -59,6 +59,7 @@ def invite(
         return
     click.echo(link.url)
     does = f"adds a key to {members.label(bound)}" if bound else "makes a member"
+    does = f"lets in {members.label(bound)}" if bound and email is not None else does
     times = "once" if uses == 1 else f"{uses} times"
     click.echo(
         f"This link {does}. It works {times}, until {format_time(link.expires)}, in a browser or with favidid login.",
