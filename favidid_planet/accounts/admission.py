@@ -62,7 +62,7 @@ def _admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
     # If a power cut undoes a member's plain sign-in, they sign in again. Anything more must be durable.
     durable = bool(applicant.invite or applicant.replaces) or not planet.database.query(key_is_known, applicant.did)
     with planet.change(now, applicant.address, durable=durable) as opened:
-        change = opened._replace(mount=applicant.mount)
+        change = opened._replace(mount=applicant.mount) if applicant.mount else opened
         member, joined = _member_for(change, planet, applicant)
         if member.status != "active" and not joined:
             raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)

@@ -54,19 +54,19 @@ def start(
     """Start a session. Only `admission.admit` may call this."""
     members.touch_key(change.tx, did, change.now)
     change.log("signed-in", member.id, did)
-    signed_in = as_signed_in(member, did)._replace(
-        expires=round(change.now + days * 86400), session_id=new_session_id(change.now), proved=int(change.now)
-    )
+    signed_in = as_signed_in(member, did, round(change.now + days * 86400), new_session_id(change.now), int(change.now))
     if hashes is None:
         return _open(change, signed_in, agent, zone_offset)
     sessions.insert(change.tx, _row(change, signed_in, agent), hashes.token, marker=None, refresh=hashes.refresh)
     return Ticket("", signed_in)
 
 
-def as_signed_in(member: Member, did: str) -> SignedIn:
-    """Return a member as an app sees them, with no session yet."""
-    verified = bool(member.email_verified)
-    return SignedIn(member.id, member.name, did, member.groups, 0, "", None, member.status, member.email, verified)
+def as_signed_in(
+    member: Member, did: str, expires: int = 0, session_id: str = "", proved: int | None = None
+) -> SignedIn:
+    """Return a member as an app sees them, by default with no session."""
+    rest = (member.status, member.email, bool(member.email_verified))
+    return SignedIn(member.id, member.name, did, member.groups, expires, session_id, proved, *rest)
 
 
 def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_offset: int) -> Ticket:
