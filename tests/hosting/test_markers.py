@@ -139,7 +139,8 @@ def test_marker_does_not_outlive_a_revocation_that_races_its_creation(planet, mo
 def test_ids_from_a_backup_cannot_reach_outside_the_markers(planet):
     planet.sign_in(planet.member())
     planet.sql("UPDATE sessions SET marker = '../../../escaped'")
-    planet.sql("INSERT INTO members (id, name, folded_name, status, created) VALUES ('../..', '', '', 'active', 1)")
+    columns = "id, name, folded_name, status, created"
+    planet.sql(f"INSERT INTO members ({columns}) VALUES ('../..', 'Evil', 'evil', 'active', 1)")
     planet.run("members", "rename", "Ada", "Ada L")
     planet.run("members", "block", "Evil")
     assert set(planet.files()) - {"planet.db"} == {"favidid.ini", "format", "secret"}

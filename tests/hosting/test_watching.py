@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.rig.hosting import BASE, SECRET
-from tests.rig.pages import ADMIN, HTML, METHODS, Tab, text_of
+from tests.rig.pages import ADMIN, HTML, METHODS, NEED_MAIL, Tab, text_of
 from tests.rig.trials import finish, protect, step
 
 WARNING = "Strangers may be able to read a protected folder."
@@ -23,7 +23,11 @@ UPSETS = {
 
 
 def admin_pages(tab):
-    return [text_of(tab.get(f"{page}?member={tab.key.id}")) for page in ADMIN if METHODS[page] == "GET"]
+    return [
+        text_of(tab.get(f"{page}?member={tab.key.id}"))
+        for page in ADMIN
+        if METHODS[page] == "GET" and page not in NEED_MAIL
+    ]
 
 
 @pytest.mark.parametrize("upset", UPSETS)

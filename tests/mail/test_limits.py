@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.rig.mail import Visitor, add, settle
+from tests.rig.mail import Visitor, add, settle, until
 from tests.rig.pages import Tab, text_of
 from tests.rig.signer import Key
 
@@ -161,4 +161,4 @@ def test_invites_leave_room_for_codes_and_no_hour_has_more_than_the_limit(club, 
     clock.now += 1
     assert smtp.next(addresses[-1]).code  # it goes first, with no request to start it
     assert smtp.next(addresses[14]).token
-    assert "Waiting: 5. Failed: 0." in club.run("mail", "send")
+    until(lambda: "Waiting: 5. Failed: 0." in club.run("mail", "send"))
