@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     result: str  # added, changed or unchanged
     link: invites.Link | None = None
     notes: tuple[Phrase, ...] = ()
+    is_mailed: bool = False  # if so, the owner need not pass the link on
 
 
 def most_rows(planet: Planet) -> int:
@@ -51,11 +52,15 @@ def import_rows(planet: Planet, changing: Changing, rows: Sequence[Row], *, send
                 deferred.store(change.tx)
                 change.touched.update(planned.touched & planet.markers.member_ids(change.tx, change.now))
                 change.events.extend(planned.events)
-                for each in outcomes if send else ():
-                    if each.link and each.member.email:
-                        invites.send(change, planet.settings, each.member, each.link)
-                return outcomes
+                return [_mail_link(change, planet.settings, each) for each in outcomes] if send else outcomes
     raise InputError(Phrase("members in the list were changed during the import. Try again."))
+
+
+def _mail_link(change: Change, settings: Settings, outcome: Outcome) -> Outcome:
+    if not (outcome.link and outcome.member.email):
+        return outcome
+    invites.send(change, settings, outcome.member, outcome.link)
+    return outcome._replace(is_mailed=True)
 
 
 def _named(name: str) -> str:

@@ -206,8 +206,8 @@ def import_members(file: str, encoding: str | None, send: bool, as_json: bool) -
         return
     counts = Counter(each.result for each in outcomes)
     click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
-    links = [(each.member.name, each.link) for each in outcomes if each.link and not (send and each.member.email)]
-    if mailed := sum(bool(each.link) for each in outcomes) - len(links):
+    links = [(each.member.name, each.link) for each in outcomes if each.link and not each.is_mailed]
+    if mailed := sum(each.is_mailed for each in outcomes):
         click.echo(with_home(f"Invites by e-mail: {mailed}. To see which still wait: favidid-planet mail list"))
     if links:
         until = format_time(links[0][1].expires)

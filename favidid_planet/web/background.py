@@ -26,11 +26,8 @@ def start_if_due(planet: Planet, request: Request) -> None:
             _fork(planet)
         else:
             threading.Thread(target=_work, args=(planet, _PATIENCE), name="favidid", daemon=True).start()
-    except (
-        StoreError,
-        OSError,
-        RuntimeError,
-    ) as error:  # at the host's limit of processes, a later request tries again
+    except (StoreError, OSError, RuntimeError) as error:
+        # At the host's limit of processes, a later request tries again.
         request.report(f"The background work could not start. {error}")
 
 

@@ -14,11 +14,12 @@ from ...accounts import invites, members
 from ...accounts.planet import Planet
 from ...email_address import clean_email
 from ...errors import InputError, LimitReached
-from ...phrase import Phrase, translated
+from ...phrase import Phrase
 from ...web.addresses import local_path
 from ...web.auth import MAX_NOTE
 from ...web.links import admit_without_key
 from ...web.pages import language
+from ...web.pages.landing import landing
 from ...web.request import Request
 from ...web.response import Response, as_json, as_text, cookie, redirect
 from ...web.route import POST, READ, Route, Who
@@ -63,8 +64,6 @@ def _start_session(planet: Planet, request: Request, **options: str) -> Response
         if refusal.reason is Reason.PENDING:
             return _page(planet, request, "waiting")
         raise InputError(codes.WRONG_CODE) from refusal
-    from ...web.pages.landing import landing  # here, since a script has no use for it
-
     session = cookie(request, ticket.code, ticket.member.expires, brief=brief)
     return redirect(_wanted(request) or landing(planet, request.mount, ticket.member.groups), session)
 
@@ -94,7 +93,7 @@ def _route(step: str, view: Callable[[Planet, Request], Response]) -> Route:
         except InputError as error:
             if request.wants_page:
                 return _page(planet, request, step, 400, problem=error)
-            return as_json(400, {"problem": translated(error, language.catalogue(language.choose(request)).gettext)})
+            return language.problem_json(request, error)
 
     return Route((*POST, *READ), Who.ANYONE, checked, is_page=True)
 

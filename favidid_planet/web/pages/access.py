@@ -10,11 +10,10 @@ from favidid_core.wire import MAX_BODY
 from ...accounts import sessions
 from ...accounts.planet import Planet
 from ...errors import InputError, StoreError
-from ...phrase import translated
 from ...store import expiring
 from ..auth import proof_in_form
 from ..request import Request
-from ..response import Response, as_json, as_text
+from ..response import Response, as_text
 from ..route import POST, READ, Route, Who
 from . import language
 from .visit import AccessLost, Visit
@@ -76,5 +75,4 @@ def _run(visit: Visit, view: PageView, show: PageView) -> Response:
             return show(visit)  # the form's own page, with the error on top and what was typed still in it
     except AccessLost:
         return as_text(403, "This session has just ended, or lost its rights. Sign in again.", cause="signed-out")
-    catalogue = language.catalogue(language.choose(visit.request))
-    return as_json(400, {"problem": translated(visit.problem, catalogue.gettext)})
+    return language.problem_json(visit.request, visit.problem)

@@ -37,14 +37,14 @@ def import_members(visit: Visit) -> Response:
         outcomes = importing.import_rows(planet, visit.change, rows, send=send)
     except InputError as error:
         raise InputError(Phrase("Nothing was imported: %(cause)s", cause=error)) from error
-    links = [(each.member.name, each.link) for each in outcomes if each.link and not (send and each.member.email)]
+    links = [(each.member.name, each.link) for each in outcomes if each.link and not each.is_mailed]
     table = member_list.as_csv("name,link", ((name, link.url) for name, link in links))
     return visit.show(
         "admin_imported.html",
         counts=Counter(each.result for each in outcomes),
         notes=[*notes, *(note for each in outcomes for note in each.notes)],
         links=links,
-        mailed=sum(bool(each.link) for each in outcomes) - len(links),
+        mailed=sum(each.is_mailed for each in outcomes),
         links_file="data:text/csv;base64," + base64.b64encode(table).decode(),
     )
 

@@ -6,8 +6,10 @@ import functools
 import gettext
 import os
 
+from ...phrase import translated
 from ...settings import LANGUAGES
 from ..request import Request
+from ..response import Response, as_json
 
 SOURCE = LANGUAGES[0]
 _FOLDER = os.path.join(os.path.dirname(__file__), "locale")
@@ -20,3 +22,8 @@ def choose(request: Request) -> str:
 @functools.cache
 def catalogue(language: str) -> gettext.NullTranslations:
     return gettext.translation("favidid", _FOLDER, [language], fallback=True)
+
+
+def problem_json(request: Request, problem: object) -> Response:
+    """Return the 400 that gives a page's script an error in the reader's language."""
+    return as_json(400, {"problem": translated(problem, catalogue(choose(request)).gettext)})
