@@ -25,6 +25,7 @@ class Reason(Enum):
     BAD_INVITE = "bad-invite"
     PENDING = "pending"
     BLOCKED = "blocked"
+    ENDED = "ended"
     HTTPS_REQUIRED = "https-required"
 
 

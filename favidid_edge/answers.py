@@ -23,6 +23,7 @@ REASONS = {
     "bad-invite": "refused the invite: it is used up, expired, or for another member. Ask its owner for a new link.",
     "pending": "has your request to join. Sign in again once its owner has approved it.",
     "blocked": "has blocked this member. Ask its owner.",
+    "ended": "says that this membership has ended. Ask its owner how to renew it.",
     "wrong-domain": "is not set up for that domain. Use its main address, or ask its owner to add it to domains.",
     "clock": "and this computer disagree about the time. Check the clock, and try again.",
     "bad-nonce": "says that its challenge has expired or was used. Try again.",

@@ -53,8 +53,8 @@ class ServerUrl(NamedTuple):
 
 
 def without_passwords(text: str) -> str:
-    """Return a settings file without the logins in its database and SMTP URLs, also those in comments."""
-    return re.sub(rf"(?i)\b((?:{'|'.join(_ENGINES)}|smtps?){_DRIVER}://)[^\r\n]*@", r"\1USER:PASSWORD@", text)
+    """Return a settings file without the logins in its database URLs, also those in comments."""
+    return re.sub(rf"(?i)\b((?:{'|'.join(_ENGINES)}){_DRIVER}://)[^\r\n]*@", r"\1USER:PASSWORD@", text)
 
 
 def _decoded(part: str) -> str:

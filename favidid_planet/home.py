@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hmac
 import os
 import re
 import stat
@@ -16,6 +17,7 @@ LAYOUT = 2  # of the zip. Raise it when a file moves: an upgrade leaves the old 
 SETTINGS_FILE = "favidid.ini"
 SECRET_FILE = "secret"
 FORMAT_FILE = "format"
+TEMPLATES = "templates"  # the folder of the owner's own
 BUNDLE_FILE = "bundle.json"  # beside the home and `lib`, where the zip was extracted
 _SECRET = re.compile(rb"[0-9a-f]{64}")
 
@@ -63,10 +65,20 @@ def chown_to_parent(path: str) -> None:
             os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
 
 
+def settings_version(home: str) -> object:
+    """Return something that changes with each change to the settings file, or None if there is none."""
+    try:
+        status = os.stat(os.path.join(home, SETTINGS_FILE))
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
 class Home:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = locate(path)
         self._secret_file = self.file(SECRET_FILE)
+        self.settings_version = settings_version(self.path)
         data = self.settings_data()
         self._check_format()
         self.settings: Settings = parse_settings(data, self.file(SETTINGS_FILE), os.environ)
@@ -120,6 +132,15 @@ class Home:
             f"Cannot use the secret in {self._secret_file}: {problem}. Put the file back, "
             "or write 64 random hex digits into it (openssl rand -hex 32); no member or session is lost."
         )
+
+    def key(self, file: str, purpose: bytes) -> bytes:
+        """Return a feature's own key. It comes from the secret, unless a restore has left the earlier one in `file`."""
+        try:
+            return self._read(file)
+        except FileNotFoundError:
+            return hmac.digest(self.secret(), purpose, "sha256")
+        except OSError as error:
+            raise StoreError(f"Cannot read {self.file(file)}: {error.strerror}. Check its permissions.") from None
 
     def _read(self, name: str) -> bytes:
         with open(self.file(name), "rb") as file:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from . import codepage
 from .errors import SettingsError
@@ -12,8 +13,12 @@ from .setting_types import Setting
 _UNKNOWN = Setting(str)
 
 
-def read_entries(data: bytes, file: str, find: Callable[[str], Setting | None]) -> Iterator[tuple[str, str, str]]:
+def read_entries(
+    data: bytes, file: str, find: Callable[[str], Setting | None], mistake: Callable[[str, str], None]
+) -> Iterator[tuple[str, str, str]]:
     """Yield the name, the value and the place of each setting. `find` looks up how a name is declared.
+
+    `mistake(name, message)` raises SettingsError, unless that setting can be left out.
 
     This is not configparser, which would take an indented setting for the rest of the one above.
     """
@@ -32,6 +37,8 @@ def read_entries(data: bytes, file: str, find: Callable[[str], Setting | None]) 
             setting = find(name) or _UNKNOWN
             _reject_ambiguous(setting, entry[2], where)
             entries.append([name, _bare_value(name, entry[2], setting), where])
+        elif index > start and (name := re.split("[ :]", line)[0].lower()) and find(name):
+            mistake(name, f"{where}: cannot read {_quoted(line)}. Write each setting as: name = value")
         elif setting.list_item and not re.fullmatch(r"\[[^:]*\]", line):
             # A list continues only after a comma or an empty start: a stray word must not become a domain.
             if entries[-1][1][-1:] not in ("", ","):
@@ -45,8 +52,9 @@ def read_entries(data: bytes, file: str, find: Callable[[str], Setting | None]) 
             raise SettingsError(f"{where}: cannot read {_quoted(line)}. Write each setting as: name = value")
     for name, value, where in entries:
         if guessed and not codepage.looks_western(value):
-            raise SettingsError(f"{where}: cannot tell which code page {name} is in. Save the file as UTF-8.")
-        yield name, value, where
+            mistake(name, f"{where}: cannot tell which code page {name} is in. Save the file as UTF-8.")
+        else:
+            yield name, value, where
 
 
 def _reject_ambiguous(setting: Setting, value: str, where: str) -> None:
@@ -55,14 +63,37 @@ def _reject_ambiguous(setting: Setting, value: str, where: str) -> None:
         raise SettingsError(f"{where}: is that ; a list or a comment? Use , for a list and # for a comment.")
 
 
-def commented_out(text: str, name: str) -> str:
-    """Return the text of a settings file with this setting commented out."""
+def with_values(data: bytes, values: Mapping[str, str]) -> bytes:
+    """Return a settings file with these values, and every other line as it was. An empty value is commented out.
 
-    def changed(line: re.Match[str]) -> str:
-        entry = _entry(_bare_line(line[0]))
-        return "# " + line[0] if entry and entry[1].lower() == name else line[0]
+    UTF-16 and UTF-32 become UTF-8, and so does a code page if a value needs that.
+    """
+    text, guessed = codepage.decode(data)
+    encoding = "cp1252" if guessed and "\ufffd" not in text and all(map(str.isascii, values.values())) else "utf-8"
+    missing = {name: value for name, value in values.items() if value}
+    lines, is_continued = re.findall(r"[^\r\n]+|\r\n|\r|\n", text), False
+    for index, line in enumerate(lines):
+        entry = _entry(bare := _bare_line(line))
+        if not bare or bare[0] in "#;":
+            continue
+        name = re.sub("[ -]", "_", (entry[1] if entry else re.split("[ :]", bare)[0]).lower())
+        if name in missing and entry:
+            comment = re.search(r"[ \t]+[#;][ \t][^\"']*$", entry[2])
+            start = line[: line.index(entry[1]) + entry.start(2)].rstrip()
+            lines[index] = f"{start} {_written(missing.pop(name))}{comment[0] if comment else ''}"
+        elif name in values or (is_continued and not entry):
+            lines[index] = "# " + bare
+        is_continued = name in values or (is_continued and not entry)
+    end, text = "\r\n" if "\r\n" in text else "\n", "".join(lines)
+    if missing:
+        text = text.rstrip("\r\n\x1a\0") + end + "".join(f"{name} = {_written(missing[name])}{end}" for name in missing)
+    return codecs.BOM_UTF8 * data.startswith(codecs.BOM_UTF8) + text.encode(encoding)
 
-    return re.sub(r"[^\r\n]+", changed, text)
+
+def _written(value: str) -> str:
+    if re.fullmatch(r"[\w ,./@:-]+", value):
+        return value
+    return f'"{value}"' if '"' not in value else f"'{value}'" if "'" not in value else f"“{value}”"
 
 
 def _bare_line(line: str) -> str:

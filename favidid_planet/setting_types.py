@@ -23,6 +23,7 @@ class Setting(NamedTuple):
     list_item: str = ""  # if it is a list: the pattern of an item, which tells "a; b" from "a ; a comment"
     is_prose: bool = False  # if so, # and ; start a comment only between two spaces
     is_secret: bool = False  # if so, an error does not show the value, which may hold a password
+    is_cosmetic: bool = False  # if so, a mistake in it gives a warning and the default, and stops no sign-in
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.0) -> str:

@@ -3,7 +3,8 @@
 import ipaddress
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Optional, TypeVar, Union, cast
 
 from favidid_core import FaviDiDError
@@ -103,9 +104,13 @@ def _landing(value: str) -> str:
     return value
 
 
+_PROSE = Setting(text_line, is_prose=True, is_cosmetic=True)
+_OTHER_WORDS = {"color": "accent", "colour": "accent", "name": "realm", "title": "realm", "lang": "language"}
+
+
 class Settings(NamedTuple):
     domains: Annotated[tuple[Origin, ...], Setting(domain_list, ADDRESS)]
-    realm: Annotated[str, Setting(text_line, is_prose=True)] = ""
+    realm: Annotated[str, _PROSE] = ""
     enrolment: Annotated[str, Setting(choice(*ENROLMENTS))] = "invite"
     session_days: Annotated[float, Setting(_days)] = 30
     database: Annotated[Union[str, "ServerUrl"], Setting(_database, is_secret=True)] = (
@@ -116,14 +121,16 @@ class Settings(NamedTuple):
     failure_limit: Annotated[int, Setting(_limit)] = 20
     join_limit: Annotated[int, Setting(_limit)] = 20
     methods: Annotated[tuple[str, ...], Setting(_methods)] = ("favidid",)
-    language: Annotated[str, Setting(choice("auto", *LANGUAGES))] = "auto"
-    accent: Annotated[str, Setting(_colour)] = ""  # six hex digits
-    logo: Annotated[str, Setting(_logo)] = ""  # a path, relative to the home
+    language: Annotated[str, Setting(choice("auto", *LANGUAGES), is_cosmetic=True)] = "auto"
+    accent: Annotated[str, Setting(_colour, is_cosmetic=True)] = ""  # six hex digits
+    logo: Annotated[str, Setting(_logo, is_cosmetic=True)] = ""  # a path, relative to the home
     docroot: Annotated[str, Setting(_folder)] = ""  # likewise
-    contact: Annotated[str, Setting(text_line, is_prose=True)] = ""
-    landing: Annotated[str, Setting(_landing)] = ""
+    contact: Annotated[str, _PROSE] = ""
+    renewal: Annotated[str, _PROSE] = ""
+    landing: Annotated[str, Setting(_landing, is_cosmetic=True)] = ""
     features: tuple[Feature, ...] = ()  # those that are switched on
     by_feature: Mapping[type, Any] = {}
+    warnings: tuple[str, ...] = ()  # the mistakes in cosmetic settings
 
     def is_on(self, feature: str) -> bool:
         return BY_NAME.get(feature) in self.features
@@ -161,7 +168,14 @@ def read_value(name: str, value: str, where: str) -> Any:
 
 def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settings:
     """Return the settings from the bytes of favidid.ini and the environment, or raise SettingsError."""
-    values = {name: read_value(name, *given) for name, given in _given(data, file, environ).items() if given[0]}
+    values, warnings = {}, list[str]()
+    mistake = partial(_mistake, warnings)
+    for name, (text, where) in _given(data, file, environ, mistake).items():
+        try:
+            if text:
+                values[name] = read_value(name, text, where)
+        except SettingsError as error:
+            mistake(name, str(error))
     if "domains" not in values:
         raise SettingsError(f"{file}: domains is not set. Under [planet], add a line like: domains = example.com")
     settings = Settings(**{name: values[name] for name in values.keys() & Settings._fields})
@@ -178,18 +192,43 @@ def parse_settings(data: bytes, file: str, environ: Mapping[str, str]) -> Settin
         if feature.method in settings.methods or own.get(feature.name):
             features.append(feature)
     realm = settings.realm or settings.domains[0].domain
-    return settings._replace(realm=realm, features=tuple(features), by_feature=by_feature)
+    return settings._replace(realm=realm, features=tuple(features), by_feature=by_feature, warnings=tuple(warnings))
 
 
-def _given(data: bytes, file: str, environ: Mapping[str, str]) -> dict[str, tuple[str, str]]:
+def _mistake(warnings: list[str], name: str, message: str) -> None:
+    """Raise SettingsError, or for a cosmetic setting add a warning."""
+    if not ((setting := _declared(name)) and setting.is_cosmetic):
+        raise SettingsError(message) from None
+    warnings.append(message)
+
+
+def written_values(data: bytes) -> dict[str, str]:
+    """Return the text of each setting in a file, or raise SettingsError."""
+    return {name: text for name, (text, _) in _given(data, "favidid.ini", {}, partial(_mistake, [])).items()}
+
+
+def misspellings(data: bytes) -> dict[str, str]:
+    """Return the unknown names in a file, each with the setting that it is most likely meant to be."""
+    entries = read_entries(data, "favidid.ini", _declared, partial(_mistake, []))
+    return {name: _meant_by(name) for name, _, _ in entries if not _declared(name)}
+
+
+def _meant_by(name: str) -> str:
+    return _OTHER_WORDS.get(name) or nearest(name, setting_names(), cutoff=0.7)
+
+
+def _given(
+    data: bytes, file: str, environ: Mapping[str, str], mistake: Callable[[str, str], None]
+) -> dict[str, tuple[str, str]]:
     """Return the text of each setting that is set, and where it was written."""
     given: dict[str, tuple[str, str]] = {}
-    for name, value, where in read_entries(data, file, _declared):
+    for name, value, where in read_entries(data, file, _declared, mistake):
         if not _declared(name):
-            meant = nearest(name, setting_names())
-            raise SettingsError(f"{where}: there is no setting {name[:50]!r}. Did you mean {meant}?")
-        if given.setdefault(name, (value, where))[0] != value:
-            raise SettingsError(f"{where}: {name} is set twice, to different values. Keep one of the two lines.")
+            near = _meant_by(name)
+            meant = near or nearest(name, setting_names())
+            mistake(near, f"{where}: there is no setting {name[:50]!r}. Did you mean {meant}?")
+        elif given.setdefault(name, (value, where))[0] != value:
+            mistake(name, f"{where}: {name} is set twice, to different values. Keep one of the two lines.")
     for variable in [variable for variable in environ if variable.startswith("FAVIDID_")]:
         name = variable.removeprefix("FAVIDID_").lower()
         if _declared(name):

@@ -11,12 +11,14 @@ from contextlib import closing
 from pathlib import Path
 
 from favidid_planet import FaviDiDError
-from favidid_planet.accounts import backup as backups
-from favidid_planet.accounts import enrolment, importing, member_list
+from favidid_planet.accounts import importing, member_list, site_settings
+from favidid_planet.accounts.backup import writing
+from favidid_planet.accounts.member_list.questions import Choices, Questions
+from favidid_planet.accounts.member_list.rows import Listing
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.database_url import ServerUrl, without_passwords
 from favidid_planet.errors import InputError, SettingsError
-from favidid_planet.hosting import blocks, folders, rules
+from favidid_planet.hosting import blocks, folders, restoring, rules
 from favidid_planet.hosting.gates import LIST_FILE, Gates
 from favidid_planet.settings import ENROLMENTS, parse_settings, setting_names
 from favidid_planet.store.members import delete, everyone
@@ -79,11 +81,12 @@ def settings(data: bytes, scratch: Path) -> bool:
     (file := Path(planet.home.file("favidid.ini"))).write_bytes(data)
     try:
         with planet.change(NOW, "fuzz") as change:
-            enrolment.choose(change, planet.home, "approval")
+            site_settings.save(change, planet, {"enrolment": "approval"})
     except InputError:
         assert file.read_bytes() == data
     else:
-        assert parse_settings(file.read_bytes(), "favidid.ini", {}) == read._replace(enrolment="approval")
+        changed = parse_settings(file.read_bytes(), "favidid.ini", {})
+        assert changed == read._replace(enrolment="approval", warnings=changed.warnings)
     return True
 
 
@@ -137,19 +140,26 @@ def members(data: bytes, scratch: Path) -> bool:
     """A second import changes nothing, and what was imported comes back the same from an export."""
     planet = _open(scratch)
     changing = functools.partial(planet.change, NOW, "fuzz")
+
+    def run() -> list[importing.Outcome]:
+        listing = Listing(member_list.read(data)[0], [], is_own=False, has_dates=True)
+        return importing.run(planet, changing, listing, Choices(), Questions({})).outcomes
+
     try:
-        rows = member_list.read(data)[0]
-        added = [each.member for each in importing.import_rows(planet, changing, rows) if each.result == "added"]
+        added = [each.member for each in run() if each.result == "added"]
     except InputError:
         return False
     stored = planet.database.query(everyone)
-    assert all(outcome.result == "unchanged" for outcome in importing.import_rows(planet, changing, rows))
+    assert all(outcome.result == "unchanged" for outcome in run())
     exported = member_list.read(member_list.write(stored))[0]
-    assert [row[1:] for row in exported] == [(m.name, m.keys, m.groups, m.status, m.email) for m in stored]
+    assert [row[1:] for row in exported] == [
+        (m.name, m.keys, m.groups, m.status, m.email, m.ends or "") for m in stored
+    ]
     with changing() as change:  # the next input starts from the same Planet
         for member in added:
             delete(change.tx, member.id)
-        change.tx.execute("DELETE FROM log")
+        for table in ("log", "group_labels"):
+            change.tx.execute(f"DELETE FROM {table}")
     return True
 
 
@@ -159,7 +169,7 @@ def backup(data: bytes, scratch: Path) -> bool:
     (file := scratch / "backup").write_bytes(gzip.compress(data, 1))
     site = new_site(scratch)
     try:
-        backups.restore(str(site.home), str(file), now=NOW, source="fuzz")
+        restoring.restore(str(site.home), str(file), "it", now=NOW, source="fuzz")
     except FaviDiDError:
         assert site.sign_in(MEMBER)
         return False
@@ -169,7 +179,7 @@ def backup(data: bytes, scratch: Path) -> bool:
             site.ask("GET", BASE + page, HTTP_COOKIE=f"PlanetaryCode={code}")
     planet = Planet(site.home)
     with closing(planet.database):
-        backups.write_to(planet, io.BytesIO(), NOW)
+        writing.write(planet, io.BytesIO(), NOW)
     return True
 
 
@@ -181,7 +191,7 @@ def backup_settings(data: bytes, scratch: Path) -> bool:
     (file := scratch / "backup").write_bytes(gzip.compress("\n".join(map(json.dumps, [header, *_BACKUP[1:]])).encode()))
     home = emptied(scratch / "new")
     try:
-        backups.restore(str(home), str(file), now=NOW, source="fuzz")
+        restoring.restore(str(home), str(file), "it", now=NOW, source="fuzz")
     except FaviDiDError:
         assert not home.exists()
         return False

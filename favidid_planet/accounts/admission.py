@@ -66,6 +66,8 @@ def _admit(planet: Planet, applicant: Applicant, now: float) -> Admission:
         member, joined = _member_for(change, planet, applicant)
         if member.status != "active" and not joined:
             raise Refusal(Reason.PENDING if member.status == "pending" else Reason.BLOCKED)
+        if member.has_ended(now):
+            raise Refusal(Reason.ENDED)
         # After the refusals, so that a stranger never touches the disk.
         if not expiring.spend_nonce(change.tx, applicant.nonce.id, applicant.nonce.expires):
             raise Refusal(Reason.BAD_NONCE)
@@ -179,6 +181,9 @@ def _add_device(change: Change, applicant: Applicant, member: Member, invite: in
 
 
 def _use(change: Change, invite: invites.Invite, member: Member) -> Member:
+    from ..store import old_passwords  # here, since a sign-in with a key alone has no use for it
+
     invites.use(change.tx, invite)
+    old_passwords.delete(change.tx, member.id)
     change.log("invite-used", member.id, f"invite {invite.id}")
     return members.verify_email(change, member) if invite.email and invite.email == member.email else member

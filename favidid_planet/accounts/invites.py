@@ -53,6 +53,11 @@ def create(
         raise InputError(
             Phrase("%(name)s is blocked, so a link would not work. Unblock them first.", name=label(member))
         )
+    if member and member.has_ended(change.now):
+        problem = Phrase(
+            "The membership of %(name)s has ended, so a link would not work. Renew it first.", name=label(member)
+        )
+        raise InputError(problem)
     token = new_token()
     member_id = member.id if member else None
     invite = invites.Invite(
@@ -69,6 +74,15 @@ def create(
         "invite-made", member_id, f"invite {invite.id}, uses: {uses}, groups: {' '.join(invite.groups) or 'none'}"
     )
     return Link(url_of(settings, token, change.mount), token, invite.expires, invite.id)
+
+
+def renew(change: Change, settings: Settings, member: Member) -> Link | None:
+    """Give a member a new link. If the site can mail it, it does, and None is returned."""
+    link = create(change, settings, member=member)
+    if not (member.email and settings.has_hook("events")):
+        return link
+    send(change, settings, member, link)
+    return None
 
 
 def url_of(settings: Settings, token: str, mount: str = "", query: str = "") -> str:
@@ -109,8 +123,8 @@ def _known_by(tx: Tx, email: str, name: str, groups: Iterable[str]) -> Member | 
 def send(change: Change, settings: Settings, member: Member, link: Link) -> None:
     """Have a copy of a member's link mailed to their address."""
     if not settings.has_hook("events"):
-        hint = "Or leave out --email or --send."
-        raise InputError(Phrase("This site sends no e-mail. Switch on mail in favidid.ini first.", hint))
+        hint = "That is the setting mail in favidid.ini. Or leave out --email or --send."
+        raise InputError(Phrase("This site sends no e-mail. Switch it on under Settings first.", hint))
     change.announce("invited", member, link.id)
 
 

@@ -158,7 +158,7 @@ class Markers:
         # Ids and markers become file names, and may have come from a backup.
         for member_id in filter(str.isalnum, member_ids if areas else ()):
             member = members.by_id(tx, member_id)
-            allowed = areas_for(member.groups) if member and member.status == "active" else set()
+            allowed = areas_for(member.groups) if member and member.has_access(now) else set()
             live = set(filter(str.isalnum, sessions.markers_of(tx, member_id, now)))
             for area in areas:
                 yield area, os.path.join(self.folder, area, member_id), live if area in allowed else set()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from favidid_core.did import Did
@@ -116,13 +116,18 @@ def find(tx: Tx, text: str) -> Member:
 
 
 def create(
-    change: Change, name: str, groups: Iterable[str] = (), status: str = "active", listed: bool = False
+    change: Change,
+    name: str,
+    groups: Iterable[str] = (),
+    status: str = "active",
+    listed: bool = False,
+    joined: bool = False,
 ) -> Member:
     member_id = new_id()
     name = clean_name(name) or f"Member {member_id[-6:]}"
-    members.insert(change.tx, member_id, name, status, change.now, listed=listed)
+    members.insert(change.tx, member_id, name, status, change.now, listed=listed, joined=joined)
     change.log("member-added", member_id, f"{name}, {status}")
-    return set_groups(change, Member(member_id, name, status, (), ()), groups)
+    return set_groups(change, Member(member_id, name, status, (), (), has_joined=int(joined)), groups)
 
 
 def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNOWN) -> Member:
@@ -137,10 +142,12 @@ def add_key(change: Change, member: Member, did: str, origin: KeyOrigin = _UNKNO
     kind = feature.name if (feature := feature_of_key(did)) else claimed
     name = "" if kind else devices.describe(origin.agent)
     members.insert_key(change.tx, member.id, members.Key(did, name, kind, origin.invite_id, int(change.now), None))
+    if not member.has_joined:
+        members.set_joined(change.tx, member.id)
     change.log("key-added", member.id, did)
     if not origin.is_from_mailbox:
         change.announce("key-added", member, kind or name)
-    return member._replace(keys=tuple(sorted((*member.keys, did))))
+    return member._replace(keys=tuple(sorted((*member.keys, did))), has_joined=1)
 
 
 def assign_key(change: Change, member: Member, did: str) -> Member:
@@ -173,7 +180,10 @@ def claims_by_key(tx: Tx, keys: Iterable[members.Key]) -> dict[str, list[Any]]:
 
 
 def an_owner_can_sign_in(tx: Tx, settings: Settings) -> bool:
-    owners = members.active_in(tx, OWNER)
+    return any_can_sign_in(tx, settings, members.active_in(tx, OWNER))
+
+
+def any_can_sign_in(tx: Tx, settings: Settings, owners: Sequence[Member]) -> bool:
     keys = (key for owner in owners for key in members.keys_of(tx, owner.id))
     return any(can_sign_in(settings, key) for key in keys) or any(has_way_back(settings, each) for each in owners)
 
@@ -236,10 +246,8 @@ def is_unnamed(member: Member) -> bool:
 def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
     groups = clean_groups(groups)
     if groups != member.groups:
-        if {*groups} > {*member.groups}:  # with no DELETE, which an import could not send in bulk
-            members.add_groups(change.tx, member.id, {*groups} - {*member.groups})
-        else:
-            members.set_groups(change.tx, member.id, groups)
+        members.add_groups(change.tx, member.id, {*groups} - {*member.groups})
+        members.remove_groups(change.tx, member.id, {*member.groups} - {*groups})
         if OWNER in member.groups and OWNER not in groups:
             _end_links_made_by(change, member)  # or they could keep one that makes them owner again
         if OWNER in groups and OWNER not in member.groups and member.email:
@@ -283,7 +291,10 @@ def remove(change: Change, member: Member, *, is_refusal: bool = True) -> None:
 
 
 def _shut_out(change: Change, member: Member, is_refusal: bool = True) -> None:
+    from ..store import old_passwords  # here, since a sign-in has no use for it
+
     _end_links_made_by(change, member)
+    old_passwords.delete(change.tx, member.id)
     if member.email:
         invites.end_sent_to(change.tx, member.email, member.id)
     if member.status == "pending" and is_refusal:

@@ -19,14 +19,14 @@ from .members import OWNER
 from .planet import Planet
 
 _TEMPLATE = """\
-# The settings of a FaviDiD Planet. Restart the server after a change; the cPanel zip needs no restart.
+# The settings of a FaviDiD Planet. The admin page's Settings tab changes most of them.
 # An environment variable FAVIDID_<NAME> overrides each.
 [planet]
 # Where members reach the site. Links use the first domain.
 domains = {domains}
 # The name that people are asked to sign in to.
 realm = {realm}
-# Who may join: invite, approval or open. This needs no restart, and the admin page can change it too.
+# Who may join: invite, approval or open.
 enrolment = {enrolment}
 {database}
 {docroot}
@@ -47,14 +47,14 @@ def write_secret(home: str) -> None:
         file.write(os.urandom(32).hex().encode() + b"\n")
 
 
-def setting_line(name: str, value: str, label: str) -> str:
+def setting_line(name: str, value: str) -> str:
     """Return a line for favidid.ini, "" for an empty value, or raise SettingsError if the value cannot be used."""
     if not value:
         return ""
-    meant, line = read_value(name, value, label), f'{name} = "{value}"\n'
+    meant, line = read_value(name, value, name), f'{name} = "{value}"\n'
     settings = parse_settings(f"domains = example.com\n{line}".encode(), SETTINGS_FILE, {})
     if meant not in (getattr(each, name, None) for each in (settings, *settings.by_feature.values())):
-        raise SettingsError(f"{label}: that cannot be written to {SETTINGS_FILE}. Leave out its quotes.")
+        raise SettingsError(f"{name}: that cannot be written to {SETTINGS_FILE}. Leave out its quotes.")
     return line
 
 

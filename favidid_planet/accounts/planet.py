@@ -11,13 +11,15 @@ from favidid_core.text import one_line
 
 from ..errors import SettingsError, StoreError
 from ..features import Feature, hooks
-from ..home import Home, how_to_add
+from ..home import Home, how_to_add, settings_version
 from ..settings import Settings
 from ..store import expiring, log, meta
 from ..store.database import Tx
 from ..store.engines import open_database
 from ..store.members import Member
 from .markers import Markers
+
+NEED_A_RESTART = ("domains", "database", "journal", "trusted_proxies", "docroot")
 
 
 class Event(NamedTuple):
@@ -66,6 +68,18 @@ class Planet:
             require_installed(self.home, feature)
         self.database = open_database(self.home)
         self.markers = Markers(self.home.path)
+
+    def reload_settings(self) -> None:
+        """Follow a change to favidid.ini, such as another process's Settings page makes. A broken file is ignored."""
+        if (version := settings_version(self.home.path)) == self.home.settings_version:
+            return
+        with suppress(SettingsError):
+            changed = Home(self.home.path).settings
+            for feature in changed.features:
+                require_installed(self.home, feature)
+            kept = {name: getattr(self.settings, name) for name in NEED_A_RESTART}
+            self.settings = self.home.settings = changed._replace(**kept)
+        self.home.settings_version = version
 
     @contextmanager
     def change(self, now: float, source: str, *, durable: bool = True) -> Iterator[Change]:

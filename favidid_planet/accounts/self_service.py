@@ -10,7 +10,8 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import expiring, log
 from ..store import invites as stored_invites
-from ..store.members import Member, by_key, confirm_saved, has_active, key_was_removed, keys_of
+from ..store.database import Tx
+from ..store.members import Member, active_in, by_key, confirm_saved, key_was_removed, keys_of
 from ..store.sessions import by_id as session_by_id
 from ..store.sessions import live
 from . import devices, invites, members, sessions
@@ -23,15 +24,22 @@ _MAX_DEVICES = 20  # before a sign-in by mail replaces one
 
 
 @contextmanager
-def requiring_an_owner(change: Change, settings: Settings, member: Member) -> Iterator[None]:
-    """Undo the change to this member if it leaves no owner who can sign in. Commands do not use this."""
-    is_owner = members.OWNER in member.groups
-    could_sign_in = is_owner and members.an_owner_can_sign_in(change.tx, settings)  # not in a browser with no key
+def requiring_an_owner(change: Change, settings: Settings, *changed: Member) -> Iterator[None]:
+    """Undo a change to these members if it leaves no owner who can sign in, now or after an end date."""
+    is_owner = any(members.OWNER in member.groups for member in changed)
+    before = _safeguards(change.tx, settings) if is_owner else ()
     yield
-    if is_owner and not (
-        members.an_owner_can_sign_in(change.tx, settings) if could_sign_in else has_active(change.tx, members.OWNER)
-    ):
-        raise InputError(Phrase("That would leave this site without an owner. First make someone else an owner."))
+    if is_owner and any(had and not has for had, has in zip(before, _safeguards(change.tx, settings))):
+        raise InputError(
+            Phrase("That would leave this site without an owner. First make someone else an owner, with no end date.")
+        )
+
+
+def _safeguards(tx: Tx, settings: Settings) -> tuple[bool, ...]:
+    """Return whether there is an owner, and one who can sign in; and the same for owners with no end date."""
+    owners = active_in(tx, members.OWNER)
+    kinds = (owners, [owner for owner in owners if not owner.ends])
+    return tuple(holds for each in kinds for holds in (bool(each), members.any_can_sign_in(tx, settings, each)))
 
 
 def add_key(change: Change, member: Member, did: str, nonce: Nonce, origin: members.KeyOrigin) -> None:

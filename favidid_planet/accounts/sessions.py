@@ -53,8 +53,11 @@ def start(
 ) -> Ticket:
     """Start a session. Only `admission.admit` may call this."""
     members.touch_key(change.tx, did, change.now)
+    if abs(change.now - member.last_seen) >= 3600:  # so that most sign-ins write no more pages
+        members.set_last_seen(change.tx, member.id, change.now)
     change.log("signed-in", member.id, did)
-    signed_in = as_signed_in(member, did, round(change.now + days * 86400), new_session_id(change.now), int(change.now))
+    expires = min(round(change.now + days * 86400), member.ends_at)
+    signed_in = as_signed_in(member, did, expires, new_session_id(change.now), int(change.now))
     if hashes is None:
         return _open(change, signed_in, agent, zone_offset)
     sessions.insert(change.tx, _row(change, signed_in, agent), hashes.token, marker=None, refresh=hashes.refresh)
@@ -83,7 +86,15 @@ def start_child_session(change: Change, parent: SignedIn, *, agent: str, zone_of
 
 def new_code(member_id: str, expires: float, zone_offset: int = 0) -> str:
     """Return a new PlanetaryCode. Its expiry is in the web server's local time, the only clock that a gate has."""
-    return f"{time.strftime(STAMP, time.localtime(expires + zone_offset))}.{member_id}.{os.urandom(32).hex()}"
+    return f"{_stamp(expires, zone_offset)}.{member_id}.{os.urandom(32).hex()}"
+
+
+def _stamp(expires: float, zone_offset: int) -> str:
+    return time.strftime(STAMP, time.localtime(expires + zone_offset))
+
+
+def _unstamped(code: str) -> str:
+    return code[code.index(".") :]
 
 
 def zone_offset_of(stamp: str, moment: float) -> int:
@@ -129,7 +140,8 @@ def is_brief(member: SignedIn) -> bool:
 def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
     """End the sessions whose cookie is about to be overwritten, since their browser could never sign out."""
     for code in filter(_CODE.fullmatch, codes):
-        end_replaced_by_hash(change, token_hash(code), spare)
+        for spelling in (code, _unstamped(code)):
+            end_replaced_by_hash(change, token_hash(spelling), spare)
 
 
 def end_replaced_by_hash(change: Change, hashed: str, spare: str = "") -> None:
@@ -142,7 +154,8 @@ def member_for_token(planet: Planet, code: str, now: float) -> SignedIn | None:
     """Return the member whose live session has this code. It asks the database, so a revocation holds."""
     if not _CODE.fullmatch(code):
         return None
-    member = planet.database.cached_query(sessions.signed_in, token_hash(code))
+    query = planet.database.cached_query
+    member = query(sessions.signed_in, token_hash(code)) or query(sessions.signed_in, token_hash(_unstamped(code)))
     return member if member and now < member.expires else None
 
 
@@ -168,6 +181,25 @@ def repair_markers(planet: Planet, ticket: Ticket, areas: Iterable[str], now: fl
     return all(planet.markers.has(area, ticket.code) for area in missing)
 
 
+def restamp(planet: Planet, ticket: Ticket, zone_offset: int, now: float) -> tuple[str, int] | None:
+    """Return the session's code with a new stamp, and its expiry, if the member's end date has made the old one wrong.
+
+    A gate knows only the stamp, so a code that would outlast the end date has no marker. The rest of the code stays,
+    and from now on is all that finds the session, so that requests already on their way get the same answer.
+    """
+    member, rest = ticket.member, _unstamped(ticket.code)
+    with planet.database.read() as tx:
+        times, was_restamped = sessions.stamp_of(tx, member.session_id), sessions.signed_in(tx, token_hash(rest))
+    code = _stamp(member.expires, zone_offset) + rest
+    if times is None or (times[0] == member.expires and (code == ticket.code or not was_restamped)):
+        return None
+    with planet.change(now, "") as change:
+        sessions.restamp(change.tx, member.session_id, token_hash(rest), marker_name(code), member.expires)
+        change.touched.add(member.id)
+        change.codes.append(code)
+    return code, times[1]
+
+
 def has_key(planet: Planet, member_id: str, did: str) -> bool:
     member = planet.database.query(members.by_key, did)
     return member is not None and member.id == member_id
@@ -188,4 +220,5 @@ def end_all(change: Change, member_id: str | None) -> int:
     live = sessions.live(change.tx, change.now, member_id)
     for session in live:
         end(change, session.id, session.member_id)
+    sessions.delete_all(change.tx, member_id)  # also those that a later end date would bring back
     return len(live)

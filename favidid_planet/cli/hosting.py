@@ -9,11 +9,12 @@ import click
 
 from favidid_core.text import one_line
 
+from ..accounts import old_passwords
 from ..accounts.planet import Planet
 from ..errors import InputError
 from ..hosting import bundle as bundles
 from ..hosting import doctor as doctors
-from ..hosting import monitor, protection, risks
+from ..hosting import monitor, protection, risks, takeover
 from ..hosting.gates import Gate, Gates, find_gate
 from ..hosting.site_client import NoAnswer
 from ..hosting.wheels import ARCHITECTURES, EXTRAS
@@ -51,9 +52,17 @@ def _gates(planet: Planet | None = None) -> Gates:
 @click.argument("path")
 @click.option("--group", metavar="G", help="Only this group may enter.  [default: all members]")
 @click.option("--public", metavar="NAME", multiple=True, help="Leave this file or subfolder public. Repeatable.")
-def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
+@click.option("--take-over", type=click.Choice(("users", "all")),
+              help="Replace Directory Privacy, with a gate for the folder's users or for all members.")  # fmt: skip
+def protect(path: str, group: str | None, public: tuple[str, ...], take_over: str | None) -> None:
     """Put a gate on the folder at this URL path, such as /members, and test it."""
     gates = _gates()
+    if take_over:
+        if group is not None or public:
+            raise InputError("--take-over chooses the group itself. Leave out --group and --public.")
+        _protect(gates, takeover.requested_gate(gates, path, for_everyone=take_over == "all"), takes_over=True)
+        click.echo(f"Its users are members now. Each can join once with their password, for {old_passwords.DAYS} days.")
+        return
     gate = protection.requested_gate(gates, path, group, public)
     closing = list(filter(gate.closes, old.public)) if (old := find_gate(gates.listed(), gate.path)) else []
     _protect(gates, gate)
@@ -61,9 +70,9 @@ def protect(path: str, group: str | None, public: tuple[str, ...]) -> None:
         click.echo(f"No longer public: {', '.join(closing)}")
 
 
-def _protect(gates: Gates, gate: Gate) -> None:
+def _protect(gates: Gates, gate: Gate, *, takes_over: bool = False) -> None:
     try:
-        gate = protection.protect_from_server(gates, gate)
+        gate = protection.protect_from_server(gates, gate, takes_over=takes_over)
     except NoAnswer as error:
         raise InputError(
             f"Protecting {gate.path} failed, and nothing was changed. {gates.origin} does not answer from here: "

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 
 import click
 
-from ..accounts import importing, member_list, members
+from ..accounts import ending, members, merging
 from ..accounts.planet import Change
 from ..email_address import clean_email
 from ..errors import InputError
-from ..private_files import new_private_file
 from ..settings import Settings
-from ..store.database import Tx
 from ..store.invites import live as open_invites
 from ..store.members import Member, by_key, everyone
+from .member_lists import export_members, import_members
 from .output import (
-    format_time,
     json_option,
-    link_json,
     member_json,
     open_change,
     open_planet,
@@ -30,7 +26,7 @@ from .output import (
 )
 
 
-@click.group("members")
+@click.group("members", commands=[import_members, export_members])
 def group() -> None:
     """See and change who is a member. MEMBER is an id, a name, an e-mail address or any of the member's DIDs."""
 
@@ -47,9 +43,9 @@ def list_members(as_json: bool) -> None:
     if as_json:
         print_json([member_json(member) for member in _everyone()])
         return
-    rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys), m.email) for m in _everyone()]
+    rows = [(m.id, m.name, m.status, ", ".join(m.groups), " ".join(m.keys), m.email, m.ends) for m in _everyone()]
     empty = with_home("No members yet. Make a link with: favidid-planet invite")
-    print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS", "E-MAIL"), rows, if_empty=empty)
+    print_table(("ID", "NAME", "STATUS", "GROUPS", "KEYS", "E-MAIL", "ENDS"), rows, if_empty=empty)
 
 
 @group.command()
@@ -86,17 +82,28 @@ def add(
 
 @group.command("set")
 @click.argument("member")
-@click.option("--email", metavar="ADDRESS", required=True, help="Their e-mail address, or none.")
+@click.option("--email", metavar="ADDRESS", help="Their e-mail address, or none.")
+@click.option("--ends", metavar="DATE", help="Their last day with access, like 2027-12-31, or never.")
 @json_option
-def set_details(member: str, email: str, as_json: bool) -> None:
+def set_details(member: str, email: str | None, ends: str | None, as_json: bool) -> None:
     """Change a member's details."""
-    address = None if email.strip().lower() in ("", "none") else clean_email(email)
-    with open_change() as change:
-        changed = members.set_email(change, members.find(change.tx, member), address)
+    if email is None and ends is None:
+        raise click.UsageError("Give --email, --ends or both.")
+    said = []
+    with open_change(planet := open_planet()) as change:
+        found = members.find(change.tx, member)
+        if email is not None:
+            found = members.set_email(
+                change, found, None if email.strip().lower() in ("", "none") else clean_email(email)
+            )
+            said.append(f"the address {found.email}" if found.email else "no address")
+        if ends is not None:
+            found = ending.set_ends_safely(change, planet.settings, found, ending.clean_date(ends))
+            said.append(f"access up to and including {found.ends}" if found.ends else "no end date")
     if as_json:
-        print_json(member_json(changed))
+        print_json(member_json(found))
     else:
-        click.echo(f"{members.label(changed)} has {f'the address {address}' if address else 'no address'}.")
+        click.echo(f"{members.label(found)} has {' and '.join(said)}.")
 
 
 def _status_command(name: str, action: Callable[[Change, Member], Member], text: str) -> None:
@@ -105,7 +112,7 @@ def _status_command(name: str, action: Callable[[Change, Member], Member], text:
     def command(member: str) -> None:
         with open_change(planet := open_planet()) as change:
             changed = action(change, before := members.find(change.tx, member))
-            _warn_if_ownerless(change.tx, planet.settings, before)
+            _warn_if_ownerless(change, planet.settings, before)
         click.echo(f"{members.label(changed)} is {changed.status}.")
 
 
@@ -114,8 +121,12 @@ _status_command("block", members.block, "Keep a member out, and end their sessio
 _status_command("unblock", members.unblock, "Undo a block.")
 
 
-def _warn_if_ownerless(tx: Tx, settings: Settings, before: Member) -> None:
-    if members.OWNER in before.groups and before.status == "active" and not members.an_owner_can_sign_in(tx, settings):
+def _warn_if_ownerless(change: Change, settings: Settings, before: Member) -> None:
+    if members.OWNER not in before.groups or not before.has_access(change.now):
+        return
+    if last := ending.keep_an_owner(change):
+        print_note(f"{members.label(last)} no longer has an end date, since the last owner cannot end.")
+    if not members.an_owner_can_sign_in(change.tx, settings):
         print_note("That was the last owner. For a new one: favidid-planet invite --group owner")
 
 
@@ -125,7 +136,7 @@ def remove(member: str) -> None:
     """Delete a member, with their keys and sessions."""
     with open_change(planet := open_planet()) as change:
         members.remove(change, found := members.find(change.tx, member))
-        _warn_if_ownerless(change.tx, planet.settings, found)
+        _warn_if_ownerless(change, planet.settings, found)
     click.echo(f"Removed {members.label(found)}.")
 
 
@@ -174,7 +185,7 @@ def set_groups(
             has = ", ".join(before.groups) or "none"
             raise InputError(f"{members.label(before)} is not in {min(unknown)}. Choose from their groups: {has}")
         after = members.set_groups(change, before, groups - set(members.clean_groups(removed)))
-        _warn_if_ownerless(change.tx, planet.settings, before)
+        _warn_if_ownerless(change, planet.settings, before)
         lost = set(before.groups) - set(after.groups)
         if links := [invite.id for invite in open_invites(change.tx, change.now) if lost & set(invite.groups)]:
             print_note(f"An open invite still gives that group. See: favidid-planet invites revoke {links[0]}")
@@ -184,55 +195,16 @@ def set_groups(
         click.echo(f"{members.label(after)}: {', '.join(after.groups) or 'no groups'}")
 
 
-@group.command("import")
-@click.argument("file")
-@click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
-@click.option("--send", is_flag=True, help="Mail each new member who has an address their link.")
+@group.command()
+@click.argument("member")
+@click.argument("duplicate")
 @json_option
-def import_members(file: str, encoding: str | None, send: bool, as_json: bool) -> None:
-    """Add the members of a CSV (name, email, did, groups) or a list of DIDs. A row with no DID gets a link."""
-    planet = open_planet()
-    with click.open_file(file, "rb") as source:
-        data = source.read(member_list.MAX_BYTES + 1)
-    try:
-        rows, notes = member_list.read(data, encoding, importing.most_rows(planet))
-        outcomes = importing.import_rows(planet, lambda: open_change(planet), rows, send=send)
-    except InputError as error:
-        raise InputError(f"Nothing was imported from {file}: {error}") from error
-    for note in [*notes, *(note for each in outcomes for note in each.notes)]:
-        print_note(f"Note: {note}")
+def merge(member: str, duplicate: str, as_json: bool) -> None:
+    """Give MEMBER the keys and groups of DUPLICATE, who is the same person, and remove DUPLICATE."""
+    with open_change(planet := open_planet()) as change:
+        kept, other = (members.find(change.tx, each) for each in (member, duplicate))
+        kept = merging.merge(change, planet.settings, kept, other)
     if as_json:
-        print_json([_outcome_json(each) for each in outcomes])
-        return
-    counts = Counter(each.result for each in outcomes)
-    click.echo(f"{counts['added']} added, {counts['changed']} changed, {counts['unchanged']} unchanged.")
-    links = [(each.member.name, each.link) for each in outcomes if each.link and not each.is_mailed]
-    if mailed := sum(each.is_mailed for each in outcomes):
-        click.echo(with_home(f"Invites by e-mail: {mailed}. To see which still wait: favidid-planet mail list"))
-    if links:
-        until = format_time(links[0][1].expires)
-        click.echo(f"Send each member their link. It is shown only now, and works once, until {until}.")
-        print_table(("NAME", "LINK"), [(name, link.url) for name, link in links], if_empty="")
-
-
-def _outcome_json(outcome: importing.Outcome) -> dict[str, object]:
-    link = link_json(outcome.link) if outcome.link else None
-    return {"line": outcome.line, "result": outcome.result, **member_json(outcome.member), "invite": link}
-
-
-@group.command("export")
-@click.argument("file", default="-")
-@json_option
-@click.pass_context
-def export_members(context: click.Context, file: str, as_json: bool) -> None:
-    """Write the members as a CSV that import reads, to a new FILE or to standard output."""
-    if as_json and file != "-":
-        raise InputError("--json prints to standard output. Leave out the file's name, or --json.")
-    if as_json:
-        context.invoke(list_members, as_json=True)
-    elif file == "-":
-        click.echo(member_list.write(_everyone()), nl=False)
+        print_json(member_json(kept))
     else:
-        with new_private_file(file) as out:
-            out.write(member_list.write(_everyone()))
-        click.echo(f"Wrote {file}.")
+        click.echo(f"Merged {members.label(other)} into {members.label(kept)}.")

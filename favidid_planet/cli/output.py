@@ -67,6 +67,8 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
     """Open the Planet, and resync its gates if needed. With `checks_gates`, the command reports their faults itself."""
     context = click.get_current_context()
     planet = Planet(context.obj)
+    for warning in planet.settings.warnings:
+        print_note(one_line(f"Warning: a setting was skipped. {warning}"))
     context.call_on_close(planet.database.close)
     context.call_on_close(lambda: do_background_work(planet))
     try:
@@ -102,7 +104,7 @@ def link_json(link: Link) -> dict[str, object]:
 
 
 def member_json(member: Member) -> dict[str, object]:
-    shown = {name: getattr(member, name) for name in ("id", "name", "status", "groups", "keys", "email")}
+    shown = {name: getattr(member, name) for name in ("id", "name", "status", "groups", "keys", "email", "ends")}
     return {**shown, "email_verified": bool(member.email_verified)}
 
 

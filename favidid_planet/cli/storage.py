@@ -7,11 +7,15 @@ import time
 
 import click
 
-from ..accounts import backup as backups
+from favidid_core.text import one_line
+
 from ..accounts import new_home
+from ..accounts.backup import writing
 from ..accounts.members import label
 from ..errors import InputError
 from ..home import bundled_docroot, is_bundled
+from ..hosting import restoring
+from ..private_files import new_private_file
 from .output import SOURCE, format_time, json_option, link_json, open_planet, print_json, with_home
 
 
@@ -43,19 +47,25 @@ def init(home: str, domains: tuple[str, ...], realm: str, enrolment: str, databa
 @click.command()
 @click.argument("file")
 def backup(file: str) -> None:
-    """Write the database and the settings to a new FILE. The server can keep running."""
+    """Write all that is needed to bring the site back to a new FILE. The server can keep running."""
     if not os.path.isdir(folder := os.path.dirname(file) or "."):
         raise InputError(f"There is no folder {folder}. Make it, or choose another place for the backup.")
-    backups.write(open_planet(), file, time.time())
-    click.echo(f"Wrote {file}. It lists your members, so keep it out of the site's folder.")
+    planet, now = open_planet(), time.time()
+    with new_private_file(file) as out:
+        writing.write(planet, out, now)
+    writing.note_made(planet, now)
+    click.echo(f"Wrote {file}. It lists your members and has any mail password, so keep it out of the site's folder.")
 
 
 @click.command()
 @click.argument("file")
+@click.option(
+    "--all", "whole", is_flag=True, help="In a working home, also restore the settings, the logo and the gates."
+)
 @click.pass_obj
-def restore(home: str, file: str) -> None:
+def restore(home: str, file: str, whole: bool) -> None:
     """Replace the database with a backup, or make a new home from one. A copy of the old data is kept."""
-    restored = backups.restore(home, file, now=time.time(), source=SOURCE)
+    restored = restoring.restore(home, file, file, now=time.time(), source=SOURCE, whole=whole)
     click.echo(f"Restored {home}. Members: {restored.members}.")
     if restored.kept:
         click.echo(f"What was there before is in {restored.kept}")
@@ -64,5 +74,7 @@ def restore(home: str, file: str) -> None:
     if restored.regained is None:
         click.echo("Whatever was blocked, revoked or used up after the backup works again. Check members and invites;")
         click.echo(with_home("to end every session, run: favidid-planet sessions revoke --all"))
+    for note in restored.notes:
+        click.echo(one_line(f"Note: {note}"))
     for member in restored.regained or ():
         click.echo(f"Check {label(member)}: the backup gives back access, a group or a key that they had lost.")

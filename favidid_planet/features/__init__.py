@@ -32,7 +32,7 @@ class Feature(NamedTuple):
 FEATURES: tuple[Feature, ...] = (
     Feature(
         "dfos",
-        hooks="settings routes pages keys doctor commands restore bundle",
+        hooks="settings routes pages keys doctor commands backup restore bundle",
         settings="dfos_",
         method="dfos",
         extra="dfos",
@@ -40,10 +40,11 @@ FEATURES: tuple[Feature, ...] = (
         paths=("/Favicond_/favidid/dfos/", "/Favicond_/favidid/account/add-dfos"),
         aliases={"/.well-known/dfos-app.json": "/Favicond_/favidid/dfos/app.json"},
         keys=("did:dfos:",),
+        private_files=("dfos.key",),
     ),
     Feature(
         "relay",
-        hooks="settings routes doctor commands chain_copies",
+        hooks="settings routes doctor commands backup chain_copies",
         settings="relay",
         extra="dfos",
         needs=("favidid_dfos", "libipld", "favidid_planet.features.dfos"),
@@ -52,13 +53,14 @@ FEATURES: tuple[Feature, ...] = (
     ),
     Feature(
         "wallet",
-        hooks="settings routes pages keys doctor bearer bundle",
+        hooks="settings routes pages keys doctor bearer backup bundle",
         settings="did_auth_",
         method="did-auth",
         extra="ethr",
         needs=("coincurve", "Crypto"),
         paths=("/Favicond_/favidid/did-auth/", "/Favicond_/favidid/account/add-wallet"),
         keys=("did:ethr:", "0x"),
+        private_files=("did-auth.key",),
     ),
     Feature(
         "mail",

@@ -18,11 +18,14 @@ from .gates import Gate, Gates, Probe
 from .site_client import NoAnswer
 
 _SLACK = 600  # seconds by which a gate's clock may differ from the codes' stamps
+_SAVE_AGAIN = Phrase("Save it again on the Settings page, or correct favidid.ini.")
 
 
 def run_checks(planet: Planet, changing: Changing, *, site_is_up: bool = False) -> list[Finding]:
     """Run every check. With `site_is_up` the owner has reached the site, so no answer means that the host blocks us."""
     found = [doctor_files.python(), *doctor_files.database(planet), *doctor_files.modes(planet)]
+    for mistake in planet.settings.warnings:
+        found.append(warning("settings", Phrase("A setting was skipped. %(cause)s", cause=mistake), _SAVE_AGAIN))
     if any(each.check == "database" and each.failed for each in found):
         return found
     zone_offset, can_request = None, True

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from ..home import chown_to_parent
 from ..private_files import private_file
-from . import blocks
+from . import blocks, privacy
 from .folders import Docroot, below, cannot_change
 
 COPIES = "htaccess-copies"  # the folder in the home
@@ -42,11 +42,12 @@ class Edit:
                 self._replace(path, data)
 
     def undo(self, earlier: Files) -> None:
-        """Put the earlier blocks back. What another program has written meanwhile stays."""
+        """Put the earlier blocks and passwords back. What another program has written meanwhile stays."""
         for path, data in earlier.items():
             if not self._docroot.is_real_folder(path) or self._docroot.read(path) == data:
                 continue
             (old_rest, block), rest = blocks.split(data), self._docroot.split(path)[0]
+            rest = privacy.switched_back_on(rest, old_rest)
             with _as_input_error(path):
                 if rest == old_rest and os.path.exists(self._file(path, "old")):
                     os.replace(self._file(path, "old"), self._file(path))

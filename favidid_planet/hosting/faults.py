@@ -46,7 +46,10 @@ NO_SCRIPTS = Fault(
 )
 PASSWORD = Fault(
     Phrase("The folder still asks for a password."),
-    Phrase("Switch off Directory Privacy for it."),
+    Phrase(
+        "Press Take over on the Folders tab. Do not switch off Directory Privacy first: the folder would be open.",
+        "Or add: --take-over users",
+    ),
 )
 NO_MARKERS = Fault(
     Phrase("A member was refused: the web server cannot see FaviDiD's session markers."),

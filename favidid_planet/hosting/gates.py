@@ -68,6 +68,7 @@ class GateTest(NamedTuple):
     scratch: str | None  # the scratch folder, while the gate is tested there
     earlier: dict[str, str | None]  # the old text of each .htaccess that was changed, as Latin-1
     asked: list[Probe]
+    takes_over: bool = False  # from Directory Privacy
 
     @property
     def earlier_files(self) -> dict[str, bytes | None]:
@@ -122,10 +123,10 @@ class Gates:
     def listed(self) -> list[Gate]:
         return self.load()[0]
 
-    def load(self) -> tuple[list[Gate], GateTest | None]:
-        """Return the gates, and the test of a new one if that is under way."""
+    def load(self, path: str = "") -> tuple[list[Gate], GateTest | None]:
+        """Return the gates, and the test of a new one if that is under way. `path` is a backup's list."""
         try:
-            with open(self._file, "rb") as file:
+            with open(path or self._file, "rb") as file:
                 stored = read_json(file.read())
             if stored["version"] > _FORMAT:
                 raise ValueError(f"format {stored['version']} needs a newer FaviDiD")

@@ -17,12 +17,13 @@ from typing import Any
 
 from favidid_core.wire import PREFIX
 
+from ..accounts import old_passwords
 from ..accounts.members import clean_group
 from ..accounts.planet import Change
 from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..phrase import Phrase
-from . import blocks, faults, probe_results, probes, site_rules
+from . import blocks, faults, privacy, probe_results, probes, site_rules
 from .editing import Edit, Files, write_all
 from .faults import Fault
 from .folders import SCRATCH, below, covers, normalize_path, parents
@@ -57,16 +58,16 @@ def requested_gate(gates: Gates, text: str, group: str | None, public: Iterable[
     return gate
 
 
-def start_test(gates: Gates, gate: Gate, probe_id: str = "") -> GateTest:
+def start_test(gates: Gates, gate: Gate, probe_id: str = "", *, takes_over: bool = False) -> GateTest:
     """Begin a gate's test. An owner's id serves as `probe_id`, so that locking them out also ends the probes' codes."""
-    return _begin_step(gates, gate._replace(kind=IF, is_proven=True), probe_id or new_id(), in_scratch=True)
+    return _begin_step(gates, gate._replace(kind=IF, is_proven=True), probe_id or new_id(), takes_over, in_scratch=True)
 
 
-def protect_from_server(gates: Gates, gate: Gate, probe_id: str = "") -> Gate:
+def protect_from_server(gates: Gates, gate: Gate, probe_id: str = "", *, takes_over: bool = False) -> Gate:
     """Write a gate and test it with requests from this machine. Raises NoAnswer if it cannot reach its own site."""
     if fault := site_rules.sign_in_fault(gates.origin, gates.docroot):
         raise NotProtected(gate.path, fault)
-    step: GateTest | Gate = start_test(gates, gate, probe_id)
+    step: GateTest | Gate = start_test(gates, gate, probe_id, takes_over=takes_over)
     while isinstance(step, GateTest):
         with _undone_on_failure(gates, step.token):
             results = [probe_results.send(gates.origin, probe) for probe in step.asked]
@@ -92,13 +93,14 @@ def continue_test(gates: Gates, token: str, results: Sequence[ProbeResult]) -> G
     if fault is None and test.scratch is None:
         with _undone_on_failure(gates, token), _final_change(gates) as (change, done):
             _current_test(gates, token, len(results))  # check again, under the lock
+            _add_users(gates, change, test)
             gates.save(listed := with_gate(gates.listed(), gate.path, gate))
             done.append(True)
             _clean_up(gates, change, test, listed)
             change.log("protected", None, ", ".join((gate.path, gate.group or "all members", gate.kind, *gate.public)))
         return gate
     on_litespeed = gates.markers.on_litespeed
-    if fault and _has_changed_files(gates, test):
+    if fault and not test.takes_over and _has_changed_files(gates, test):
         is_stale = on_litespeed and fault.may_be_stale
         if is_stale or (results[0].from_gate and not fault.allows_fallback and _was_open(gates, test)):
             with gates.changing() as change:
@@ -106,10 +108,19 @@ def continue_test(gates: Gates, token: str, results: Sequence[ProbeResult]) -> G
             raise NotProtected(gate.path, faults.NOT_RELOADED if is_stale else fault, is_kept=True)
     _undo(gates, token)
     if fault is None:
-        return _begin_step(gates, gate, test.borrower, in_scratch=False)
+        return _begin_step(gates, gate, test.borrower, test.takes_over, in_scratch=False)
     if gate.kind == IF and fault.allows_fallback and not on_litespeed:
-        return _begin_step(gates, gate._replace(kind=REWRITE), test.borrower, in_scratch=True)
+        return _begin_step(gates, gate._replace(kind=REWRITE), test.borrower, test.takes_over, in_scratch=True)
     raise NotProtected(gate.path, fault)
+
+
+def _add_users(gates: Gates, change: Change, test: GateTest) -> None:
+    """Make members of the users whose password the test has switched off."""
+    if test.takes_over:
+        gate = test.gate
+        users = privacy.users(gates.docroot, gate.path, test.earlier_files.get(gate.path))
+        old_passwords.add_users(change, users, [gate.group] if gate.group else [])
+        change.log("taken-over", None, gate.path)
 
 
 def _has_changed_files(gates: Gates, test: GateTest) -> bool:
@@ -131,15 +142,18 @@ def _current_test(gates: Gates, token: str, count: int) -> GateTest:
     return test
 
 
-def _begin_step(gates: Gates, gate: Gate, probe_id: str, *, in_scratch: bool) -> GateTest:
+def _begin_step(gates: Gates, gate: Gate, probe_id: str, takes_over: bool, *, in_scratch: bool) -> GateTest:
     """Store a step of the test, write its blocks and files, and return it with its probes."""
     token, docroot = os.urandom(8).hex(), gates.docroot
     with _undone_on_failure(gates, token), gates.changing() as change:
         abandon_test(gates, change)
         listed, scratch = gates.listed(), _scratch_for(gates, gate, token) if in_scratch else None
         files = {} if scratch else gates.plan(with_gate(listed, gate.path, gate), gate.path)
+        if takes_over and not scratch:
+            rest, block = blocks.split(files[gate.path])
+            files[gate.path] = blocks.join(privacy.switched_off(rest), block)
         earlier = {path: None if (data := docroot.read(path)) is None else data.decode("latin-1") for path in files}
-        test = GateTest(gate, token, probe_id, scratch, earlier, [])
+        test = GateTest(gate, token, probe_id, scratch, earlier, [], takes_over)
         gates.save(listed, test)
         gates.sync_markers(change, [*listed, gate])  # first, so that members who are signed in never miss a page
         if gate.public and not os.path.isdir(docroot.file(PREFIX)):  # Apache's half recognises the site by it
@@ -148,9 +162,8 @@ def _begin_step(gates: Gates, gate: Gate, probe_id: str, *, in_scratch: bool) ->
         if scratch:
             gate = gate._replace(path=scratch, public=())
             probes.create_file(gates, scratch, None)
-            probes.create_file(
-                gates, below(scratch, ".htaccess"), blocks.join(None, gates.block_for([gate], scratch, None))
-            )
+            rules = blocks.join(privacy.GRANT if takes_over else None, gates.block_for([gate], scratch, None))
+            probes.create_file(gates, below(scratch, ".htaccess"), rules)
         test = test._replace(asked=probes.prepare(gates, change, gate, token, probe_id, thorough=not scratch))
         gates.save(listed, test._replace(asked=[each._replace(code="") for each in test.asked]))
     return test
@@ -211,6 +224,8 @@ def abandon_test(gates: Gates, change: Change) -> None:
     if test:
         if _has_changed_files(gates, test):
             listed = with_gate(listed, test.gate.path, test.gate._replace(is_proven=False))
+            with suppress(InputError):
+                _add_users(gates, change, test)
         gates.save(listed)
         _clean_up(gates, change, test, listed)
 

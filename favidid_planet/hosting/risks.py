@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..phrase import Phrase
-from ..store.members import has_active
+from ..store.members import active_in
 from . import blocks, wordpress
 from .faults import Fault
 from .folders import below, covers, parents
@@ -17,7 +17,7 @@ from .gates import Gate, Gates
 
 def warnings(gates: Gates, gate: Gate, *, is_new: bool = False, can_request: bool = True) -> Iterator[Fault]:
     """Yield a gate's risks. `is_new` adds those that are said once; `can_request` allows requests to the site."""
-    if gate.group and not gates.planet.database.query(has_active, gate.group):
+    if gate.group and not gates.planet.database.query(active_in, gate.group):
         cause = Phrase("Nobody is in the group %(group)s, so nobody can enter.", group=gate.group)
         yield Fault(cause, Phrase("Check its spelling, or put members in it."))
     if is_new and not gates.planet.database.files:

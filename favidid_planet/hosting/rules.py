@@ -18,7 +18,7 @@ CDN_HEADERS = ("CDN-Cache-Control", "Cloudflare-CDN-Cache-Control", "Surrogate-C
 CERTIFICATES = ("/.well-known/acme-challenge", "/.well-known/pki-validation")
 # The launcher too, since OpenLiteSpeed applies the top folder's rules to a program that its own settings name.
 _OPEN_FILES = (*CERTIFICATES, "/Favicond_/planet.json", "/Favicond_/favidid")
-_MARKERS = re.compile(rb"""(?: && -f '|^RewriteCond ")(/.*)/[^/]+/(?:\$3/' \. sha1|%3/%1" -f$)""")
+_MARKERS = re.compile(rb"""(?: && -f '|^RewriteCond ")(/.*)/([^/]+)/(?:\$3/' \. sha1|%3/%1" -f$)""")
 
 
 @functools.cache
@@ -78,6 +78,11 @@ def marker_tests(lines: Lines) -> set[bytes]:
 def markers_in(lines: Lines) -> set[str]:
     """Return the folders in which these lines look for markers."""
     return {os.fsdecode(found[1]) for line in lines if (found := _MARKERS.search(line))}
+
+
+def areas_in(lines: Lines) -> set[str]:
+    """Return the areas in which these lines look for markers."""
+    return {os.fsdecode(found[2]) for line in lines if (found := _MARKERS.search(line))}
 
 
 def with_markers(lines: Lines, markers: str) -> Lines:

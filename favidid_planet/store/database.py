@@ -7,7 +7,7 @@ import sqlite3
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..errors import StoreDamaged, StoreError
@@ -86,6 +86,8 @@ class Database(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self._local = threading.local()
+        # It gets the old rows in SQLite, under the write lock.
+        self.around_migration: Callable[[Tx], AbstractContextManager[object]] = nullcontext
 
     @abstractmethod
     def query(self, query: Callable[..., Answer], *arguments: object) -> Answer:

@@ -44,7 +44,7 @@ def select_all(table: str, names: list[str]) -> str:
 
 
 def rows(stage: Tx, chosen: Iterable[str] = ()) -> Iterator[Row]:
-    for table in chosen or _backed_up():
+    for table in chosen or [table for table in _backed_up() if table in tables(stage)]:
         names = [name for name in columns(stage, table) if name != "id" or table not in _NUMBERED]
         for values in stage.execute(select_all(table, names)):
             yield table, dict(zip(names, values))
@@ -104,7 +104,7 @@ def is_later(one: Tx, other: Tx) -> bool:
 
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
-    """Take out of the stage the sessions, refresh tokens and invite uses that have ended since the backup."""
+    """Take out of the stage the sessions, refresh tokens, invite uses and old passwords that have ended since."""
     query = "SELECT id FROM sessions"
     stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
     latest = current.execute("SELECT refresh_hash, id FROM sessions WHERE refresh_hash IS NOT NULL")
@@ -116,6 +116,8 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     names = "id, token_hash, name, group_names, uses_left, created, expires"
     known = current.execute("SELECT id, token_hash, '', '', -abs(uses_left), created, expires FROM invites")
     stage.executemany(f"INSERT OR IGNORE INTO invites ({names}) VALUES (?,?,?,?,?,?,?)", known)
+    query = "SELECT id FROM old_passwords"
+    stage.executemany("DELETE FROM old_passwords WHERE id = ?", {*stage.execute(query)} - {*current.execute(query)})
     # Older releases deleted a member's links with the member.
     gone = current.execute("SELECT member_id FROM log WHERE event IN ('member-removed', 'left')")
     stage.executemany("UPDATE invites SET uses_left = 0 WHERE member_id = ?", gone)

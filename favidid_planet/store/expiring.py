@@ -17,6 +17,7 @@ _LOG_DAYS = 365
 _NO_LONGER_FRESH = 900  # seconds after a session's start
 _SWEPT = (
     *((table, "expires", _GRACE) for table in ("sessions", "spent_nonces", "attempts", "invites")),
+    ("old_passwords", "expires", 0),
     ("log", "created", _LOG_DAYS * 86400),
 )
 _STATE = "SELECT (SELECT value FROM meta WHERE name = 'clock'), (SELECT max(created) FROM sessions), " + ", ".join(

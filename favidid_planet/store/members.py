@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .database import Tx, Window
+from .database import Tx
 
 OWNER = "owner"  # the group that runs the site
+NEVER = 999_999_999_999  # `ends_at` of a member with no end date
 
 
 class Member(NamedTuple):
@@ -18,8 +20,17 @@ class Member(NamedTuple):
     keys: tuple[str, ...]
     email: str | None = None
     email_verified: int | None = None  # when something sent to that address was last used. 0 once it was removed
-    has_joined: int = 0  # set for those who have been in, if no key shows that
+    has_joined: int = 0  # set once they have had a key, or have been in without one
     locale: str | None = None  # the language of their browser
+    ends: str | None = None  # their last day with access, as YYYY-MM-DD
+    ends_at: int = NEVER  # when that day is over
+    last_seen: int = 0  # their last sign-in, to the hour
+
+    def has_ended(self, now: float) -> bool:
+        return now >= self.ends_at
+
+    def has_access(self, now: float) -> bool:
+        return self.status == "active" and now < self.ends_at
 
     @property
     def is_new(self) -> bool:
@@ -39,7 +50,7 @@ class Key(NamedTuple):
 _SELECT = """SELECT id, name, status,
     (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = members.id),
     (SELECT group_concat(did, ' ') FROM member_keys WHERE member_id = members.id),
-    email, email_verified, has_joined, locale
+    email, email_verified, has_joined, locale, ends, ends_at, last_seen
     FROM members """
 
 
@@ -47,7 +58,7 @@ def split_words(joined: str | None) -> tuple[str, ...]:
     return tuple(sorted((joined or "").split()))
 
 
-def _select(tx: Tx, clause: str, *arguments: object) -> list[Member]:
+def select(tx: Tx, clause: str, *arguments: object) -> list[Member]:
     rows = tx.execute(_SELECT + clause, arguments)
     return [
         Member(id, name, status, split_words(groups), split_words(keys), *rest)
@@ -56,51 +67,14 @@ def _select(tx: Tx, clause: str, *arguments: object) -> list[Member]:
 
 
 def everyone(tx: Tx) -> list[Member]:
-    return _select(tx, "ORDER BY folded_name, id")
-
-
-def search(tx: Tx, window: Window, text: str, status: str) -> list[Member]:
-    """Find members by a part of the name or the address, or by an id, a group or a DID.
-
-    An empty text or status matches all. Only a DID is found without reading every name.
-    """
-    clauses, arguments = ["1 = 1"], []
-    if status:
-        clauses.append("status = ?")
-        arguments.append(status)
-    if key_is_known(tx, text):
-        clauses.append("id = (SELECT member_id FROM member_keys WHERE did = ?)")
-        arguments.append(text)
-    elif text:
-        clauses.append(
-            """(instr(folded_name, ?) > 0 OR instr(email, ?) > 0 OR id = ?
-            OR id IN (SELECT member_id FROM member_groups WHERE name = ?))"""
-        )
-        arguments += [text.casefold(), text.lower(), text, text.lower()]
-    return _select(tx, f"WHERE {' AND '.join(clauses)} ORDER BY folded_name, id LIMIT ? OFFSET ?", *arguments, *window)
+    return select(tx, "ORDER BY folded_name, id")
 
 
 def active_in(tx: Tx, group: str) -> list[Member]:
-    clause = "WHERE status = 'active' AND id IN (SELECT member_id FROM member_groups WHERE name = ?)"
-    return _select(tx, clause + " ORDER BY created, id", group)
-
-
-def group_names(tx: Tx) -> list[str]:
-    """Return all groups. It takes one query for each group, where DISTINCT would read every membership."""
-    found = [""]
-    while following := tx.execute("SELECT min(name) FROM member_groups WHERE name > ?", found[-1:]).fetchone()[0]:
-        found.append(following)
-    return found[1:]
-
-
-def has_active(tx: Tx, group: str) -> bool:
-    query = """SELECT 1 FROM member_groups g WHERE name = ?
-        AND (SELECT status FROM members m WHERE m.id = g.member_id) = 'active' LIMIT 1"""
-    return bool(tx.execute(query, (group,)).fetchall())
-
-
-def count_pending(tx: Tx) -> int:
-    return int(tx.execute("SELECT count(*) FROM members WHERE status = 'pending'").fetchone()[0])
+    """Return the members of a group who have access now."""
+    # The + 0 keeps an engine from choosing an index that nearly every member passes.
+    clause = "WHERE id IN (SELECT member_id FROM member_groups WHERE name = ?) AND ends_at + 0 > ? ORDER BY created, id"
+    return [each for each in select(tx, clause, group, int(time.time())) if each.status == "active"]
 
 
 def names(tx: Tx, member_ids: Iterable[str | None]) -> dict[str, str]:
@@ -109,30 +83,35 @@ def names(tx: Tx, member_ids: Iterable[str | None]) -> dict[str, str]:
 
 
 def by_id(tx: Tx, member_id: str) -> Member | None:
-    return next(iter(_select(tx, "WHERE id = ?", member_id)), None)
+    return next(iter(select(tx, "WHERE id = ?", member_id)), None)
 
 
 def by_key(tx: Tx, did: str) -> Member | None:
-    return next(iter(_select(tx, "WHERE id = (SELECT member_id FROM member_keys WHERE did = ?)", did)), None)
+    return next(iter(select(tx, "WHERE id = (SELECT member_id FROM member_keys WHERE did = ?)", did)), None)
 
 
 def by_name(tx: Tx, name: str) -> list[Member]:
-    return _select(tx, "WHERE folded_name = ? ORDER BY id", name.casefold())
+    return select(tx, "WHERE folded_name = ? ORDER BY id", name.casefold())
 
 
 def by_email(tx: Tx, email: str) -> list[Member]:
-    return _select(tx, "WHERE email = ? ORDER BY folded_name, id", email)
+    return select(tx, "WHERE email = ? ORDER BY folded_name, id", email)
 
 
-def by_listing(tx: Tx, name: str) -> Member | None:
-    """Return the member whom an import made from a row with this name and no DID."""
-    return next(iter(_select(tx, "WHERE listed_as = ?", name.casefold())), None)
+def listings(tx: Tx) -> dict[str, str]:
+    """Return, by id, the folded name of the row from which an import made each member. Not for rows with a DID."""
+    return dict(tx.execute("SELECT id, listed_as FROM members WHERE listed_as IS NOT NULL"))
 
 
-def insert(tx: Tx, member_id: str, name: str, status: str, now: float, *, listed: bool) -> None:
+def set_listing(tx: Tx, member_id: str, name: str) -> None:
+    tx.execute("UPDATE members SET listed_as = ? WHERE id = ?", (name.casefold(), member_id))
+
+
+def insert(tx: Tx, member_id: str, name: str, status: str, now: float, *, listed: bool, joined: bool) -> None:
     folded = name.casefold()
-    row = (member_id, name, folded, folded if listed else None, status, int(now))
-    tx.execute("INSERT INTO members (id, name, folded_name, listed_as, status, created) VALUES (?,?,?,?,?,?)", row)
+    row = (member_id, name, folded, folded if listed else None, status, int(now), int(joined))
+    query = "INSERT INTO members (id, name, folded_name, listed_as, status, created, has_joined) VALUES (?,?,?,?,?,?,?)"
+    tx.execute(query, row)
 
 
 def set_name(tx: Tx, member_id: str, name: str) -> None:
@@ -171,6 +150,14 @@ def set_status(tx: Tx, member_id: str, status: str) -> None:
     tx.execute("UPDATE members SET earlier_status = status, status = ? WHERE id = ?", (status, member_id))
 
 
+def set_ends(tx: Tx, member_id: str, ends: str | None, ends_at: int) -> None:
+    tx.execute("UPDATE members SET ends = ?, ends_at = ? WHERE id = ?", (ends, ends_at, member_id))
+
+
+def set_last_seen(tx: Tx, member_id: str, now: float) -> None:
+    tx.execute("UPDATE members SET last_seen = ? WHERE id = ?", (int(now), member_id))
+
+
 def was_pending(tx: Tx, member_id: str) -> bool:
     """Return whether the member's previous status was pending."""
     return bool(
@@ -182,9 +169,8 @@ def add_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
     tx.executemany("INSERT INTO member_groups (member_id, name) VALUES (?,?)", [(member_id, name) for name in groups])
 
 
-def set_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
-    tx.execute("DELETE FROM member_groups WHERE member_id = ?", (member_id,))
-    add_groups(tx, member_id, groups)
+def remove_groups(tx: Tx, member_id: str, groups: Iterable[str]) -> None:
+    tx.executemany("DELETE FROM member_groups WHERE member_id = ? AND name = ?", [(member_id, name) for name in groups])
 
 
 def delete(tx: Tx, member_id: str) -> None:
@@ -200,6 +186,18 @@ def keys_of(tx: Tx, member_id: str) -> list[Key]:
 def insert_key(tx: Tx, member_id: str, key: Key) -> None:
     query = f"INSERT INTO member_keys (member_id, {', '.join(Key._fields)}) VALUES (?,?,?,?,?,?,?)"
     tx.execute(query, (member_id, *key))
+
+
+def absorb(tx: Tx, kept: Member, other: Member) -> None:
+    """Give one member the keys and the log of another, and the name by which a list knows them."""
+    for table in ("member_keys", "log"):
+        tx.execute(f"UPDATE {table} SET member_id = ? WHERE member_id = ?", (kept.id, other.id))
+    tx.execute("UPDATE log SET actor_id = ? WHERE actor_id = ?", (kept.id, other.id))
+    (listed_as,) = tx.execute("SELECT listed_as FROM members WHERE id = ?", (other.id,)).fetchone()
+    query = "UPDATE members SET listed_as = coalesce(listed_as, ?), has_joined = ?, last_seen = ? WHERE id = ?"
+    tx.execute(
+        query, (listed_as, int(not (kept.is_new and other.is_new)), max(kept.last_seen, other.last_seen), kept.id)
+    )
 
 
 def set_key_label(tx: Tx, did: str, label: str) -> None:

@@ -196,6 +196,28 @@ MIGRATIONS: list[list[str]] = [
         "CREATE INDEX outbox_by_member ON outbox (member_id)",
         "CREATE TABLE mail_sends (id TEXT NOT NULL PRIMARY KEY, created INTEGER NOT NULL)",
     ],
+    [
+        "ALTER TABLE members ADD COLUMN ends TEXT",
+        "ALTER TABLE members ADD COLUMN ends_at INTEGER NOT NULL DEFAULT 999999999999",
+        "ALTER TABLE members ADD COLUMN reminded TEXT",
+        "ALTER TABLE members ADD COLUMN last_seen INTEGER NOT NULL DEFAULT 0",
+        "UPDATE members SET has_joined = 1 WHERE id IN (SELECT member_id FROM member_keys)",
+        """UPDATE members SET last_seen = max(
+            (SELECT coalesce(max(last_used), 0) FROM member_keys WHERE member_id = members.id),
+            (SELECT coalesce(max(created), 0) FROM sessions WHERE member_id = members.id))""",
+        "CREATE INDEX members_by_end ON members (ends_at, folded_name, id)",
+        "CREATE INDEX members_by_visit ON members (last_seen, id)",
+        "CREATE INDEX members_by_joining ON members (has_joined, status, folded_name, id)",
+        "ALTER TABLE sessions ADD COLUMN stamped INTEGER",
+        "CREATE TABLE group_labels (name TEXT NOT NULL PRIMARY KEY, label TEXT NOT NULL)",
+        """CREATE TABLE old_passwords (
+            id TEXT NOT NULL PRIMARY KEY REFERENCES members (id) ON DELETE CASCADE,
+            folded_name TEXT NOT NULL,
+            password_hash TEXT NOT NULL,
+            expires INTEGER NOT NULL)""",
+        "CREATE INDEX passwords_by_name ON old_passwords (folded_name)",
+        "CREATE INDEX passwords_by_expiry ON old_passwords (expires)",
+    ],
 ]
 
 

@@ -204,8 +204,8 @@ class Server(Database):
                 "To add a node to that Planet, copy its home; otherwise name another database."
             )
 
-    def _stage(self, stack: ExitStack, tx: ServerTx) -> Tx:
-        """Copy every row to a scratch SQLite database, and migrate that."""
+    def _stage(self, stack: ExitStack, tx: ServerTx, want: int | None = None) -> Tx:
+        """Copy every row to a scratch SQLite database, and migrate that, by default to the latest version."""
         version = self._known_version(tx)
         try:
             with dump.staged((), version, version) as empty:
@@ -215,7 +215,7 @@ class Server(Database):
                 for table, names in tables.items()
                 for values in self._stream(tx, tx.translate(dump.select_all(table, names)))
             )
-            return stack.enter_context(dump.staged(rows, version))
+            return stack.enter_context(dump.staged(rows, version, want))
         except ValueError as error:
             tx.close()  # it may be halfway through a table
             raise self._damaged(error) from error
@@ -248,8 +248,9 @@ class Server(Database):
     def _migrate(self, tx: ServerTx) -> None:
         self._begin_writing(tx)
         with self._committing(tx), ExitStack() as stack:
-            if self._known_version(tx) < len(MIGRATIONS):  # another process may have migrated meanwhile
-                self._rebuild(tx, self._stage(stack, tx), self._own_tables(tx))
+            if (version := self._known_version(tx)) < len(MIGRATIONS):  # another process may have migrated meanwhile
+                with self.around_migration(self._stage(stack, tx, version)):
+                    self._rebuild(tx, self._stage(stack, tx), self._own_tables(tx))
 
     @contextmanager
     def _committing(self, tx: ServerTx) -> Iterator[ServerTx]:

@@ -37,12 +37,13 @@ class SignedIn(NamedTuple):
 _COLUMNS = ", ".join(Session._fields)
 _SIGNED_IN = """SELECT m.id, m.name, s.did,
     (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = m.id),
-    s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END, m.email, m.email_verified
+    s.expires, s.id, CASE WHEN s.parent_id IS NULL THEN s.created END, m.email, m.email_verified, m.ends_at
     FROM sessions s JOIN members m ON m.id = s.member_id
-    WHERE s.expires > ? AND m.status = 'active' AND """
+    WHERE s.expires > ? AND m.ends_at + 0 > ? AND m.status = 'active' AND """
 _BY_TOKEN, _BY_ID = _SIGNED_IN + "s.token_hash = ?", _SIGNED_IN + "s.id = ?"
 # The + 0 keeps an engine from choosing the index on expires, which nearly every row passes.
-_SELECT_LIVE = f"SELECT {_COLUMNS} FROM sessions WHERE expires + 0 > ?"
+_ENDS_AT = "(SELECT ends_at FROM members m WHERE m.id = member_id)"
+_SELECT_LIVE = f"SELECT {_COLUMNS} FROM sessions WHERE expires + 0 > ? AND {_ENDS_AT} > ?"
 
 
 def insert(tx: Tx, session: Session, token_hash: str, *, marker: str | None, refresh: str | None) -> None:
@@ -64,8 +65,21 @@ def supply_marker(tx: Tx, token_hash: str, marker: str) -> None:
 
 
 def markers_of(tx: Tx, member_id: str, now: float) -> set[str]:
-    query = "SELECT marker FROM sessions WHERE member_id = ? AND expires + 0 > ? AND marker IS NOT NULL"
+    """Return the markers of a member's sessions. Not for a code whose stamp would pass a gate after their end date."""
+    query = f"""SELECT marker FROM sessions WHERE member_id = ? AND expires + 0 > ? AND marker IS NOT NULL
+        AND coalesce(stamped, expires) <= {_ENDS_AT}"""
     return {row[0] for row in tx.execute(query, (member_id, int(now)))}
+
+
+def stamp_of(tx: Tx, session_id: str) -> tuple[int, int] | None:
+    """Return the time that the stamp in a session's code stands for, and the session's own expiry."""
+    row = tx.execute("SELECT coalesce(stamped, expires), expires FROM sessions WHERE id = ?", (session_id,)).fetchone()
+    return (row[0], row[1]) if row else None
+
+
+def restamp(tx: Tx, session_id: str, token_hash: str, marker: str, stamped: int) -> None:
+    query = "UPDATE sessions SET token_hash = ?, marker = ?, stamped = ? WHERE id = ?"
+    tx.execute(query, (token_hash, marker, stamped, session_id))
 
 
 def signed_in_ids(tx: Tx, now: float) -> set[str]:
@@ -83,8 +97,9 @@ def signed_in_by_id(tx: Tx, session_id: str, now: float) -> SignedIn | None:
 
 
 def _signed_in(tx: Tx, query: str, value: str, now: float) -> SignedIn | None:
-    for row in tx.execute(query, (int(now), value)).fetchall():
-        id, name, did, groups, expires, session_id, proved, email, verified = row
+    for row in tx.execute(query, (int(now), int(now), value)).fetchall():
+        id, name, did, groups, expires, session_id, proved, email, verified, ends_at = row
+        expires = min(expires, ends_at)
         return SignedIn(
             id, name, did or "", split_words(groups), expires, session_id, proved, "active", email, bool(verified)
         )
@@ -94,13 +109,13 @@ def _signed_in(tx: Tx, query: str, value: str, now: float) -> SignedIn | None:
 def live(tx: Tx, now: float, member_id: str | None = None) -> list[Session]:
     clause, arguments = ("AND member_id = ?", [member_id]) if member_id else ("", [])
     query = f"{_SELECT_LIVE} {clause} ORDER BY created, id"
-    return [Session(*row) for row in tx.execute(query, [int(now), *arguments])]
+    return [Session(*row) for row in tx.execute(query, [int(now), int(now), *arguments])]
 
 
 def newest(tx: Tx, now: float, window: Window, member_id: str | None = None) -> list[Session]:
     clause, arguments = ("AND member_id = ?", [member_id]) if member_id else ("", [])
     query = f"{_SELECT_LIVE} {clause} ORDER BY created DESC, id DESC LIMIT ? OFFSET ?"
-    return [Session(*row) for row in tx.execute(query, [int(now), *arguments, *window])]
+    return [Session(*row) for row in tx.execute(query, [int(now), int(now), *arguments, *window])]
 
 
 def by_id(tx: Tx, session_id: str) -> Session | None:
@@ -111,6 +126,11 @@ def by_id(tx: Tx, session_id: str) -> Session | None:
 def delete(tx: Tx, session_id: str) -> None:
     """Delete a session, and those that were handed off from it."""
     tx.execute("DELETE FROM sessions WHERE id = ?", (session_id,))
+
+
+def delete_all(tx: Tx, member_id: str | None) -> None:
+    """Delete the sessions of one member, or with None of everyone."""
+    tx.execute("DELETE FROM sessions" + " WHERE member_id = ?" * bool(member_id), [member_id] if member_id else [])
 
 
 def delete_keyless(tx: Tx, member_id: str) -> None:

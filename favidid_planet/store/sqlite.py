@@ -6,7 +6,7 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
-from typing import Any
+from typing import IO, Any
 from urllib.parse import quote
 
 from ..errors import StoreError
@@ -155,8 +155,7 @@ class SQLite(Database):
         return link
 
     def _connect(self) -> sqlite3.Connection:
-        uri = f"file:{quote(os.fsencode(self.name))}?mode=rw"
-        connection = sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT, isolation_level=None, check_same_thread=False)
+        connection = _open(self.name)
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
 
@@ -168,7 +167,9 @@ class SQLite(Database):
             with tx:
                 tx.execute("BEGIN IMMEDIATE")
                 # Read again under the lock: another process may have migrated meanwhile.
-                migrate(tx, self._known_version(tx), len(MIGRATIONS))
+                if (version := self._known_version(tx)) < len(MIGRATIONS):
+                    with self.around_migration(tx):
+                        migrate(tx, version, len(MIGRATIONS))
         try:
             return str(tx.execute(f"PRAGMA journal_mode = {self._journal}").fetchall()[0][0])
         except sqlite3.OperationalError as error:
@@ -176,3 +177,34 @@ class SQLite(Database):
             if "locked" not in str(error):
                 raise
             return None
+
+
+def _open(path: str) -> sqlite3.Connection:
+    uri = f"file:{quote(os.fsencode(path))}?mode=rw"
+    return sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT, isolation_level=None, check_same_thread=False)
+
+
+@contextmanager
+def copy_of(path: str) -> Iterator[IO[bytes]]:
+    """Yield a consistent copy of any SQLite file. Opening the file itself would drop the locks of other threads."""
+    import tempfile  # here, since signing in has no use for it
+
+    with tempfile.NamedTemporaryFile(prefix="favidid-") as file:
+        try:
+            with closing(_open(path)) as source, closing(_open(file.name)) as copy:
+                source.execute("BEGIN")
+                source.execute("SELECT count(*) FROM sqlite_master").fetchall()  # backup() would wait for ever
+                source.backup(copy)
+        except sqlite3.Error as error:
+            raise StoreError(
+                f"Cannot copy {path}: {error}. Check the free space, or move a damaged file away."
+            ) from error
+        yield file
+
+
+def is_damaged(path: str) -> bool:
+    try:
+        with closing(_open(path)) as connection:
+            return connection.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]
+    except sqlite3.Error as error:
+        return type(error) is sqlite3.DatabaseError

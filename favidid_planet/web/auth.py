@@ -21,7 +21,7 @@ from .response import Header, Response, as_json, as_text, cookie
 BAD_NAME = as_text(400, f"F-Name must be percent-encoded UTF-8, of at most {MAX_NAME} characters.")
 FAILURE = {"proto": PROTO, "success": False}
 MAX_NOTE = 300  # characters
-_FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED)
+_FINAL = (Reason.NOT_A_MEMBER, Reason.BAD_INVITE, Reason.PENDING, Reason.BLOCKED, Reason.ENDED)
 
 
 def challenge(planet: Planet, request: Request, did: Did | None) -> Header:

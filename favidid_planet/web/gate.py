@@ -1,7 +1,7 @@
 """GET /Favicond_/favidid/gate: the page that tells a visitor why a gate refused them.
 
 On Apache it is the error document. LiteSpeed redirects to it, with the refused address in `from`.
-It never lets anyone in. At most it writes a live session's missing marker, and sends the visitor back.
+It never lets anyone in. At most it writes a live session's missing marker or a new stamp, and sends the visitor back.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from . import refusals
 from .addresses import as_url, local_path
 from .gate_sync import sync_gates
 from .request import Request
-from .response import Response, as_text, redirect, set_cookie, unavailable
+from .response import Response, as_text, cookie, redirect, set_cookie, unavailable
 from .route import Route, Who
 
 _SENT_BACK = "favidid-sent-back"  # a cookie that ends the loop, if the web server goes on refusing
@@ -54,6 +54,10 @@ def _explain(planet: Planet, request: Request) -> Response:
     areas = [value for name, value in parse_qsl(query) if name == "area"]
     if not areas_for(ticket.member.groups).issuperset(areas):
         return refusals.NOT_IN_GROUP
+    if restamped := sessions.restamp(planet, ticket, request.zone_offset, request.now):
+        if request.header("User-Agent").startswith("FaviDiD-Edge/"):  # it takes a code only from a sign-in
+            return refusals.signed_out(planet, request, to_page)
+        return redirect(request.target, cookie(request, *restamped, brief=sessions.is_brief(ticket.member)), status=307)
     if sessions.repair_markers(planet, ticket, areas, request.now):
         return redirect(request.target, status=307)
     # The refusal may be out of date. After a redirect, another request may have made the marker, or it was Word's.

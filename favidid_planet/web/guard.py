@@ -65,6 +65,8 @@ def _authenticate(planet: Planet, request: Request, to_page: bool) -> SignedIn |
     for code in request.codes:
         if member := member_for_token(planet, code, request.now):
             break
+    else:
+        planet.reload_settings()  # the owner may have just switched on the feature whose token this is
     for feature in planet.settings.features:
         if (bearer := feature.hook("bearer")) and not isinstance(member, Response):
             member = bearer.authenticate(planet, request, member, to_page)

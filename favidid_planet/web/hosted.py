@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from favidid_core.wire import CGI_BIN, PREFIX
 
 from ..accounts.planet import Planet
-from ..home import SETTINGS_FILE, awaits_setup
+from ..home import awaits_setup, settings_version
 from ..settings import Settings
 from . import routes
 from .request import Request
@@ -32,10 +32,7 @@ class HostedPlanet:
 
     def planet(self) -> Planet | None:
         """Return the Planet, opened again if its settings have changed, or None before setup."""
-        version = None
-        with suppress(OSError):
-            status = os.stat(os.path.join(self.home, SETTINGS_FILE))
-            version = (status.st_ino, status.st_size, status.st_ctime_ns)
+        version = settings_version(self.home)
         if version is None and awaits_setup(self.home):
             return None
         if self._open is None or self._open[0] != version:

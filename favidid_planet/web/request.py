@@ -9,7 +9,7 @@ import re
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, cast
 from urllib.parse import parse_qsl, quote
 
 from favidid_core.json_reader import read_json
@@ -23,12 +23,13 @@ from .addresses import as_url, from_hex, local_path
 
 if TYPE_CHECKING:
     from _typeshed.wsgi import WSGIEnvironment
-    from werkzeug.datastructures import FileStorage
+    from werkzeug.datastructures import FileStorage, MultiDict
 
     Form = tuple[Mapping[str, str], Mapping[str, FileStorage]]
 
 _COOKIE = re.compile(rf'(?:^|[;,])\s*{CODE}="?([\w.]+)')
 _MAX_COOKIES = 4
+_IN_MEMORY = 17 * 2**20  # bytes of a form
 _ASSET_VERSION = re.compile(rf"^{PREFIX}static/[0-9a-f]{{10}}/")
 
 
@@ -201,9 +202,20 @@ class Request:
         fields = self.read_form()[0]
         return fields[name] if name in fields else from_hex(fields.get(f"{name}-hex", ""))  # see firewall.js
 
+    def has_field(self, name: str) -> bool:
+        return name in self.read_form()[0] or f"{name}-hex" in self.read_form()[0]
+
+    def form_fields(self, name: str) -> list[str]:
+        """Return every value of a field that a form has several of."""
+        if not (fields := cast("MultiDict[str, str]", self.read_form()[0])):
+            return []
+        return [*fields.getlist(name), *map(from_hex, fields.getlist(f"{name}-hex"))]
+
     def upload(self, name: str) -> bytes:
-        file = self.read_form()[1].get(name)
-        return file.read() if file else b""
+        return file.read() if (file := self.uploaded_file(name)) else b""
+
+    def uploaded_file(self, name: str) -> IO[bytes] | None:
+        return file.stream if (file := self.read_form()[1].get(name)) else None
 
     def read_form(self) -> Form:
         """Return the fields and the files, or raise BadForm."""
@@ -224,7 +236,9 @@ class Request:
     def _parse_form(self) -> Form:
         from werkzeug.formparser import parse_form_data
 
-        return parse_form_data(self.environ, lambda *_, **__: io.BytesIO(), max_form_parts=100)[1:]
+        is_small = (self.body_length or 0) <= _IN_MEMORY  # then it works on a full disk too
+        streams = (lambda *_, **__: io.BytesIO()) if is_small else None
+        return parse_form_data(self.environ, streams, max_form_memory_size=_IN_MEMORY, max_form_parts=100)[1:]
 
     @property
     def address(self) -> str:

@@ -37,12 +37,14 @@ _ROUTES = {
     wire.HANDOFF_PATH + "/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_handoff")),
     PREFIX + "favidid/link": Route(READ, Who.ANYONE, _lazy("links", "describe")),
     PREFIX + "favidid/link/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_invite")),
+    PREFIX + "favidid/badge": Route(READ, Who.ANYONE, _lazy("pages.badge", "describe")),
     PREFIX + "planet.json": Route(READ, Who.ANYONE, lambda planet, request: as_json(200, wire.FEATURES)),
 }
+_ASK_TO_SIGN_OUT = Route(READ, Who.ANYONE, _lazy("pages.sign_out", "ask"), is_page=True)
 _TOO_LARGE = as_text(413, "The form is larger than this site allows.", cause="large")
 _CUT_OFF = as_text(400, "The form was cut off on its way. Send it again.", cause="cut")
 # The routes in pages/table.py, which other requests need not import.
-_PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|account|admin|setup|theme\.css|logo)([/#%]|$))")
+_PAGES = re.compile(rf"{PREFIX}(static/|favidid/(login|password|account|admin|setup|theme\.css|logo)([/#%]|$))")
 
 
 def is_route(path: str) -> bool:
@@ -51,6 +53,8 @@ def is_route(path: str) -> bool:
 
 def answer(planet: Planet, request: Request) -> Response:
     """Answer a request under /Favicond_/. A browser gets a refusal as a page."""
+    planet.reload_settings()
+    request.settings = planet.settings
     try:
         response = _answer(planet, request)
     except StoreError as error:
@@ -90,7 +94,8 @@ def _find(planet: Planet, path: str) -> Route | None:
 
 
 def _answer(planet: Planet, request: Request) -> Response:
-    route = _find(planet, request.route_path)
+    is_link_to_sign_out = request.route_path == wire.LOGOUT_PATH and request.is_page_load()
+    route = _ASK_TO_SIGN_OUT if is_link_to_sign_out else _find(planet, request.route_path)
     if route is None:
         return as_text(404, "There is nothing at this address.", cause="missing")
     if request.method not in route.methods:

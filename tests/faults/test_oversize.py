@@ -186,7 +186,7 @@ def test_upload_of_16_mib_that_is_one_line_or_only_line_breaks(server):
 
 def test_form_with_too_many_parts(server):
     owner, most = server.as_owner(MULTIPART), {"serve": 100, "flask": 1000}[server.kind]  # the app's own limit counts
-    assert_told(server.post(UPLOAD, owner, upload(b"", most - 1)), 400, "no DIDs")
+    assert_told(server.post(UPLOAD, owner, upload(b"", most - 1)), 400, "no members")
     for fields in (most, 300_000):
         assert_told(server.post(UPLOAD, owner, upload(b"", fields)), 413, "form is larger")
 
@@ -225,7 +225,9 @@ def sparse(path, size=FAR):
     return path
 
 
-@pytest.mark.parametrize(("line", "words"), [("realm = " + "a" * 201, "200"), ("session_days = 3651", "3650")], ids=len)
+@pytest.mark.parametrize(
+    ("line", "words"), [("did_auth_header = " + "a" * 201, "200"), ("session_days = 3651", "3650")], ids=len
+)
 def test_setting_past_its_limit(planet, line, words):
     (planet.home / "favidid.ini").write_text(f"domains = example.com\n{line}\n")
     assert words in planet.fails("members", "list")

@@ -80,7 +80,7 @@ def test_plain_forms_ask_to_join(club, smtp, olga):
 def test_request_with_a_key_alone_still_works_and_is_marked(club, smtp, olga):
     assert reason(club.knock(Key(), headers={"F-Name": "Bo"})) == "pending"
     assert "They gave no address" in smtp.next(OLGA).text
-    assert "Bo Waiting No e-mail address" in text_of(Tab(club, olga).get("admin"))
+    assert "Bo Waiting No e-mail address" in text_of(Tab(club, olga).get("admin/members"))
 
 
 @pytest.mark.parametrize("is_down", [False, True])

@@ -1,6 +1,5 @@
 """The settings, the transports, the messages and the outbox, against aiosmtpd and msmtp."""
 
-import gzip
 import os
 import shutil
 import socket
@@ -59,11 +58,10 @@ def test_any_url_is_read_or_refused_in_words(rest):
     assert 0 < url.port < 65536
 
 
-def test_backup_and_pages_hold_no_smtp_password(planet):
+def test_pages_and_errors_hold_no_smtp_password(planet):
     planet.configure(mail="smtp://ann:hunter2@127.0.0.1:9")
-    planet.run("backup", "copy")
-    with gzip.open("copy") as file:
-        shown = file.read().decode() + Tab(planet, planet.member("Olga", "owner")).get("admin/mail").text
+    tab = Tab(planet, planet.member("Olga", "owner"))
+    shown = tab.get("admin/mail").text + tab.get("admin/site").text
     assert ("smtp://127.0.0.1:9" in shown, "hunter2" in shown + planet.fails("mail", "test", ANN)) == (True, False)
 
 

@@ -24,6 +24,7 @@ from tests.rig.pages import (
     PAGE_ROUTES,
     ROUTES,
     Tab,
+    hidden_fields,
     text_of,
 )
 from tests.rig.planet import code_in
@@ -82,7 +83,22 @@ def form_for(page, planet, tab):
     if page == "account/add-wallet":
         pytest.importorskip("coincurve", reason="The ethr extra is not installed")
         planet.configure(methods="favidid, did-auth")
-    code = ""
+    code, more = "", {}
+    planet.run("members", "groups", "Second owner", "--add", "choir")
+    if page == "admin/import/confirm":
+        groups = planet.members()["Ada"]["groups"]
+        planet.run("members", "groups", "Ada", "owner")
+        shown = tab.does("admin/import/preview", text="Cy")
+        planet.run("members", "groups", "Ada", *groups)
+        more = {**hidden_fields(shown), "run": "yes"}
+        del more["csrf"]
+    if page == "admin/site/restore":
+        planet.run("backup", planet.home / "copy.backup")
+    if page == "admin/folders/take-over":
+        (folder.parent / "old").mkdir()
+        (users := folder.parent / "users").write_text("")
+        (folder.parent / "old/.htaccess").write_text(f"AuthType Basic\nAuthUserFile {users}\nRequire valid-user\n")
+        more = {"path": "/old"}
     if page == "admin/member/send-link":
         planet.run("members", "set", "Bo", "--email", "bo@example.org")
     if page == "account/email/confirm":
@@ -109,6 +125,17 @@ def form_for(page, planet, tab):
         "answers": "401g 401g 200",
         "proof": new.proof(planet.nonce(new)),
         "file": (io.BytesIO(b"name\nCy\n"), "list.csv"),
+        "logo": (io.BytesIO(b"GIF89a"), "logo.gif"),
+        "do": "block",
+        "chosen": other.id,
+        "target": "choir",
+        "other": planet.members()["Second owner"]["id"],
+        "ends": "2099-01-01",
+        "realm": "Changed",
+        "feature": "mail",
+        "mail_limit": "7",
+        "copy": "copy.backup",
+        **more,
     }
 
 
@@ -152,7 +179,7 @@ def test_change_needs_its_own_sessions_csrf_token(either, page):
     elsewhere = Tab(either, tab.key)
 
     def without_token(page, **fields):
-        del fields["file"]
+        del fields["file"], fields["logo"]
         answers = [tab.post(page, csrf=token, **fields) for token in (None, "", "é", elsewhere.csrf)]
         assert {answer.status_code for answer in answers} == {403}
         return answers[0]
@@ -174,7 +201,7 @@ def test_change_needs_a_fresh_proof(planet, page, how):
     fresh = Tab(planet, tab.key)  # the member's new proof does nothing for a copy of their old cookie
 
     def with_either_header(page, **fields):
-        del fields["file"]
+        del fields["file"], fields["logo"]
         assert tab.post(page, {"Authorization": f"PlanetaryCode {tab.code}"}, **fields).status_code == 403
         return tab.post(page, **fields)
 
@@ -225,7 +252,7 @@ def test_reading_changes_nothing(planet, every_route):
         if page.startswith("/"):
             continue
         response = tab.get(f"{page}?csrf={tab.csrf}&member={tab.key.id}&name=Changed")
-        assert (response.status_code == 405) == (method == "POST"), page
+        assert (response.status_code == 405) == (method == "POST" and page != "logout"), page
     assert planet.stored() == before
 
 
@@ -252,8 +279,12 @@ def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, mea
 
 def test_pages_have_a_strict_policy_refuse_framing_and_are_not_cached(either, every_route):
     tab = Tab(either, either.member("Ada", "owner"))
-    shown = [page for page in (*ADMIN, *ACCOUNT) if METHODS[page] == "GET" and page != "account/device"]
-    for response in [*map(tab.get, ["login", "account/missing", *shown]), tab.post("account/add-device")]:
+    shown = [
+        page
+        for page in (*ADMIN, *ACCOUNT)
+        if METHODS[page] == "GET" and page not in ("account/device", "admin/mail/progress")
+    ]
+    for response in [*map(tab.get, ["login", "logout", "account/missing", *shown]), tab.post("account/add-device")]:
         policy = dict(part.split(" ", 1) for part in response.headers["Content-Security-Policy"].split("; "))
         assert (policy["script-src"], policy["style-src"], policy["form-action"]) == ("'self'",) * 3
         assert (policy["default-src"], policy["frame-ancestors"], policy["base-uri"]) == ("'none'",) * 3
@@ -267,6 +298,8 @@ def test_no_input_gives_a_server_error(either, every_route, junk):
     tab = Tab(either, either.member("Ada", "owner"))
     names = "member name label groups key session invite uses days enrolment proof kind file encoding"
     names += " back next q status page done added path group token answers area email code send"
+    names += " do chosen all target ends other sort changed skipped text list seen run sheet answer copy since who"
+    names += " realm accent language landing session_days feature mail mail_host username password"
     (either.home.parent / "site").mkdir()
     either.configure(docroot="../site")
     fields = dict.fromkeys(names.split(), junk)

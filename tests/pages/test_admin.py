@@ -76,7 +76,7 @@ def test_members_are_searched_and_paged(planet, olga):
     pages = [olga.get(f"admin?q=MEMBER&page={number}") for number in (1, 2, 3)]
     assert [name for page in pages for name in listed(page)] == [f"Member {number:03}" for number in range(120)]
     assert ['rel="next"' in page.text for page in pages] == [True, True, False]
-    assert "admin?page=2&amp;q=MEMBER" in pages[0].text
+    assert "admin/members?page=2&amp;q=MEMBER" in pages[0].text
     assert len(listed(olga.get("admin?q=choir&page=2"))) == 10
     for query in ("STRASSE", "%25", key.did_key):
         assert listed(olga.get(f"admin?q={query}")) == ["Straße 100%"]
@@ -183,7 +183,7 @@ def test_import_gives_links_and_a_file_of_them_in_which_names_stay_text(either):
     olga = Tab(either, either.member("Olga", "owner"))
     response = olga.does("admin/site/import", file=upload("name;groups\n=1+1;board\n", "utf-16"))
     table = base64.b64decode(re.search(r"data:text/csv;base64,([^\"]+)", response.text)[1]).decode("utf-8-sig")
-    assert table.startswith('name,link\r\n"\'=1+1","https://example.com/')
+    assert table.startswith('name,link,email\r\n"\'=1+1","https://example.com/')
     assert either.get("/board", either.sign_in(Key(), token_in(response))).status_code == 200
 
 

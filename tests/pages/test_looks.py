@@ -23,14 +23,6 @@ def test_missing_logo_is_logged_and_locks_nobody_out(planet):
     assert "gone.png is missing" in planet.errors.getvalue()
 
 
-@pytest.mark.parametrize(
-    "line", ["logo = secret", "logo = https://example.org/a.png", "accent = #12", "accent = red;}", "language = xx"]
-)
-def test_bad_look_stops_start_up(planet, line):
-    (planet.home / "favidid.ini").write_text(f"domains = example.com\n{line}\n")
-    assert f"line 2: {line.split()[0]} = " in planet.fails("log")
-
-
 @pytest.mark.parametrize("written", ["#336699", "336699", '"#369"', "#336699  # our blue"])
 def test_accent_is_read_however_it_is_written(planet, written):
     planet.configure(accent=written)

@@ -86,9 +86,19 @@ def test_members_list_has_the_promised_shape(planet):
             "keys": [key.did],
             "email": None,
             "email_verified": False,
+            "ends": None,
         }
     ]
-    assert planet.run("members", "list").splitlines()[1].split() == [key.id, "Ada", "active", "a,", "b", key.did, "-"]
+    assert planet.run("members", "list").splitlines()[1].split() == [
+        key.id,
+        "Ada",
+        "active",
+        "a,",
+        "b",
+        key.did,
+        "-",
+        "-",
+    ]
 
 
 def test_shared_name_is_not_guessed_at(planet):

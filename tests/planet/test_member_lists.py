@@ -18,11 +18,6 @@ CSV = f'name,did,groups\nZoë Müller,{A.did},"board, choir"\nBo,{B.did_key},\n'
 EXPECTED = {"Zoë Müller": (["board", "choir"], [A.did]), "Bo": ([], [B.did])}
 
 
-def bring(planet, data, *options):
-    Path("list.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-    return planet.attempt("members", "import", "list.csv", *options)
-
-
 def listed(planet):
     return {name: (member["groups"], member["keys"]) for name, member in planet.members().items()}
 
@@ -45,48 +40,48 @@ SAVED = [
 
 @pytest.mark.parametrize("saved", SAVED, ids=range(len(SAVED)))
 def test_list_reads_the_same_however_it_is_saved(planet, saved):
-    assert bring(planet, saved).stdout == "2 added, 0 changed, 0 unchanged.\n"
+    assert planet.bring(saved).stdout == "2 added, 0 changed, 0 unchanged.\n"
     assert listed(planet) == EXPECTED
 
 
 def test_plain_list_of_dids(planet):
-    result = bring(planet, f'Our keys\r\n\r\n {A.did} \r\n"{B.did_key}";\r\n{A.did_key}'.encode("utf-16"))
+    result = planet.bring(f'Our keys\r\n\r\n {A.did} \r\n"{B.did_key}";\r\n{A.did_key}'.encode("utf-16"))
     assert sorted(keys for _, keys in listed(planet).values()) == sorted([[A.did], [B.did]])
     assert "line 1 looks like a title" in result.stderr
 
 
 def test_single_column_of_names_may_hold_commas(planet):
-    bring(planet, 'Name\nSmith, Jo\n"Lee, Al"\n')
+    planet.bring('Name\nSmith, Jo\n"Lee, Al"\n')
     assert sorted(planet.members()) == ["Lee, Al", "Smith, Jo"]
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Иван", "cp1251"), ("Dvořák", "cp1250"), ("山田", "cp932")])
 def test_other_code_page_is_asked_for(planet, name, encoding):
     data = f"name,did\n{name},{A.did}\n".encode(encoding)
-    assert "line 2: cannot tell which code page" in error_line(bring(planet, data))
-    bring(planet, data, "--encoding", encoding)
+    assert "line 2: cannot tell which code page" in error_line(planet.bring(data))
+    planet.bring(data, "--encoding", encoding)
     assert list(planet.members()) == [name]
 
 
 def test_row_with_no_did_gets_a_link_to_that_member(planet):
-    (row,) = json.loads(bring(planet, "name,groups\nAda,board\n", "--json").stdout)
+    (row,) = json.loads(planet.bring("name,groups\nAda,board\n", "--json").stdout)
     assert planet.get("/board", planet.sign_in(Key(), row["invite"]["token"])).headers["Seen-User"] == row["id"]
 
 
 def test_second_run_changes_nothing_even_after_a_link_was_used(planet):
     data = CSV + "Cy,,board\nDi,,\n"
-    token = bring(planet, data).stdout.split("#invite=")[1].split()[0]
+    token = planet.bring(data).stdout.split("#invite=")[1].split()[0]
     planet.sign_in(Key(), token)
     planet.run("members", "rename", "Cy", "Cyril")
     before = planet.stored()
-    assert bring(planet, data).stdout == "0 added, 0 changed, 4 unchanged.\n"
+    assert planet.bring(data).stdout == "0 added, 0 changed, 4 unchanged.\n"
     assert planet.stored() == before
 
 
 def test_import_adds_to_a_member_and_says_what_it_leaves(planet):
-    bring(planet, CSV)
+    planet.bring(CSV)
     planet.run("members", "block", "Bo")
-    result = bring(planet, f"name,did,groups,status\nZoë M,{A.did},staff,\nBo,{B.did},,active\n")
+    result = planet.bring(f"name,did,groups,status\nZoë M,{A.did},staff,\nBo,{B.did},,active\n")
     assert listed(planet)["Zoë M"][0] == ["board", "choir", "staff"]
     assert planet.members()["Bo"]["status"] == "blocked"
     assert "stays in board, choir" in result.stderr
@@ -96,8 +91,8 @@ def test_import_adds_to_a_member_and_says_what_it_leaves(planet):
 def test_name_alone_gives_a_namesake_nothing(planet):
     planet.configure(enrolment="open")
     code = planet.sign_in(Key(), headers={"F-Name": "Ada"})
-    assert "could be the member" in error_line(bring(planet, "name,groups\nAda,board\n"))
-    assert bring(planet, f"name,did,groups\nAda,{A.did},board\n").exit_code == 0
+    assert "could be the member" in error_line(planet.bring("name,groups\nAda,board\n"))
+    assert planet.bring(f"name,did,groups\nAda,{A.did},board\n").exit_code == 0
     assert planet.get("/board", code).status_code == 403
 
 
@@ -107,7 +102,7 @@ def test_name_alone_gives_a_namesake_nothing(planet):
         ("Cy,did:key:z6Mk,", "not a valid Ed25519 DID"),
         (f"Cy,did:favidid:ed25519:{'1' * 32},", "not a usable Ed25519 key"),
         (f"Cy,{A.did_key},", "line 2 has the same DID"),
-        ("Cy,,former owner", "not a group name"),
+        (f"Cy,,{'a' * 65}", "not a group name"),
         ("Cy,,board,owner", "under no heading"),
         (",,board", "neither a name nor a DID"),
         ("-----", "neither a name nor a DID"),
@@ -119,7 +114,7 @@ def test_name_alone_gives_a_namesake_nothing(planet):
 )
 def test_bad_row_is_named_and_nothing_is_imported(planet, row, said):
     before = planet.stored()
-    message = error_line(bring(planet, f"{CSV}\n{row}\n"))
+    message = error_line(planet.bring(f"{CSV}\n{row}\n"))
     assert "line 5: " in message
     assert said in message
     assert planet.stored() == before
@@ -128,25 +123,25 @@ def test_bad_row_is_named_and_nothing_is_imported(planet, row, said):
 @pytest.mark.parametrize(
     ("data", "said"),
     [
-        ("", "no DIDs and no header"),
-        ("Ada\nBo\n", "no DIDs and no header"),
+        ("", "no members"),
+        ('{"name": "Ada"}', "not a list of members"),
         (b"PK\x03\x04...", "workbook"),
         ("name,did,grups\n", "Did you mean groups?"),
         ("name,did,key\n", "two columns"),
         ("name\nAda\nADA\n", "line 3: line 2 is also"),
-        ("name,status\nAda,paid\n", "not a status"),
+        ("name,status\nAda,honorary\n", "not a status"),
         (f"Ada,{A.did}\n", "line 1: it is not one DID"),
         (f"{A.did[1:]}\n{B.did}\n", "line 1: "),
     ],
     ids=range(9),
 )
 def test_doubtful_file_is_named(planet, data, said):
-    assert said in error_line(bring(planet, data))
+    assert said in error_line(planet.bring(data))
 
 
 def test_row_does_not_merge_two_members(planet):
-    bring(planet, CSV)
-    assert "belong to different members" in error_line(bring(planet, f"did,name\n{A.did} {B.did},Both\n"))
+    planet.bring(CSV)
+    assert "belong to different members" in error_line(planet.bring(f"did,name\n{A.did} {B.did},Both\n"))
 
 
 def test_export_imports_into_an_equal_planet(planet, tmp_path):
@@ -154,12 +149,12 @@ def test_export_imports_into_an_equal_planet(planet, tmp_path):
         planet.member(name, "board", "choir")
     planet.run("members", "add", A.did, "--member", "Ada")
     planet.run("members", "block", "李")
-    bring(planet, "name\nKeyless\n")
+    planet.bring("name\nKeyless\n")
     planet.run("members", "export", "out.csv")
     assert "never overwritten" in planet.fails("members", "export", "out.csv")
     exported, copy = Path("out.csv").read_bytes(), Home(tmp_path / "copy").init()
-    assert "0 added, 0 changed" in bring(planet, exported).stdout
-    bring(copy, exported)
+    assert "0 added, 0 changed" in planet.bring(exported).stdout
+    copy.bring(exported)
     assert copy.attempt("members", "export").stdout_bytes == exported
     assert copy.members()["李"]["status"] == "blocked"
 
@@ -196,28 +191,28 @@ def test_damaged_list_is_refused_or_makes_no_new_key(at, junk):
 
 
 def test_old_list_does_not_bring_back_a_removed_key(planet):
-    bring(planet, CSV)
+    planet.bring(CSV)
     planet.run("members", "remove-key", A.did)
     planet.configure(enrolment="open")
     planet.sign_in(A)
-    assert f"line 2: {A.did} was removed" in error_line(bring(planet, CSV))
+    assert f"line 2: {A.did} was removed" in error_line(planet.bring(CSV))
     planet.run("members", "remove", A.did)
     planet.run("members", "add", A.did, "--member", "Zoë Müller")
-    assert "2 unchanged" in bring(planet, CSV).stdout
+    assert "2 unchanged" in planet.bring(CSV).stdout
 
 
 def test_former_name_earns_no_group(planet):
-    bring(planet, "name\nAnn\n")
+    planet.bring("name\nAnn\n")
     planet.run("members", "rename", "Ann", "Ann Old")
-    assert "could be the member Ann Old" in error_line(bring(planet, "name,groups\nAnn,board\n"))
+    assert "could be the member Ann Old" in error_line(planet.bring("name,groups\nAnn,board\n"))
 
 
 def test_export_with_a_keyless_namesake_imports_unchanged(planet):
     planet.run("members", "remove-key", planet.member().did)
     planet.member()
-    assert "0 added, 0 changed, 2 unchanged" in bring(planet, planet.run("members", "export")).stdout
+    assert "0 added, 0 changed, 2 unchanged" in planet.bring(planet.run("members", "export")).stdout
 
 
 def test_notes_on_lines_that_were_passed_over_end_at_100(planet):
-    result = bring(planet, CSV + "# gone\n" * 1000)
+    result = planet.bring(CSV + "# gone\n" * 1000)
     assert (result.exit_code, len(result.stderr.splitlines())) == (0, 100)

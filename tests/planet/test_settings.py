@@ -67,8 +67,8 @@ def test_settings_read_the_same_however_they_are_saved(planet, clock, saved):
         ("trusted_proxies = 10.0.0.1 ; 10.0.0.2", "a list or a comment"),
         ("database = a\0b", "Leave it out"),
         ("[plant]", "Did you mean [planet]?"),
-        (f"realm = {'a' * 201}", "at most 200"),
-        ("realm = Клуб", "which code page"),
+        ("did_auth_header = Клуб", "which code page"),
+        ("enrolment open", "cannot read"),
     ],
     ids=lambda value: ascii(value[:20]),
 )

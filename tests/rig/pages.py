@@ -33,6 +33,13 @@ def text_of(response):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
+def hidden_fields(response):
+    return {
+        name: html.unescape(value)
+        for name, value in re.findall(r'type="hidden" name="(\w+)" value="(.*?)"', response.text)
+    }
+
+
 def token_in(response):
     return re.search(r"#invite=(\w+)", response.text)[1]
 

@@ -7,6 +7,7 @@ import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import flask
 from click.testing import CliRunner
@@ -101,6 +102,11 @@ class Home:
 
     def members(self):
         return {member["name"]: member for member in self.json("members", "list")}
+
+    def bring(self, data, *options):
+        """Import a list, and return the result."""
+        Path("list").write_bytes(data if isinstance(data, bytes) else data.encode())
+        return self.attempt("members", "import", "list", *options)
 
     def invite(self, *options):
         return self.json("invite", *options)["token"]

@@ -84,7 +84,7 @@ def test_uncommitted_change_is_not_seen_and_a_failed_one_leaves_nothing(planet):
 
     def half_a_change():
         with database.write() as tx:
-            members.set_groups(tx, key.id, ["board"])
+            members.add_groups(tx, key.id, ["board"])
             assert planet.get("/board", code).status_code == 403
             raise KeyboardInterrupt
 

@@ -159,6 +159,9 @@ def test_sessions_and_handoffs_survive_the_rebuilding_of_their_tables(planet):
         if planet.database:
             database.create(old)
     assert [planet.get("/", code).status_code for code in codes] == [200, 200]
-    assert [list(map(tuple, planet.sql(f"SELECT * FROM {t} ORDER BY id"))) for t in ("sessions", "handoffs")] == before
+    after = [
+        [tuple(row[:11]) for row in planet.sql(f"SELECT * FROM {t} ORDER BY id")] for t in ("sessions", "handoffs")
+    ]
+    assert after == before
     planet.run("members", "remove-key", key.did)
     assert (planet.sql("SELECT id FROM sessions"), planet.sql("SELECT id FROM handoffs")) == ([], [])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hmac
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property, partial
 
@@ -18,7 +17,7 @@ from ...accounts.planet import Change, Planet
 from ...store.members import Member, by_key
 from . import queries
 from .chains import PublishedChains, RunQuery, last_verified, retire_keys, within
-from .settings import DfosSettings
+from .settings import OWN_KEY, DfosSettings
 
 ROOM_FOR_STRANGERS = 64 * 2**20  # bytes of tokens, in all the chains that are no member's key
 RESERVE = 2**15  # what each of those counts for from the start, so that others cannot take its room to rotate
@@ -117,8 +116,8 @@ def _store(change: Change, update: identity_relay.ChainUpdate) -> None:
 
 
 def own_seed(planet: Planet) -> bytes:
-    """Return the seed of the relay's own key. It comes from the secret, so all nodes share it and no backup has it."""
-    return hmac.digest(planet.home.secret(), b"dfos relay", "sha256")
+    """Return the seed of the relay's own key. All nodes share it."""
+    return planet.home.key(*OWN_KEY)
 
 
 def own_identity(planet: Planet, now: float) -> Holder:

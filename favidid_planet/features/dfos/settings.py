@@ -9,7 +9,7 @@ from favidid_core.wire import SIGNER_PORT
 
 from ...setting_types import ADDRESS, NO, YES, Setting, boolean, choice, lacks_comma, split_list
 
-_AUTHORIZE, _FORMER_AUTHORIZE = "https://app.dfos.com/authorize", "https://dfos.com/authorize"
+AUTHORIZE, _FORMER_AUTHORIZE = "https://app.dfos.com/authorize", "https://dfos.com/authorize"
 
 
 def _relays(value: str) -> tuple[str, ...]:
@@ -22,8 +22,8 @@ def _authorize_url(value: str) -> str:
     if value.lower() in ("none", *NO):
         return ""
     if not re.search(r"//.+/.", url := web_address(value)):
-        raise ValueError(f"Give the full address of the platform's page, like {_AUTHORIZE}")
-    return _AUTHORIZE if url.rstrip("/") == _FORMER_AUTHORIZE else url
+        raise ValueError(f"Give the full address of the platform's page, like {AUTHORIZE}")
+    return AUTHORIZE if url.rstrip("/") == _FORMER_AUTHORIZE else url
 
 
 def _signer_port(value: str) -> int:
@@ -68,3 +68,4 @@ class DfosSettings(NamedTuple):
 
 
 SETTINGS = DfosSettings
+OWN_KEY = ("dfos.key", b"dfos relay")  # for `Home.key`

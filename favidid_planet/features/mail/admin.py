@@ -7,7 +7,7 @@ from ...errors import InputError
 from ...phrase import Phrase
 from ...web.pages.access import form_route, page_route
 from ...web.pages.visit import Visit
-from ...web.response import Response
+from ...web.response import Response, as_json
 from ...web.route import Who
 from . import delivery, message, outbox
 from .events import owners
@@ -26,6 +26,15 @@ def show(visit: Visit, answer: str = "") -> Response:
         }
     options, sender = planet.settings.of(MailSettings), message.sender(planet.settings)
     return visit.show("mail_admin.html", options=options, sender=sender, answer=answer, **values)
+
+
+def progress(visit: Visit) -> Response:
+    """Return how many invites have not gone out, for the page that has just made them."""
+    now = visit.request.now
+    with visit.planet.database.read() as tx:
+        waiting, summary = outbox.unsent_invites(tx, visit.number("since", 2**40) or 0), outbox.summary(tx)
+        is_held = waiting and not summary.answer and (delivery.next_due(tx, visit.planet, now) or 0) > now + 200
+    return as_json(200, {"waiting": waiting, "is_held": bool(is_held), "has_failed": bool(waiting and summary.answer)})
 
 
 def send_test(visit: Visit) -> Response:
@@ -54,6 +63,7 @@ def clear(visit: Visit) -> Response:
 
 ROUTES = {
     "admin/mail": page_route(Who.OWNERS, "admin/mail", show),
+    "admin/mail/progress": page_route(Who.OWNERS, "admin/mail", progress),
     **{
         f"admin/mail/{name}": form_route(Who.OWNERS, "admin/mail", show, submit)
         for name, submit in (("test", send_test), ("retry", retry), ("clear", clear))

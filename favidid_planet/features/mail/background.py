@@ -12,7 +12,7 @@ from ...accounts.tokens import token_hash
 from ...errors import InputError, SettingsError
 from ...home import Home, chown_to_parent
 from ...store import meta, schedule
-from . import delivery, outbox
+from . import delivery, outbox, reminders
 from .outbox import HOUR, Priority
 from .settings import MailSettings
 
@@ -37,6 +37,7 @@ def run(planet: Planet, patience: float) -> str:
 def _work(planet: Planet, slot: str, patience: float) -> str:
     deadline = time.monotonic() + 10 * patience
     while True:
+        reminders.queue(planet)
         problem = delivery.deliver(planet, slot)
         if _check_hourly(planet):
             problem = delivery.deliver(planet, slot) or problem

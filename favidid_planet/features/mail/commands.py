@@ -24,7 +24,7 @@ def group() -> None:
 
 def _open_planet() -> Planet:
     if not (planet := open_planet()).settings.is_on("mail"):
-        raise InputError("This site sends no e-mail. In favidid.ini, set mail to sendmail or to an smtps:// URL.")
+        raise InputError("This site sends no e-mail. Switch it on under Settings, or set mail in favidid.ini.")
     return planet
 
 

@@ -19,7 +19,7 @@ from ...store import invites
 from ...store.database import Tx
 from ...store.members import by_email
 from ...web.pages.landing import landing
-from . import addresses, codes, limits, message, outbox, transport
+from . import addresses, codes, limits, message, outbox, reminders, transport
 from .events import owners
 from .letters import LETTERS, Values
 from .outbox import DAY, Mail, Priority
@@ -102,6 +102,9 @@ def _prepare(change: Change, planet: Planet, mail: Mail) -> _Claim | None:
     found = invites.original(change.tx, mail.invite_id) if mail.invite_id else None
     if _is_too_late(mail, change.now) or (mail.invite_id and not found):
         _give_up(change, mail, mail.answer)
+        return None
+    if mail.kind == reminders.KIND and not reminders.is_current(change, mail):
+        outbox.delete(change.tx, mail.id)
         return None
     if found:
         invite, lifetime, made_with = found

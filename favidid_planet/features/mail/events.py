@@ -9,7 +9,7 @@ from ...email_address import as_email
 from ...settings import Settings
 from ...store.database import Tx
 from ...store.members import Member, active_in, notes
-from . import addresses, outbox
+from . import addresses, outbox, reminders
 from .outbox import DAY, HOUR, Mail, Priority
 
 _NOTICES_AN_HOUR = 3  # of one kind to one address. Further ones become a single mail, an hour later
@@ -20,6 +20,8 @@ def handle(change: Change, settings: Settings, event: Event) -> None:
     if member is None:
         if event.name == "gates-open":
             _warn_of_gates(change, settings, event)
+    elif event.name == "ends-changed":
+        reminders.reschedule(change, member)
     elif event.name == "join-requested":
         note = notes(change.tx, [member.id]).get(member.id, "")
         details = {"name": member.name, "email": member.email or "", "note": note, "mount": event.mount}
@@ -30,9 +32,8 @@ def handle(change: Change, settings: Settings, event: Event) -> None:
 
 
 def _tell_member(change: Change, settings: Settings, event: Event, member: Member, email: str) -> None:
-    # Someone who has never been here most likely reads the owners' language.
-    locale = member.locale or next((each.locale for each in active_in(change.tx, OWNER) if each.locale), "")
-    mail = Mail(event.name, email, locale, Priority.NOTICE, {"name": member.name, "mount": event.mount}, member.id)
+    details = {"name": member.name, "mount": event.mount}
+    mail = Mail(event.name, email, addresses.locale_of(change.tx, member), Priority.NOTICE, details, member.id)
     if event.name == "invited":
         outbox.add(change.tx, mail._replace(priority=Priority.INVITE, invite_id=event.detail), change.now)
     elif event.name == "key-added":
@@ -43,7 +44,7 @@ def _tell_member(change: Change, settings: Settings, event: Event, member: Membe
     elif event.name == "declined" and member.email_verified:
         _notify(change, mail._replace(member_id=None))  # it must outlive the member
     elif event.name == "approved" and member.email_verified:
-        needs_link = addresses.can_sign_in(settings, member) or not member.keys
+        needs_link = (addresses.can_sign_in(settings, member) or not member.keys) and member.has_access(change.now)
         link = invites.create(change, settings, member=member) if needs_link else None
         outbox.add(change.tx, mail._replace(invite_id=link.id if link else None), change.now)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from favidid_core.wire import PREFIX
 
+from ...accounts.ending import how_to_renew
 from ...accounts.invites import url_of
 from ...accounts.members import placeholder_name
 from ...phrase import Phrase
@@ -143,7 +144,7 @@ def _join_requested(values: Values) -> Letter:
             else Phrase("%(name)s asks to join. They gave no address.", name=values.get("name")),
             values.get("note") or None,
             Phrase("Anyone can ask to join under any name. Check who this is before you approve."),
-            Button(Phrase("See everyone who is waiting"), values.page("admin?status=pending")),
+            Button(Phrase("See everyone who is waiting"), values.page("admin/members?status=pending")),
         ],
     )
 
@@ -171,6 +172,17 @@ def _email_changed(values: Values) -> Letter:
             if values.get("email")
             else Phrase("This address was removed from your account."),
             Phrase("If you did not expect this, tell the site's owner at once."),
+        ],
+    )
+
+
+def _ending(values: Values) -> Letter:
+    return Letter(
+        Phrase("Your membership of %(site)s ends soon", site=values.site),
+        [
+            values.greeting,
+            Phrase("Your last day with access is %(date)s.", date=values.get("ends")),
+            how_to_renew(values.settings),
         ],
     )
 
@@ -203,6 +215,7 @@ LETTERS: dict[str, Callable[[Values], Letter]] = {
     "join-requested": _join_requested,
     "key-added": _key_added,
     "email-changed": _email_changed,
+    "ending": _ending,
     "gates-open": _gates_open,
     "test": _test,
 }

@@ -110,6 +110,11 @@ def unsent(tx: Tx, window: Window) -> list[Mail]:
     return [_mail(row) for row in tx.execute(query, window)]
 
 
+def unsent_invites(tx: Tx, since: int) -> int:
+    query = "SELECT count(*) FROM outbox WHERE state IN ('waiting', 'failed') AND kind = 'invited' AND created >= ?"
+    return int(tx.execute(query, (since,)).fetchone()[0])
+
+
 def recent(tx: Tx, kind: str, recipient: str, since: float) -> list[Mail]:
     """Return the mails of one kind for one address that were queued since then, or still wait."""
     query = f"{_SELECT} WHERE recipient = ? AND kind = ? AND (created > ? OR state = 'waiting')"

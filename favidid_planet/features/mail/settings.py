@@ -9,6 +9,7 @@ from favidid_core.origin import BadAddress, Origin, is_loopback
 from ...setting_types import NO, Setting, choice
 
 SENDMAIL = "sendmail"
+NO_LIMIT = 1_000_000  # mails an hour
 _FORMS = "off, sendmail, or a URL like smtps://USER:PASSWORD@mail.example.org"
 
 
@@ -53,7 +54,7 @@ def _sender(value: str) -> str:
 def _hourly_limit(value: str) -> int:
     if not re.fullmatch(r"[0-9]{1,6}", value):
         raise ValueError("Give the number of mails an hour, or 0 for no limit")
-    return int(value) or 1_000_000
+    return int(value) or NO_LIMIT
 
 
 class MailSettings(NamedTuple):

@@ -10,7 +10,7 @@ from favidid_core.errors import Reason, Refusal
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH
 
-from ...accounts import invites, members
+from ...accounts import ending, invites, members
 from ...accounts.planet import Planet
 from ...email_address import clean_email
 from ...errors import InputError, LimitReached
@@ -63,7 +63,8 @@ def _start_session(planet: Planet, request: Request, **options: str) -> Response
     except Refusal as refusal:
         if refusal.reason is Reason.PENDING:
             return _page(planet, request, "waiting")
-        raise InputError(codes.WRONG_CODE) from refusal
+        is_ended = refusal.reason is Reason.ENDED
+        raise InputError(ending.notice(planet.settings) if is_ended else codes.WRONG_CODE) from refusal
     session = cookie(request, ticket.code, ticket.member.expires, brief=brief)
     return redirect(_wanted(request) or landing(planet, request.mount, ticket.member.groups), session)
 

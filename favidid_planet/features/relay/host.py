@@ -61,7 +61,7 @@ class _PlanetHost(Host):
 
     def member(self, did: str, sponsor_id: str) -> str:
         member = self._query(by_key, did) or (self._query(by_id, sponsor_id) if sponsor_id else None)
-        return member.id if member and member.status == "active" else ""
+        return member.id if member and member.has_access(time.time()) else ""
 
     def before_ingest(self, operations: Sequence[Operation], rules: Generation) -> dict[str, Result]:
         tokens = [each.envelope.token for each in operations if each.parent or self._is_mounted]

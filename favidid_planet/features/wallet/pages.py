@@ -10,6 +10,7 @@ LABELS = {
     ("notice", "wallet-added"): Phrase("Your wallet was added. You can sign in with it now."),
     ("event", "token-reused"): Phrase("Session ended, as its refresh token was used twice"),
     ("check", "did-auth"): "DID Auth",
+    ("method", "did-auth"): Phrase("An Ethereum or RSK wallet"),
 }
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import hmac
 from collections.abc import Sequence
 
 from favidid_core.did import ETHR
@@ -12,7 +11,7 @@ from favidid_core.origin import Origin
 from favidid_core.wire import DID_AUTH_PATH
 
 from ...accounts.planet import Planet
-from .settings import WalletSettings
+from .settings import OWN_KEY, WalletSettings
 
 
 class Service:
@@ -21,11 +20,11 @@ class Service:
     def __init__(self, planet: Planet, origins: Sequence[Origin]) -> None:
         self.planet, self.settings, self.origins = planet, planet.settings.of(WalletSettings), origins
         self.secret = planet.home.secret()
-        self.key = _key(self.secret)
+        self.key = _key(planet.home.key(*OWN_KEY))
         self.did = f"{ETHR}rsk:{self.key.address}"  # rLogin can resolve no other network
         self.urls = [f"{origin}{DID_AUTH_PATH}" for origin in origins]
 
 
 @functools.lru_cache(maxsize=8)
-def _key(secret: bytes) -> Key:
-    return Key(hmac.digest(secret, b"did-auth service key", "sha256"))
+def _key(seed: bytes) -> Key:
+    return Key(seed)

@@ -92,3 +92,4 @@ class WalletSettings(NamedTuple):
 
 
 SETTINGS = WalletSettings
+OWN_KEY = ("did-auth.key", b"did-auth service key")  # for `Home.key`

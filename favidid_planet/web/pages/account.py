@@ -32,6 +32,7 @@ def show(visit: Visit) -> Response:
         sessions=live,
         current=current,
         added=added,
+        ends=record.ends,
         has_way_back=members.has_way_back(visit.planet.settings, record),
         landing=landing(visit.planet, visit.request.mount, visit.member.groups),
     )

@@ -12,7 +12,7 @@ from ...store import sessions as stored_sessions
 from ...store.members import by_id, names
 from ..response import Response
 from . import qr
-from .admin_members import groups_in
+from .admin_member import groups_in
 from .visit import Visit
 
 
@@ -30,7 +30,7 @@ def make_invite(visit: Visit) -> Response:
     uses, days = visit.number("uses", invites.MAX_USES), visit.number("days", invites.MAX_DAYS)
     if uses is None or days is None:
         raise InputError(Phrase("Give the number of people and of days as whole numbers, from 1 up."))
-    name, groups = visit.value("name"), groups_in(visit)
+    name, groups = visit.value("name"), visit.planet.database.query(lambda tx: groups_in(visit, tx))
     if visit.value("email"):
         if uses > 1:
             raise InputError(Phrase("An invite by e-mail is for one person. For more, leave the address empty."))

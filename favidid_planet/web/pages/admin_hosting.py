@@ -8,14 +8,17 @@ from contextlib import contextmanager, suppress
 
 from favidid_core.wire import CGI_BIN, GATE_HEADER, GATE_PATH
 
+from ...accounts import old_passwords
+from ...accounts.groups import Directory
 from ...errors import InputError
-from ...hosting import doctor, monitor, protection, risks, wordpress
+from ...hosting import doctor, monitor, privacy, protection, risks, takeover, wordpress
 from ...hosting.folders import Docroot, cannot_write
 from ...hosting.gates import Gate, Gates, GateTest, find_gate
 from ...hosting.probe_results import ProbeResult
 from ...hosting.site_client import NoAnswer, request_site
 from ...phrase import Phrase
-from ...store.members import group_names
+from ...store import groups as stored_groups
+from ...store.old_passwords import any_live
 from ..response import Response
 from .visit import Visit
 
@@ -33,7 +36,8 @@ def show_folders(
     except InputError as error:
         return visit.show("admin_folders.html", unusable=error, gate_problems=[])
     with visit.planet.database.read() as tx:
-        groups = group_names(tx)
+        groups, has_old_passwords = stored_groups.names(tx), any_live(tx, visit.request.now)
+    with_password = list(privacy.folders_with_password(gates.docroot))
     urgent = {each.gate: each.message for each in problems if each.is_urgent}
     return visit.show(
         "admin_folders.html",
@@ -42,6 +46,10 @@ def show_folders(
         causes=urgent,
         folders=_suggestions(gates.docroot),
         groups=groups,
+        with_password=with_password,
+        suits_everyone=with_password and takeover.suits_everyone(gates, len(with_password), visit.request.now),
+        has_old_passwords=has_old_passwords,
+        password_days=old_passwords.DAYS,
         unfinished=test.gate if test else None,
         protected=tested if is_new else None,
         warnings=list(risks.warnings(gates, tested, is_new=is_new, can_request=can_request)) if tested else [],
@@ -71,7 +79,16 @@ def protect(visit: Visit) -> Response:
     # As typed: removing a line break could name another folder.
     path, group = visit.request.form_field("path").strip(" "), visit.value("group") or None
     with _gates(visit) as gates:
+        group = group and visit.planet.database.query(Directory).typed(group)
         return _protect(visit, gates, protection.requested_gate(gates, path, group, None))
+
+
+def take_over(visit: Visit) -> Response:
+    with _gates(visit) as gates:
+        gate = takeover.requested_gate(
+            gates, visit.request.form_field("path"), for_everyone=visit.value("who") == "all"
+        )
+        return _protect(visit, gates, gate, takes_over=True)
 
 
 def leave_public(visit: Visit) -> Response:
@@ -105,17 +122,17 @@ def repair(visit: Visit, after: str = "", failure: InputError | None = None) -> 
     return show_folders(visit, left[0].gate, is_new=False)  # its warnings say what the owner must do by hand
 
 
-def _protect(visit: Visit, gates: Gates, gate: Gate) -> Response:
-    step = _protect_or_start_test(visit, gates, gate)
+def _protect(visit: Visit, gates: Gates, gate: Gate, *, takes_over: bool = False) -> Response:
+    step = _protect_or_start_test(visit, gates, gate, takes_over=takes_over)
     return show_folders(visit, step) if isinstance(step, Gate) else _in_browser(visit, step)
 
 
-def _protect_or_start_test(visit: Visit, gates: Gates, gate: Gate) -> Gate | GateTest:
+def _protect_or_start_test(visit: Visit, gates: Gates, gate: Gate, *, takes_over: bool = False) -> Gate | GateTest:
     """Return the tested gate, or a test for the browser to run, since many hosts block requests to themselves."""
     with suppress(NoAnswer):
         if GATE_HEADER in request_site(gates.origin, GATE_PATH).headers:
-            return protection.protect_from_server(gates, gate, visit.member.id)
-    return protection.start_test(gates, gate, visit.member.id)
+            return protection.protect_from_server(gates, gate, visit.member.id, takes_over=takes_over)
+    return protection.start_test(gates, gate, visit.member.id, takes_over=takes_over)
 
 
 def _in_browser(visit: Visit, test: GateTest, *, is_repair: bool = False) -> Response:

@@ -1,4 +1,4 @@
-"""The admin page: the list of members, and one member."""
+"""The admin page: the table of members, and what can be done to a selection of them."""
 
 from __future__ import annotations
 
@@ -7,92 +7,106 @@ from contextlib import suppress
 
 from favidid_core import FaviDiDError
 
-from ...accounts import invites, members, sessions, throttle
+from ...accounts import ending, invites, members
+from ...accounts.groups import Directory
 from ...accounts.planet import Change
-from ...accounts.self_service import requiring_an_owner
-from ...email_address import clean_email
 from ...errors import InputError
 from ...phrase import Phrase
-from ...store.members import Member, count_pending, keys_of, notes, search
-from ..response import Response
-from . import qr
-from .access import PageView
+from ...store import groups, roster
+from ...store.database import Tx, Window
+from ...store.members import OWNER, Member, by_id, notes
+from ..addresses import with_query
+from ..response import Response, redirect
+from . import downloads
 from .visit import Visit
 
+_MOST_AT_ONCE = 2000  # so that sign-ins do not wait long for the write lock
 
-def show_all(visit: Visit) -> Response:
-    text, status = visit.value("q"), visit.value("status")
+Action = Callable[[Change, Member], object]
+
+
+def _query(visit: Visit) -> roster.Query:
+    text = visit.value("q")
     with suppress(FaviDiDError):
         text = members.clean_key(text)
+    return roster.Query(text, visit.value("status"), visit.value("group"), visit.value("sort"))
+
+
+def show(visit: Visit) -> Response:
+    now = visit.request.now
     with visit.planet.database.read() as tx:
-        found = visit.listing(lambda window: search(tx, window, text, status))
-        waiting, limits = count_pending(tx), throttle.turned_away(tx, visit.request.now)
-        noted = notes(tx, (member.id for member in found.rows if member.status == "pending"))
-    return visit.show("admin_members.html", members=found, waiting=waiting, notes=noted, turned_away=limits)
+        query, totals = _query(visit), roster.totals(tx, now)
+        found = visit.listing(lambda window: roster.search(tx, query, now, window))
+        noted, names = notes(tx, (member.id for member in found.rows if member.status == "pending")), groups.names(tx)
+    is_narrowed = query.text or query.group
+    return visit.show(
+        "admin_members.html",
+        members=found,
+        totals=totals,
+        matching=None if is_narrowed else totals.get(query.status),
+        waiting=totals["pending"],
+        notes=noted,
+        groups=names,
+        ticked=visit.request.form_fields("chosen"),
+    )
 
 
-def show_one(visit: Visit) -> Response:
-    try:
+def change_selected(visit: Visit) -> Response:
+    if visit.value("do") == "export":
         with visit.planet.database.read() as tx:
-            member = visit.chosen_member(tx)
-            keys = keys_of(tx, member.id)
-            disclosed, noted = members.claims_by_key(tx, keys), notes(tx, [member.id])
-    except InputError as error:
-        visit.problem = error
-        return show_all(visit)
-    return visit.show("admin_member.html", member=member, keys=keys, disclosed=disclosed, notes=noted)
-
-
-def groups_in(visit: Visit) -> list[str]:
-    # Not at spaces: "former owner" must not make an owner.
-    return [group for group in visit.value("groups").split(",") if group.strip()]
-
-
-def _form(notice: str, act: Callable[[Visit, Change, Member], object]) -> PageView:
-    def view(visit: Visit) -> Response:
-        settings = visit.planet.settings
-        with visit.change() as change, requiring_an_owner(change, settings, member := visit.chosen_member(change.tx)):
-            act(visit, change, member)
-        return visit.done(notice, member=member.id)
-
-    return view
-
-
-def _remove_key(visit: Visit, change: Change, member: Member) -> None:
-    members.require_key(member, visit.value("key"))
-    members.remove_key(change, member, visit.value("key"))
-
-
-def _rename(visit: Visit, change: Change, member: Member) -> None:
-    members.rename(change, member, members.required_name(visit.value("name")))
-
-
-def _set_email(visit: Visit, change: Change, member: Member) -> None:
-    members.set_email(change, member, clean_email(visit.value("email")) if visit.value("email") else None)
-
-
-approve = _form("approved", lambda visit, change, member: members.approve(change, member))
-block = _form("blocked", lambda visit, change, member: members.block(change, member))
-unblock = _form("unblocked", lambda visit, change, member: members.unblock(change, member))
-remove = _form("removed", lambda visit, change, member: members.remove(change, member))
-set_groups = _form("saved", lambda visit, change, member: members.set_groups(change, member, groups_in(visit)))
-end_sessions = _form("sessions-ended", lambda visit, change, member: sessions.end_all(change, member.id))
-remove_key = _form("key-removed", _remove_key)
-rename = _form("saved", _rename)
-set_email = _form("saved", _set_email)
-
-
-def new_link(visit: Visit) -> Response:
+            chosen = _selected(visit, tx, 10**9)
+        return downloads.export(visit, chosen)
+    if visit.value("do") == "invite":
+        return _invite(visit)
     with visit.change() as change:
-        member = visit.chosen_member(change.tx)
-        link = invites.create(change, visit.planet.settings, member=member)
-    return visit.show("admin_link.html", link=link, qr=qr.as_image(link.url), member=member, uses=1)
+        chosen = _selected(visit, change.tx, _MOST_AT_ONCE)
+        applies, act = _action(visit, change.tx)
+        for member in (changed := list(filter(applies, chosen))):
+            act(change, member)
+    return redirect(with_query(visit.address, changed=str(len(changed)), skipped=len(chosen) - len(changed)))
 
 
-def send_link(visit: Visit) -> Response:
+def _selected(visit: Visit, tx: Tx, most: int) -> list[Member]:
+    if visit.value("all"):
+        chosen = roster.search(tx, _query(visit), visit.request.now, Window(most + 1))
+    else:
+        ids = dict.fromkeys(filter(str.isalnum, visit.request.form_fields("chosen")))
+        chosen = [member for member_id in ids if (member := by_id(tx, member_id))]
+    if not chosen:
+        raise InputError(Phrase("First tick the members whom you mean."))
+    if len(chosen) > most:
+        raise InputError(Phrase("That is more than %(count)s members. Narrow the list first.", count=most))
+    return chosen
+
+
+def _action(visit: Visit, tx: Tx) -> tuple[Callable[[Member], bool], Action]:
+    """Return whom the chosen action applies to, and the action. Owners are only ever changed one by one."""
+    name = visit.value("do")
+    if name in ("add-group", "remove-group"):
+        if (group := Directory(tx).find(visit.value("target"))) in (None, OWNER):
+            raise InputError(Phrase("Choose a group. To make someone an owner, open that member."))
+        added = {str(group)} if name == "add-group" else set()
+        return lambda _: True, lambda change, each: members.set_groups(change, each, {*each.groups} - {group} | added)
+    if name in ("ends", "never"):
+        ends = ending.clean_date(visit.value("ends") if name == "ends" else "never")
+        return lambda each: not ends or OWNER not in each.groups, lambda change, each: ending.set_ends(
+            change, each, ends
+        )
+    plain: dict[str, tuple[Callable[[Member], bool], Action]] = {
+        "approve": (lambda each: each.status == "pending", members.approve),
+        "block": (lambda each: OWNER not in each.groups, members.block),
+        "unblock": (lambda each: each.status == "blocked" and OWNER not in each.groups, members.unblock),
+        "remove": (lambda each: OWNER not in each.groups, members.remove),
+    }
+    if name not in plain:
+        raise InputError(Phrase("Choose one of the options."))
+    return plain[name]
+
+
+def _invite(visit: Visit) -> Response:
     with visit.change() as change:
-        member = visit.chosen_member(change.tx)
-        if not member.email:
-            raise InputError(Phrase("%(name)s has no e-mail address. Enter one first.", name=member.name))
-        invites.create_by_mail(change, visit.planet.settings, member.email, member=member)
-    return visit.done("invite-sent", member=member.id)
+        chosen = _selected(visit, change.tx, _MOST_AT_ONCE)
+        invited = [each for each in chosen if each.has_access(change.now) and OWNER not in each.groups]
+        links = [(each, link) for each in invited if (link := invites.renew(change, visit.planet.settings, each))]
+    counts = {"mailed": len(invited) - len(links), "skipped": len(chosen) - len(invited)}
+    return visit.show("admin_invited.html", **counts, **downloads.links_to_pass_on(links))

@@ -1,69 +1,108 @@
-"""The admin page: who may join, member lists, and the backup."""
+"""The admin page: the settings."""
 
 from __future__ import annotations
 
-import base64
-import io
-import time
-from collections import Counter
+from collections.abc import Iterable
+from importlib.util import find_spec
 
-from ...accounts import backup, enrolment, importing, member_list
-from ...errors import InputError, SettingsError, StoreError
+from favidid_core.wire import PREFIX
+
+from ...accounts import logo, site_settings
+from ...errors import InputError, SettingsError
+from ...features import BY_NAME, FEATURES
 from ...phrase import Phrase
-from ...store.members import everyone
+from ...settings import ENROLMENTS, read_value
+from ...store import backup_file
 from ..response import Response
+from . import admin_import, restore, theme
 from .visit import Visit
 
-MAX_UPLOAD = member_list.MAX_BYTES
-_ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk")
+_FIELDS = {
+    "realm": Phrase("Use at most 200 characters."),
+    "contact": Phrase("Use at most 200 characters."),
+    "renewal": Phrase("Use at most 200 characters."),
+    "accent": Phrase("Give the colour in hex, like #2f6f5e."),
+    "language": Phrase("Choose one of the options."),
+    "landing": Phrase("Give the first page as an address on this site, like /members/."),
+    "session_days": Phrase("Give the number of days that members stay signed in, up to 3650."),
+}
 
 
 def show(visit: Visit) -> Response:
-    policy, fixed = visit.planet.home.enrolment(), enrolment.is_fixed()
-    return visit.show("admin_site.html", enrolment=policy, fixed=fixed, encodings=_ENCODINGS, max_upload=MAX_UPLOAD)
-
-
-def set_enrolment(visit: Visit) -> Response:
-    with visit.change() as change:
-        enrolment.choose(change, visit.planet.home, visit.value("enrolment"))
-    return visit.done("saved")
-
-
-def import_members(visit: Visit) -> Response:
-    planet, chosen = visit.planet, visit.value("encoding")
-    encoding, send = chosen if chosen in _ENCODINGS else None, bool(visit.value("send"))
-    try:
-        rows, notes = member_list.read(visit.request.upload("file"), encoding, importing.most_rows(planet))
-        outcomes = importing.import_rows(planet, visit.change, rows, send=send)
-    except InputError as error:
-        raise InputError(Phrase("Nothing was imported: %(cause)s", cause=error)) from error
-    links = [(each.member.name, each.link) for each in outcomes if each.link and not each.is_mailed]
-    table = member_list.as_csv("name,link", ((name, link.url) for name, link in links))
+    planet = visit.planet
+    of_features = {}
+    for feature in FEATURES:
+        if setup := feature.hook("setup"):
+            of_features.update(setup.variables(visit.request, planet.settings))
     return visit.show(
-        "admin_imported.html",
-        counts=Counter(each.result for each in outcomes),
-        notes=[*notes, *(note for each in outcomes for note in each.notes)],
-        links=links,
-        mailed=sum(each.is_mailed for each in outcomes),
-        links_file="data:text/csv;base64," + base64.b64encode(table).decode(),
+        "admin_site.html",
+        settings=planet.settings,
+        accent=planet.settings.accent or theme.ACCENT,
+        is_fixed=site_settings.is_fixed,
+        enrolment=planet.home.enrolment(),
+        fixed=site_settings.is_fixed("enrolment"),
+        methods=[each.method for each in FEATURES if each.method and all(map(find_spec, each.needs))],
+        all_features=list(BY_NAME),
+        copies=backup_file.in_home(planet.home)[:20],
+        badge=f'<script src="{visit.request.mount}{PREFIX}static/badge.js" defer></script>',
+        max_logo=logo.MAX_BYTES,
+        max_backup=restore.MAX_UPLOAD,
+        # For an owner's copy of this template that still has the import.
+        encodings=admin_import.ENCODINGS,
+        max_upload=admin_import.MAX_UPLOAD,
+        **of_features,
     )
 
 
-def export_members(visit: Visit) -> Response:
-    visit.log_reading("members-exported")
-    members = visit.planet.database.query(everyone)
-    return _download(visit, "members-%Y-%m-%d.csv", "text/csv; charset=utf-8", member_list.write(members))
+def save(visit: Visit) -> Response:
+    """Save the fields that the form has."""
+    values = {name: _checked(visit, name) for name in _FIELDS if visit.request.has_field(name)}
+    if visit.value("has_methods"):
+        values |= _methods(visit, visit.request.form_fields("method"))
+    return _saved(visit, values)
 
 
-def download_backup(visit: Visit) -> Response:
-    visit.log_reading("backup-downloaded")
+def _checked(visit: Visit, name: str) -> str:
+    text = visit.value(name)
+    for origin in visit.planet.settings.domains if name == "landing" else ():
+        text = text.removeprefix(str(origin)) if text.startswith(f"{origin}/") else text
     try:
-        backup.write_to(visit.planet, file := io.BytesIO(), visit.request.now)
+        is_default = not text or (name, read_value(name, text, name)) == ("accent", theme.ACCENT)
     except SettingsError as error:
-        raise StoreError(str(error)) from error
-    return _download(visit, "planet-%Y-%m-%d.backup", "application/octet-stream", file.getvalue())
+        raise InputError(_FIELDS[name]) from error
+    return "" if is_default else text
 
 
-def _download(visit: Visit, name: str, kind: str, body: bytes) -> Response:
-    disposition = f'attachment; filename="{time.strftime(name, time.gmtime(visit.request.now))}"'
-    return Response(200, (("Content-Type", kind), ("Content-Disposition", disposition)), body)
+def _methods(visit: Visit, wanted: Iterable[str]) -> dict[str, str]:
+    chosen, values = [each for each in FEATURES if each.method and each.method in wanted], dict[str, str]()
+    for feature in chosen:
+        if feature not in visit.planet.settings.features and hasattr(
+            pages := feature.hook("pages"), "when_switched_on"
+        ):
+            values |= pages.when_switched_on(visit.planet.settings)
+    return {**values, "methods": ", ".join(["favidid", *(each.method for each in chosen)]) if chosen else ""}
+
+
+def set_enrolment(visit: Visit) -> Response:
+    if visit.value("enrolment") not in ENROLMENTS:
+        raise InputError(Phrase("Choose one of the options."))
+    return _saved(visit, {"enrolment": visit.value("enrolment")})
+
+
+def save_feature(visit: Visit) -> Response:
+    if not ((feature := BY_NAME.get(visit.value("feature"))) and (setup := feature.hook("setup"))):
+        raise InputError(Phrase("Choose one of the options."))
+    return _saved(visit, setup.chosen(visit.request, visit.planet.settings))
+
+
+def _saved(visit: Visit, values: dict[str, str]) -> Response:
+    with visit.change() as change:
+        site_settings.save(change, visit.planet, values)
+    return visit.done("saved")
+
+
+def set_logo(visit: Visit) -> Response:
+    data = None if visit.value("remove") else visit.request.upload("logo")
+    with visit.change() as change:
+        logo.replace(change, visit.planet, data)
+    return visit.done("saved")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 
 from favidid_core.wire import LOGIN_PATH
 
 from ...accounts.planet import Planet
+from ...errors import StoreError
+from ...store.old_passwords import any_live
 from .. import guard
 from ..addresses import local_path, with_query
 from ..request import Request
@@ -42,6 +45,13 @@ def show(planet: Planet, request: Request) -> Response:
         enrolment=planet.home.enrolment(),
         origins=request.domains,
         next=local,
+        has_old_passwords=not me and _has_old_passwords(planet, request),
         foreign=wanted and not local,
         done=query.get("done"),
     )
+
+
+def _has_old_passwords(planet: Planet, request: Request) -> bool:
+    with suppress(StoreError):  # signing in says so
+        return planet.database.query(any_live, request.now)
+    return False

@@ -16,12 +16,12 @@ from favidid_core.text import one_line
 from favidid_core.wire import PREFIX
 
 from ... import assets
-from ...accounts import devices
+from ...accounts import devices, ending
 from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
 from ...email_address import as_email
 from ...features import hooks
-from ...home import is_bundled
+from ...home import TEMPLATES, is_bundled
 from ...phrase import translated
 from ..addresses import with_query
 from ..request import Request
@@ -57,13 +57,16 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         themed=theme.has_theme(home),
         features=[feature.name for feature in reversed(planet.settings.features)],
         contact=planet.settings.contact,
+        ended_notice=ending.notice(planet.settings),
         can_send=planet.settings.has_hook("events"),
         has_other_methods=len(planet.settings.methods) > 1,
         has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
     )
     for feature in hooks("pages", planet.settings.features):
         values.update(feature.variables(planet.settings))
-    theirs = home.file(theme.TEMPLATES)
+    for warning in planet.settings.warnings:
+        request.report(f"A setting was skipped. {warning}")
+    theirs = home.file(TEMPLATES)
     folder = theirs if os.path.isdir(theirs) else None  # homes with no templates of their own share the compiled ones
     try:
         text = _environment(folder, code, request.mount).get_template(template).render(values)

@@ -1,4 +1,4 @@
-"""The setup page: it makes the Planet, or later lets whoever controls the account back in as an owner."""
+"""The setup page: it makes or restores the Planet, or lets whoever controls the account back in as an owner."""
 
 from __future__ import annotations
 
@@ -16,19 +16,21 @@ from ... import assets
 from ...accounts import invites, new_home, setup
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
-from ...errors import InputError, SettingsError, StoreError
+from ...errors import InputError, SettingsError, StoreDamaged, StoreError
 from ...features import FEATURES, hooks
-from ...home import bundled_docroot, is_bundled
-from ...hosting import site_rules
+from ...home import Home, bundled_docroot, is_bundled
+from ...hosting import site_rules, takeover
+from ...hosting.folders import Docroot
 from ...hosting.site_client import NoAnswer
 from ...phrase import Phrase
 from ...settings import read_value
+from ...store import meta
 from ...store.engines import DRIVERS
 from ...store.members import active_in
 from ..addresses import with_query
 from ..request import BadForm, Request
 from ..response import Response, as_text, https_required, redirect, to_https
-from . import theme
+from . import restore, theme
 from .rendering import BASE, render, render_bare
 
 _LINK_LIFETIME = 3600
@@ -53,8 +55,8 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         response = https_required() if is_loopback(here.host) else to_https(here, request)
         as_page = response.cause and request.wants_page
         return render_bare(request, "refusal.html", 403, cause="https") if as_page else response
-    if (request.body_length or 0) > MAX_BODY:
-        return as_text(413, f"The body is longer than {MAX_BODY} bytes.")
+    if too_large := _too_large(request):
+        return too_large
     problem, typed = None, {"domains": _with_www_variant(here), "realm": "", "code": "", "contact": "", **_NO_DATABASE}
     try:
         request.read_form()
@@ -77,11 +79,17 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
         "problem": problem,
         "typed": typed,
         "mysql": offers_mysql,
+        "is_restoring": _asks_to_restore(request),
     }
     for feature in hooks("setup"):
-        values.update(feature.variables(request))
+        values.update(feature.variables(request, None))
     features = [feature.name for feature in FEATURES]
     return render_bare(request, "setup.html", 400 if problem else 200, features=features, **values)
+
+
+def _too_large(request: Request) -> Response | None:
+    most = restore.MAX_UPLOAD if request.environ.get("CONTENT_TYPE", "").startswith("multipart/") else MAX_BODY
+    return as_text(413, f"The body is longer than {most} bytes.") if (request.body_length or 0) > most else None
 
 
 def _to_canonical_domain(here: Origin, address: str) -> Response | None:
@@ -112,14 +120,26 @@ def _create_planet(home: str, docroot: str, request: Request, here: Origin, type
                 )
             real = os.path.realpath
             folder = os.path.relpath(real(docroot), real(home)) if docroot else bundled_docroot(home)
+            if _asks_to_restore(request):
+                overrides = {"domains": typed["domains"], "docroot": folder}
+                restored = restore.restore(home, restore.uploaded(request), request, overrides=overrides)
+                return restore.show_restored(Planet(home), request, restored)
             database = _mysql_url(typed, request.form_field("db_password"))
             text = new_home.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
-            text += new_home.setting_line("contact", typed["contact"], "Contact")
-            text += "".join(feature.settings_text(request) for feature in hooks("setup"))
+            values = {
+                name: value for feature in hooks("setup") for name, value in feature.chosen(request, None).items()
+            }
+            text += "".join(new_home.setting_line(*each) for each in {"contact": typed["contact"], **values}.items())
             link = new_home.create_home(home, text, now=request.now, source=request.address)
         except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
+    with suppress(InputError):  # a password on the whole site would keep its first owner out
+        takeover.exempt_the_login(Docroot(Home(home)))
     return redirect(_to_join(request, link, "admin/folders"))
+
+
+def _asks_to_restore(request: Request) -> bool:
+    return bool(request.form_field("restore") or request.uploaded_file("backup"))
 
 
 def _mysql_url(typed: dict[str, str], password: str) -> str:
@@ -136,19 +156,27 @@ def _mysql_url(typed: dict[str, str], password: str) -> str:
     return f"mysql://{user}:{password}@{host}/{name}"
 
 
-def recover_owner(planet: Planet, request: Request) -> Response:
-    """Serve the setup page of a Planet that exists: the setup code gets an owner a new sign-in link."""
+def after_setup(planet: Planet, request: Request) -> Response:
+    """Serve the setup page of a Planet that exists: the setup code gets a restore, or an owner's sign-in link."""
     home = planet.home.path
 
     def show(step: str, status: int = 200, **values: object) -> Response:
         return render(planet, request, "setup.html", status, step=step, file=_code_file(home), **values)
 
-    if not setup.is_open(home):
+    is_lost = _is_database_lost(planet)
+    if not (is_lost or setup.is_open(home)):
         return show("closed", 404)
+    if too_large := _too_large(request):
+        return too_large
     problem, code = None, request.form_field("code") if request.method == "POST" else None
     try:
         if code is not None:
             setup.require_code(home, code, request.now)
+            if is_lost or _asks_to_restore(request):
+                with setup.spending_code(home, code, request.now):
+                    return restore.show_restored(
+                        planet, request, restore.restore(home, restore.uploaded(request), request)
+                    )
             with planet.database.read() as tx:
                 owners = active_in(tx, OWNER)
             if owners and not request.form_field("member"):
@@ -165,7 +193,15 @@ def recover_owner(planet: Planet, request: Request) -> Response:
         setup.offer_code(home, request.now)
     except OSError as error:
         raise StoreError(f"Cannot write {setup.CODE_FILE} in {home}: {error.strerror}.") from error
-    return show("code", 400 if problem else 200, problem=problem, typed={})
+    return show("lost" if is_lost else "code", 400 if problem else 200, problem=problem, typed={"code": code or ""})
+
+
+def _is_database_lost(planet: Planet) -> bool:
+    try:
+        planet.database.query(meta.get, "schema")
+    except StoreError as error:
+        return isinstance(error, StoreDamaged)
+    return False
 
 
 def _to_join(request: Request, link: invites.Link, page: str) -> str:

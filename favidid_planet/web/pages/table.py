@@ -9,8 +9,24 @@ from typing import Any
 from favidid_core.wire import LOGIN_PATH, PREFIX, SETUP_PATH
 
 from ... import assets
+from ...accounts import logo
 from ..route import POST, READ, Route, Who
-from . import account, admin_activity, admin_hosting, admin_members, admin_site, login, setup, theme
+from . import (
+    account,
+    admin_activity,
+    admin_groups,
+    admin_hosting,
+    admin_import,
+    admin_member,
+    admin_members,
+    admin_overview,
+    admin_site,
+    login,
+    password,
+    restore,
+    setup,
+    theme,
+)
 from .access import PageView, form_route, page_route
 from .rendering import BASE
 
@@ -21,7 +37,8 @@ def _static(path: Path) -> Route:
 
 ROUTES = {
     LOGIN_PATH: Route(READ, Who.ANYONE, login.show, is_page=True),
-    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.recover_owner, is_page=True),
+    SETUP_PATH: Route((*READ, *POST), Who.ANYONE, setup.after_setup, restore.MAX_UPLOAD, is_page=True),
+    BASE + "password": Route((*READ, *POST), Who.ANYONE, password.show, is_page=True),
     theme.LOGO_PATH: Route(READ, Who.ANYONE, theme.logo, plain_http=True),
     BASE + "theme.css": Route(READ, Who.ANYONE, theme.stylesheet, plain_http=True),
     **{f"{PREFIX}static/{path.name}": _static(path) for path in assets.files()},
@@ -55,20 +72,36 @@ _form("end-other-sessions", account.end_other_sessions, fresh=False)
 
 _page(Who.MEMBERS, "account/welcome", account.welcome)
 _page(Who.MEMBERS, "account/device", account.device_state)
-_page(Who.OWNERS, "admin", admin_members.show_all)
+_page(Who.OWNERS, "admin", admin_overview.show)
 
-_form = _page(Who.OWNERS, "admin/member", admin_members.show_one)
-_form("approve", admin_members.approve)
-_form("block", admin_members.block)
-_form("unblock", admin_members.unblock)
-_form("remove", admin_members.remove)
-_form("rename", admin_members.rename)
-_form("email", admin_members.set_email)
-_form("groups", admin_members.set_groups)
-_form("remove-key", admin_members.remove_key)
-_form("end-sessions", admin_members.end_sessions)
-_form("link", admin_members.new_link)
-_form("send-link", admin_members.send_link)
+_form = _page(Who.OWNERS, "admin/members", admin_members.show)
+_form("change", admin_members.change_selected)
+
+_form = _page(Who.OWNERS, "admin/import", admin_import.show)
+_form("preview", admin_import.upload, max_body=admin_import.MAX_UPLOAD)
+_form("confirm", admin_import.confirm, max_body=2**20)
+
+_form = _page(Who.OWNERS, "admin/groups", admin_groups.show)
+_form("add", admin_groups.add)
+_form("rename", admin_groups.relabel)
+_form("remove", admin_groups.remove)
+
+_form = _page(Who.OWNERS, "admin/merge", admin_member.show_merge)
+_form("confirm", admin_member.merge)
+
+_form = _page(Who.OWNERS, "admin/member", admin_member.show_one)
+_form("approve", admin_member.approve)
+_form("block", admin_member.block)
+_form("unblock", admin_member.unblock)
+_form("remove", admin_member.remove)
+_form("rename", admin_member.rename)
+_form("email", admin_member.set_email)
+_form("ends", admin_member.set_ends)
+_form("groups", admin_member.set_groups)
+_form("remove-key", admin_member.remove_key)
+_form("end-sessions", admin_member.end_sessions)
+_form("link", admin_member.new_link)
+_form("send-link", admin_member.send_link)
 
 _form = _page(Who.OWNERS, "admin/invites", admin_activity.show_invites)
 _form("make", admin_activity.make_invite)
@@ -81,12 +114,17 @@ _page(Who.OWNERS, "admin/log", admin_activity.show_log)
 
 _form = _page(Who.OWNERS, "admin/site", admin_site.show)
 _form("enrolment", admin_site.set_enrolment)
-_form("export", admin_site.export_members, reads_only=True)
-_form("backup", admin_site.download_backup, reads_only=True)
-_form("import", admin_site.import_members, max_body=admin_site.MAX_UPLOAD)
+_form("save", admin_site.save)
+_form("feature", admin_site.save_feature)
+_form("logo", admin_site.set_logo, max_body=2 * logo.MAX_BYTES)
+_form("export", restore.export_members, reads_only=True)
+_form("backup", restore.download_backup, reads_only=True)
+_form("restore", restore.over_live_site, max_body=restore.MAX_UPLOAD)
+_form("import", admin_import.import_at_once, max_body=admin_import.MAX_UPLOAD)
 
 _form = _page(Who.OWNERS, "admin/folders", admin_hosting.show_folders)
 _form("protect", admin_hosting.protect)
+_form("take-over", admin_hosting.take_over)
 _form("public", admin_hosting.leave_public)
 _form("repair", admin_hosting.repair)
 _form("answers", admin_hosting.take_results)

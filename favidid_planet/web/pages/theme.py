@@ -8,12 +8,11 @@ from pathlib import Path
 from favidid_core.wire import PREFIX
 
 from ...accounts.planet import Planet
-from ...home import Home
+from ...home import TEMPLATES, Home
 from ...settings import IMAGE_TYPES, Settings
 from ..request import Request
 from ..response import Response, as_text
 
-TEMPLATES = "templates"  # the folder in the home
 LOGO_PATH = PREFIX + "favidid/logo"
 
 _TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", **IMAGE_TYPES}
@@ -21,7 +20,7 @@ _OWN_STYLES = os.path.join(TEMPLATES, "theme.css")
 _NOT_FOUND = as_text(404, "There is nothing at this address.")
 
 Colour = tuple[float, ...]
-_ACCENT = "2b6a5b"  # as in style.css
+ACCENT = "2b6a5b"  # as in style.css
 _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 # Of the backgrounds in style.css, the ones on which the accent is hardest to read.
 _PAPER, _DARK_CARD = (0xEE, 0xF0, 0xF1), (0x2A, 0x2F, 0x35)
@@ -68,7 +67,7 @@ def stylesheet(planet: Planet, request: Request) -> Response:
 
 def button_colour(settings: Settings) -> str:
     """Return the accent, dark enough for white text."""
-    return _readable(tuple(bytes.fromhex(settings.accent or _ACCENT)), _PAPER, _BLACK)
+    return _readable(tuple(bytes.fromhex(settings.accent or ACCENT)), _PAPER, _BLACK)
 
 
 def _readable(colour: Colour, background: Colour, towards: Colour) -> str:

@@ -19,6 +19,7 @@ from ...hosting import monitor
 from ...hosting.gates import Gates
 from ...phrase import Phrase
 from ...store.database import Tx, Window
+from ...store.groups import labels
 from ...store.members import Member, by_id
 from ...store.sessions import signed_in_by_id
 from .. import csrf
@@ -30,7 +31,15 @@ from .rendering import BASE, render
 
 PAGE_SIZE = 50
 _WATCH = 0.25  # seconds that an admin page may spend looking through the subfolders of gates
-_LASTING = ("member", "q", "status", "page", "next")  # what a page's address keeps when it is loaded again
+_LASTING = (
+    "member",
+    "q",
+    "status",
+    "group",
+    "sort",
+    "page",
+    "next",
+)  # what a page's address keeps when it is loaded again
 
 
 class AccessLost(Exception):
@@ -54,6 +63,16 @@ class Visit:
         self._query = request.query
         self.problem: InputError | None = None
 
+    def at(self, page: str) -> Visit:
+        """Return this visit as one to another page."""
+        self._path = self.request.mount + BASE + page
+        return self
+
+    @property
+    def address(self) -> str:
+        """The address at which the page can be loaded again."""
+        return with_query(self._path, **{name: self.value(name) for name in _LASTING})
+
     def value(self, name: str) -> str:
         """Return a field of the form that was sent, or of a page's query, as one line."""
         posted = self.request.method == "POST"
@@ -61,7 +80,7 @@ class Visit:
 
     def number(self, name: str, most: int) -> int | None:
         text = self.value(name)
-        return int(text) if re.fullmatch(r"[0-9]{1,9}", text) and 1 <= int(text) <= most else None
+        return int(text) if re.fullmatch(r"[0-9]{1,12}", text) and 1 <= int(text) <= most else None
 
     @contextmanager
     def change(self) -> Iterator[Change]:
@@ -91,8 +110,8 @@ class Visit:
             raise AccessLost
         return member
 
-    def chosen_member(self, tx: Tx) -> Member:
-        if (member := by_id(tx, self.value("member"))) is None:
+    def chosen_member(self, tx: Tx, field: str = "member") -> Member:
+        if (member := by_id(tx, self.value(field))) is None:
             raise InputError(Phrase("That member is no longer there. Choose one from the list."))
         return member
 
@@ -107,6 +126,8 @@ class Visit:
             values.update(self._gate_problems())
         for feature in hooks("pages", self.planet.settings.features) if self._as_owner else ():
             values.update(feature.admin_variables(self.planet) if hasattr(feature, "admin_variables") else {})
+        if "group_labels" not in values:
+            values["group_labels"] = self.planet.database.query(labels)
         return render(
             self.planet,
             self.request,
@@ -119,7 +140,8 @@ class Visit:
             value=self.value,
             done=self.value("done"),
             here=self._path,
-            address=with_query(self._path, **{name: self.value(name) for name in _LASTING}),
+            address=self.address,
+            now=self.request.now,
             brief=is_brief(self.member),
             confirms_by_address=can_sign_in_by_address(self.planet.settings, self._as_member()),
             **values,

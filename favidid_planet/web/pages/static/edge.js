@@ -2,7 +2,7 @@
 
 import { encodeHeader } from "./firewall.js";
 import { base64url, sign, utf8 } from "./keys.js";
-import { BASE, UserError } from "./page.js";
+import { BASE, UserError, hasMessage } from "./page.js";
 
 const PROTO = "FaviDiD-Auth";
 const SCHEME = "FaviDiD0-3";
@@ -38,6 +38,7 @@ export function errorFromResponse({ status, headers, body }) {
     return new UserError("too-many", { minutes: Math.ceil((+headers.get("Retry-After") || 15) / 60) });
   }
   if ([502, 503, 504, 508].includes(status)) return new UserError("down");
+  if (reason === "ended") return new UserError(hasMessage(reason) ? reason : "blocked"); // an owner's template may lack it
   if (REASONS.includes(reason)) return new UserError(reason);
   return new UserError("odd-answer", { cause: reason ?? (status ? `HTTP ${status}` : "HTTP 3xx") });
 }

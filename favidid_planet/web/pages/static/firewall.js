@@ -24,12 +24,13 @@ document.addEventListener(
   "formdata",
   ({ target, formData }) => {
     if (target.method !== "post" || !target.action.includes("/Favicond_/favidid/")) return;
-    for (const [name, value] of [...formData]) {
-      if (value instanceof File) {
-        if (value.name) formData.set(name, value, "upload");
-      } else if (NOT_PLAIN.test(value) && formData.getAll(name).length === 1) {
+    for (const name of new Set(formData.keys())) {
+      const values = formData.getAll(name);
+      if (values[0] instanceof File) {
+        if (values[0].name) formData.set(name, values[0], "upload");
+      } else if (values.some((value) => NOT_PLAIN.test(value))) {
         formData.delete(name);
-        formData.append(`${name}-hex`, hex(value));
+        for (const value of values) formData.append(`${name}-hex`, hex(value));
       }
     }
   },

@@ -56,9 +56,19 @@ async function storedKeysRemovedBy(form) {
   return form.elements.key ? dids.filter((did) => did === form.elements.key.value) : dids;
 }
 
+/** Add the name of the button that was pressed, which form.submit() would leave out. */
+function noteButton(form, button) {
+  $("[data-pressed]", form)?.remove();
+  if (!button?.name) return;
+  const field = Object.assign(document.createElement("input"), { type: "hidden", name: button.name, value: button.value });
+  form.appendChild(field).dataset.pressed = "";
+}
+
 async function send(form) {
   const file = $("[type=file]", form);
-  if (file?.files[0]?.size > +file?.dataset.most) throw new UserError("too-large");
+  if (file?.files[0]?.size > +file?.dataset.most) {
+    throw file.dataset.tooLarge ? new UserError("text", { text: file.dataset.tooLarge }) : new UserError("too-large");
+  }
   const removing = await storedKeysRemovedBy(form);
   const question = removing.length && form.elements.key ? messageText("remove-held") : form.dataset.ask;
   if (question && !(await askToConfirm(question))) return;
@@ -89,6 +99,7 @@ consent.listen({
   onCancel: () => $("#confirm").close(),
 });
 for (const form of all("form[method=post]:not([data-own-submit])")) {
+  form.addEventListener("submit", (event) => noteButton(form, event.submitter));
   form.addEventListener("submit", exclusiveHandler(() => send(form), form));
 }
 

@@ -1,0 +1,1 @@
+"""Backups: making one, and restoring one. `store/backup_file.py` has the format."""
