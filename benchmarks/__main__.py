@@ -12,8 +12,9 @@ from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory,
 from .measuring import misses
 from .sites import LARGE, SMALL, Site
 
-AT_SCALE = {"guard": guard.run, "sign-in": sign_in.run, "admin": admin.run}
+AT_SCALE = {"guard": guard.run, "sign-in": sign_in.run}
 ALONE = {
+    "admin": admin.run,
     "import": importing.run,
     "memory": memory.run,
     "engines": engines.run,

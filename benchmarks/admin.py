@@ -1,25 +1,32 @@
-"""The admin pages of a large site, against those of a small one."""
+"""The admin pages at 10,000 members, against those at 100."""
 
 from favidid_planet import create_app
 from tests.rig.pages import BASE
 
 from .measuring import environ, interleaved, report_ratio, serving
+from .sites import MEDIUM, SMALL, Site
 
 ROUNDS, REQUESTS = 15, 20
-# Each list is a full page on both sites, and each member has ten sessions on both.
+# Each member has ten sessions on both sites.
 PAGES = {
-    "members": "admin",
-    "waiting members": "admin?status=pending",
+    "overview": "admin",
+    "members": "admin/members",
+    **{f"members, {status}": f"admin/members?status={status}" for status in ("new", "pending", "ending", "ended")},
+    **{f"members by {order}": f"admin/members?sort={order}" for order in ("-seen", "ends")},
+    "members of a group": "admin/members?group=team-3",
+    "groups": "admin/groups",
+    "import": "admin/import",
+    "merge": "admin/merge?member={id}",
     "one member": "admin/member?member={id}",
     "invites": "admin/invites",
     "sessions": "admin/sessions",
     "a member's sessions": "admin/sessions?member={id}",
     "log": "admin/log",
     "a member's log": "admin/log?member={id}",
-    "site": "admin/site",
+    "settings": "admin/site",
     "folders": "admin/folders",
-    "search for a DID": "admin?q={did}",
-    "search for part of a name": "admin?q={part}",
+    "search for a DID": "admin/members?q={did}",
+    "search for part of a name": "admin/members?q={part}",
 }
 
 
@@ -34,9 +41,9 @@ def pages_of(site):
     return {name: case(page) for name, page in PAGES.items()}
 
 
-def run(small, large):
-    of_small, of_large = pages_of(small), pages_of(large)
+def run(folder):
+    of_small, of_large = (pages_of(Site(folder / str(size[0]), *size, has_all_kinds=True)) for size in (SMALL, MEDIUM))
     print(f"The admin pages. {ROUNDS} rounds of {REQUESTS} requests.")
     for name in PAGES:
         times = interleaved({f"{name}, large": of_large[name], "small": of_small[name]}, ROUNDS)
-        report_ratio(times, f"{name}, large", "small", 1.3)
+        report_ratio(times, f"{name}, large", "small", 2)

@@ -1,4 +1,4 @@
-"""`members import` of the longest list, against one a tenth as long. And how long that keeps other writers waiting."""
+"""`members import` of a list, against one a tenth as long. And how long the longest keeps other writers waiting."""
 
 import os
 import shutil
@@ -6,9 +6,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import date
 
 from favidid_planet.accounts.planet import Planet
 from favidid_planet.store.database import LOCK_WAIT
+from tests.rig.lists import workbook
 from tests.rig.planet import Home
 
 from .measuring import interleaved, report, report_ratio, report_times, timed
@@ -38,25 +40,48 @@ def another_writer(home, waits):
     waits.append(max(times))
 
 
-def importing(folder, count, waits):
-    """Half of the rows have a DID, and the others get an invite link. Starting Python is not timed."""
+def dids(count):
+    """Half of the rows have a DID, and the others get an invite link."""
     rows = (f"{new_name()} {n},{did_of(os.urandom(32)) if n % 2 else ''},team-{n % 10}\n" for n in range(count))
-    (file := folder / f"{count}.csv").write_text("name,did,groups\n" + "".join(rows))
+    return ("name,did,groups\n" + "".join(rows)).encode()
+
+
+def treasurers_workbook(count):
+    rows = (
+        [*new_name().split(), f"member{n}@example.org", f"Team {n % 10}", "Paid", date(2099, 1, 1 + n % 28)]
+        for n in range(count)
+    )
+    return workbook(["First name", "Last name", "E-mail", "Group", "Status", "Paid until"], *rows)
+
+
+def importing(folder, make, count, waits, *, is_renewal=False):
+    """Starting Python is not timed. A renewal goes over the same members, who then have no end date."""
+    (file := folder / f"{make.__name__}-{count}").write_bytes(make(count))
 
     def case():
         shutil.rmtree(folder / "planet", ignore_errors=True)
         home = Home(folder / "planet").init()
+        if is_renewal:
+            home.run("members", "import", file, "--column", "Paid until=skip")
         with another_writer(home.home, waits):
             seconds, (said,) = timed(lambda file: home.run("members", "import", file), [file])
-        assert said.startswith(f"{count} added")
+        assert said.startswith(f"0 added, {count} changed" if is_renewal else f"{count} added")
         return seconds
 
     return case
 
 
 def run(folder):
+    for name, is_renewal in (("new", False), ("renewed", True)):
+        cases = {
+            f"{count:,} {name}": importing(folder, treasurers_workbook, count, [], is_renewal=is_renewal)
+            for count in (1000, 10_000)
+        }
+        print(f"A workbook of {name} members. {2 * ROUNDS + 1} rounds.")
+        report_times(times := interleaved(cases, 2 * ROUNDS + 1), "s")
+        report_ratio(times, f"10,000 {name}", f"1,000 {name}", 12)
     waits = {10_000: [], 100_000: []}
-    cases = {f"{count:,} members": importing(folder, count, waits[count]) for count in waits}
+    cases = {f"{count:,} members": importing(folder, dids, count, waits[count]) for count in waits}
     print(f"An import into an empty Planet. {ROUNDS} rounds.")
     report_times(times := interleaved(cases, ROUNDS), "s")
     report_ratio(times, "100,000 members", "10,000 members", 12)

@@ -12,11 +12,12 @@ import base58
 import nacl.signing
 
 from favidid_planet.accounts.tokens import new_id, new_session_id
+from favidid_planet.store.members import NEVER
 from tests.rig.planet import Home
 
 from .measuring import AGENT
 
-SMALL, LARGE = (100, 1000), (100_000, 1_000_000)  # members, sessions
+SMALL, MEDIUM, LARGE = (100, 1000), (10_000, 100_000), (100_000, 1_000_000)  # members, sessions
 FIRST_NAMES = ("Ada", "Bo", "Cy", "Dagny", "Eli", "Femi", "Gus", "Hana", "Ivo", "Jun")
 
 
@@ -29,7 +30,7 @@ def new_name():
 
 
 class Site:
-    def __init__(self, folder, members, sessions):
+    def __init__(self, folder, members, sessions, has_all_kinds=False):
         self.folder, now = folder, int(time.time())
         home = Home(folder / "original").init()
         self.keys = [(seed := os.urandom(32), did_of(seed)) for _ in range(members)]
@@ -38,9 +39,15 @@ class Site:
         with closing(sqlite3.connect(home.home / "planet.db")) as database, database:
             database.execute("PRAGMA cache_size = -1000000")
             for number, (member, name, (_, did)) in enumerate(zip(ids, self.names, self.keys)):
-                row = (member, name, name.casefold(), now)
+                # A tenth each wait, have not joined, end soon and have ended.
+                kind = number % 10 if has_all_kinds else 0
+                ends_at = now + 86400 * {3: 20, 4: -20}.get(kind, 300) if number and has_all_kinds else NEVER
+                ends = None if ends_at == NEVER else time.strftime("%Y-%m-%d", time.localtime(ends_at - 1))
+                status, email = "pending" if kind == 1 else "active", f"member{number}@example.org"
                 database.execute(
-                    "INSERT INTO members (id, name, folded_name, status, created) VALUES (?,?,?,'active',?)", row
+                    "INSERT INTO members (id, name, folded_name, status, created, email, has_joined, ends, ends_at, "
+                    "last_seen) VALUES (?,?,?,?,?,?,?,?,?,?)",
+                    (member, name, name.casefold(), status, now, email, kind != 2, ends, ends_at, now - number),
                 )
                 database.execute("INSERT INTO member_keys (did, member_id, created) VALUES (?,?,?)", (did, member, now))
                 group = "owner" if number == 0 else f"team-{number % 10}"

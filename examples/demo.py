@@ -1,5 +1,7 @@
-"""A Planet with a small site on localhost, an Edge that is refused, invited and let in, and an owner's link."""
+"""A Planet with a small site on localhost, an Edge that is let in, a made-up club, and its owner's link."""
 
+import itertools
+import json
 import os
 import shlex
 import signal
@@ -8,9 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import date, timedelta
 from pathlib import Path
 
 import requests
+
+from favidid_edge import Edge, Identity
 
 MODULES = {"favidid": "favidid_edge.cli", "favidid-planet": "favidid_planet.cli"}
 # It stands in for the host's sendmail, and sends nothing: it adds each mail's text to a file, which the demo shows.
@@ -28,11 +33,12 @@ def step(title):
     print(f"\n== {title}", flush=True)
 
 
-def run(name, *arguments, expect=0):
+def run(name, *arguments, expect=0, quiet=False):
     """Show a command, run it, and stop the demo if it does not end as it should."""
     print("$", shlex.join([name, *arguments]), flush=True)
     done = subprocess.run([sys.executable, "-m", MODULES[name], *arguments], capture_output=True, text=True, timeout=60)
-    print((done.stderr + done.stdout).rstrip(), flush=True)
+    if not quiet or done.returncode != expect:
+        print((done.stderr + done.stdout).rstrip(), flush=True)
     if done.returncode != expect:
         sys.exit(f"The demo stops here: that command ended with {done.returncode}, not {expect}.")
     return done.stdout.strip()
@@ -60,6 +66,31 @@ def catch_mail(folder):
     mailbox.touch()
     os.environ["PATH"] = f"{program.parent}{os.pathsep}{os.environ['PATH']}"
     return mailbox
+
+
+def made_up_club(file):
+    """Write a treasurer's list of 36 members. Some have ended or end soon, and two wait for approval."""
+    people = itertools.product(
+        ("Example", "Sample", "Testperson"),
+        ["Ann", "Bo", "Cy", "Di", "Eli", "Flo", "Gus", "Hal", "Ivy", "Jo", "Kit", "Lou"],
+    )
+    lines = ["First name;Last name;E-mail;Group;Status;Paid until"]
+    for number, (last, first) in enumerate(people):
+        group, status = ("Senior Squad", "Juniors", "Senior Squad, Board")[number % 5 % 3], "pending" * (number > 33)
+        ends = date.today() + timedelta({3: -40, 7: 25}.get(number % 9, 300))
+        lines.append(f"{first};{last};{first}.{last}@example.org;{group};{status};{ends}")
+    file.write_text("\n".join(lines), encoding="utf-8")
+    return str(file)
+
+
+def fill_club(url, folder):
+    links = json.loads(
+        run("favidid-planet", "members", "import", made_up_club(Path(folder, "club.csv")), "--json", quiet=True)
+    )
+    joining = [each["invite"]["url"] for number, each in enumerate(links) if each["invite"] and number % 4]
+    for link in joining:
+        Edge(Identity.generate(), consent=lambda asked: True).login(link).close()
+    print(f"{len(links)} made-up members were imported, and {len(joining)} of them have used their link at {url}.")
 
 
 def tour(url, server, mailbox):
@@ -98,8 +129,10 @@ def main(folder, mailbox):
     server = subprocess.Popen([sys.executable, "-m", MODULES["favidid-planet"], "serve", "--site", str(SITE)])
     try:
         tour(f"http://{domain}", server, mailbox)
-        step("8. Open this link in a browser, and you are the owner")
-        print(owners_link, flush=True)
+        step("8. The treasurer's spreadsheet becomes a club")
+        fill_club(f"http://{domain}", folder)
+        step("9. Open this link in a browser, and you are the owner")
+        print(owners_link.replace("#", "?next=/Favicond_/favidid/admin#"), flush=True)
         if not (sys.stdin.isatty() and sys.stdout.isatty()):
             print("That needs the demo to keep serving, which it does only in a terminal.")
         else:

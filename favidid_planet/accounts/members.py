@@ -250,8 +250,11 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
         members.remove_groups(change.tx, member.id, {*member.groups} - {*groups})
         if OWNER in member.groups and OWNER not in groups:
             _end_links_made_by(change, member)  # or they could keep one that makes them owner again
-        if OWNER in groups and OWNER not in member.groups and member.email:
-            invites.end_sent_to(change.tx, member.email, member.id)  # they were not meant to let in an owner
+        if OWNER in groups and OWNER not in member.groups:
+            # What went to a mailbox, or came from an old password, was not meant to let in an owner.
+            invites.end_made_with(change.tx, [member.id])
+            if member.email:
+                invites.end_sent_to(change.tx, member.email, member.id)
         change.log("groups-changed", member.id, ", ".join(groups) or "none")
     return member._replace(groups=groups)
 

@@ -18,7 +18,7 @@ _CRYPT_LOCK = threading.Lock()  # crypt() has one buffer for its answer
 
 def matches(password: str, stored: str) -> bool:
     """Return whether the password has this hash. Browsers have sent accents as UTF-8 and as Latin-1."""
-    if not password or "\0" in password or len(password) > 256:
+    if not password or "\0" in password or len(password) > 256 or not is_supported(stored):
         return False
     spellings = {password.encode(errors="replace")}
     if max(password) <= "\xff":

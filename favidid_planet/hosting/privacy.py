@@ -16,8 +16,9 @@ from favidid_core.wire import CGI_BIN, PREFIX
 from .. import codepage
 from ..errors import InputError
 from ..phrase import Phrase
+from ..private_files import private_file
 from . import wordpress
-from .folders import Docroot, parents
+from .folders import Docroot, cannot_change, parents
 
 GRANT = b"Require all granted\n"
 
@@ -112,9 +113,14 @@ def _read_users(file: str) -> dict[str, str]:
     return found
 
 
-def exempting_the_login(docroot: Docroot) -> dict[str, bytes]:
-    """Return the change that lets people sign in on a site that has a password as a whole, if it needs one."""
-    ours = docroot.read(folder := PREFIX.rstrip("/"))
+def exempt_the_login(docroot: Docroot) -> None:
+    """Let people reach the sign-in page of a site that has a password as a whole. Both use the header Authorization."""
+    ours = docroot.read(PREFIX)
     if ours is None or GRANT in ours or not has_password(docroot.read("/")):
-        return {}
-    return {folder: ours + b"\n# The site's own password would keep everyone from signing in.\n" + GRANT}
+        return
+    try:
+        with private_file(docroot.file(PREFIX + ".htaccess"), ".htaccess-draft-") as file:
+            file.write(ours + b"\n# The site's own password would keep everyone from signing in.\n" + GRANT)
+            os.chmod(file.fileno(), 0o644)
+    except OSError as error:
+        raise cannot_change(PREFIX, error.strerror) from error

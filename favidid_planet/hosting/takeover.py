@@ -15,8 +15,7 @@ from ..phrase import Phrase
 from ..store import roster
 from ..store.members import OWNER, active_in
 from . import privacy, protection
-from .editing import write_all
-from .folders import Docroot, parents
+from .folders import parents
 from .gates import Gate, Gates, find_gate
 
 
@@ -32,12 +31,8 @@ def requested_gate(gates: Gates, text: str, *, for_everyone: bool) -> Gate:
             Phrase("%(path)s has a gate already. Unprotect it first: its password keeps it closed.", path=path)
         )
     gate = protection.requested_gate(gates, path, None if for_everyone else _new_group(gates, path), ())
-    exempt_the_login(docroot)
+    privacy.exempt_the_login(docroot)
     return gate
-
-
-def exempt_the_login(docroot: Docroot) -> None:
-    write_all(docroot, privacy.exempting_the_login(docroot))
 
 
 def suits_everyone(gates: Gates, folders: int, now: float) -> bool:

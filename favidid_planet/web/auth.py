@@ -46,7 +46,8 @@ def authenticate(planet: Planet, request: Request) -> Response:
         return as_json(401, FAILURE, challenge(planet, request, None), ("F-Reason", Reason.BAD_DID.value))
     ticket = sessions.ticket_for_code(planet, request.header_code or "", request.now)
     if ticket and sessions.has_key(planet, ticket.member.id, str(did)):
-        return _success(request, ticket, None)
+        restamped = sessions.restamp(planet, ticket, request.zone_offset, request.now)
+        return _success(request, ticket._replace(code=restamped[0]) if restamped else ticket, None)
     return as_json(401, FAILURE, challenge(planet, request, did))
 
 

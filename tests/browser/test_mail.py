@@ -109,7 +109,7 @@ def test_stranger_asks_to_join_and_both_sides_hear(hosted, smtp, phone):
     hosted.run("members", "set", "Olga", "--email", "olga@example.org")
     olga.open("admin/site")
     olga.page.get_by_role("radio", name="After approval").check()
-    olga.press("Save")
+    olga.press("Save", olga.page.locator("#joining"))
     olga.sees("Saved.")
 
     (bo := phone(hosted)).open("/members/")

@@ -258,11 +258,21 @@ def test_whole_journey_under_modsecurity(host, newcomer, tmp_path):
     assert invoke(main, "login", site.link(), "--yes", "--ca-file", site.ca).exit_code == 0
     assert SECRET in invoke(main, "get", site.url + wanted, "--ca-file", site.ca).stdout
 
-    olga.press("Settings")
+    olga.open("admin/import")
     (upload := tmp_path / "St Mary's members.csv").write_text("name,groups\nO'Brien & Sons; select,choir\n")
     olga.page.locator("[type=file]").set_input_files(upload)
+    olga.press("Preview")
     olga.press("Import")
-    olga.sees("O'Brien & Sons; select")
+    olga.sees("Added: 1.")
+    olga.open("admin/import")
+    olga.page.locator("textarea#text").fill('To: "O\'Test, Ann" <ann@example.org>; Bo <bo@example.org>')
+    olga.press("Preview")
+    olga.press("Import")
+    olga.sees("Added: 2.")
+    olga.press("Settings")
+    olga.fill("How to renew (optional)", "Pay Ed & Ping; see https://example.org/?a=1&sort=2")
+    olga.press("Save", olga.page.locator("#site"))
+    olga.sees("Saved.")
     olga.press("Doctor")
     olga.press("Run the checks")
     olga.sees("No problems found.")

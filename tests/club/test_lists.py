@@ -80,10 +80,11 @@ def as_saved(rows):
         ("Voornaam|Tussenvoegsel|Achternaam|E-mailadres|Groep", f"Zoë||Test|{ANN}|koor", ["koor"]),
         ("NOM|Prénom|Courriel", f"Test|Zoë|{ANN}", []),
         ("Nombre|Apellidos|Correo electrónico", f"Zoë|Test|{ANN}", []),
+        ("Nome|Cognome|Posta elettronica", f"Zoë|Test|{ANN}", []),
         ("", f"Zoë|Test|{ANN}", []),
         ("", f"{ANN}|Zoë Test|0123 456", []),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_list_of_another_program_reads_the_same_however_it_is_saved(header, row, groups):
     header, row = header.split("|"), row.split("|")

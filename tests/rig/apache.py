@@ -116,8 +116,16 @@ def _module_named_litespeed(run):
     return run / "litespeed.so"
 
 
+def _clock_ahead(days):
+    if not (library := next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)):
+        pytest.skip("libfaketime is not installed")
+    return {"LD_PRELOAD": str(library), "FAKETIME": f"+{days}d", "NO_FAKE_STAT": "1"}
+
+
 @contextmanager
-def serving(run, docroot, port, *, override="All", more="", modules=USUAL, php=False, zone="UTC", litespeed=False):
+def serving(
+    run, docroot, port, *, override="All", more="", modules=USUAL, php=False, zone="UTC", litespeed=False, days_ahead=0
+):
     files = {f"{name}_module": MODULES / f"mod_{name}.so" for name in modules.split()}
     if litespeed:
         files["LiteSpeed"] = _module_named_litespeed(run)
@@ -125,10 +133,12 @@ def serving(run, docroot, port, *, override="All", more="", modules=USUAL, php=F
         files["php_module"] = next(MODULES.glob("libphp*.so"))
     if "Passenger" in more:
         files["passenger_module"], more = MODULES / "mod_passenger.so", _PASSENGER.format(run=run) + more
+    clock = _clock_ahead(days_ahead) if days_ahead else {}
+    more += "".join(f"\nPassEnv {name}" for name in clock)
     loaded = "\n".join(f"LoadModule {name} {file}" for name, file in files.items())
     config = _CONFIG.format(run=run, port=port, modules=loaded, docroot=docroot, override=override, more=more)
     (run / "apache.conf").write_text(config)
-    environment = {**PATH, "TZ": zone, "HOME": str(run), "SSL_CERT_FILE": str(run / "cert.pem")}
+    environment = {**PATH, **clock, "TZ": zone, "HOME": str(run), "SSL_CERT_FILE": str(run / "cert.pem")}
     command = [APACHE, "-f", run / "apache.conf", "-DFOREGROUND"]
     # In a session of its own, since on stopping Apache signals its whole process group.
     with running(command, port, env=environment, cwd=run, start_new_session=True, **UNPRIVILEGED) as process:

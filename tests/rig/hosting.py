@@ -15,6 +15,7 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import pytest
 import requests
 
 from favidid_planet.cli import main
@@ -125,6 +126,16 @@ class Account(Home):
             more += apache.passenger_app("/Favicond_", self.folder / "favidid")
         with apache.serving(self.run_folder, self.site, self.port, more=more, **options) as self.process:
             yield self
+
+    def with_directory_privacy(self, path, users, require="valid-user"):
+        """Give a folder a password as cPanel does. Each user has a password and htpasswd's option for its hash."""
+        if not shutil.which("htpasswd"):
+            pytest.skip("htpasswd is not installed")
+        file = self.put(f"../.htpasswds{path}/passwd", "")
+        for user, (password, option) in users.items():
+            self.call("htpasswd", "-b" + option, file, user, password, check=True)
+        rules = f'AuthType Basic\nAuthName "Protected"\nAuthUserFile "{file}"\nRequire {require}\n'
+        return self.put(f".{path}/.htaccess", f"#------cp:ppd\n{rules}#------cp:ppd\n")
 
     def with_released_gate(self, path, form):
         """Put on a folder the gate that the first release wrote."""

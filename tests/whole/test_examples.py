@@ -71,7 +71,8 @@ def test_demo_serves_until_ctrl_c():
         link, url = re.search(r"(http://localhost:\d+)\S+", until("members block")).group(0, 1)
         assert requests.get(url, timeout=60).status_code == 401
         owner = Edge(Identity.generate(), consent=lambda asked: True).login(link)
-        assert owner.get(f"{url}/Favicond_/favidid/admin").status_code == 200
+        overview = owner.get(f"{url}/Favicond_/favidid/admin").text
+        assert all(part in overview for part in ("<strong>39</strong>", "Waiting for approval: 2", "Renew them"))
         requests.post(f"{url}/Favicond_/favidid/mail/ask", {"email": "member@example.org"}, timeout=60)
         until("Type this code")
         process.send_signal(signal.SIGINT)

@@ -104,6 +104,12 @@ def _is_title(cells: list[str]) -> bool:
     return is_alone and bool(_OF_A_TITLE.search(folded(cells[0])))
 
 
+def starts_with_header(records: Sequence[Record]) -> bool:
+    """Return whether the first row has a word where the others have addresses, as a header in another language has."""
+    above = (cell for cell, meaning in zip(records[0][1], guess(records[1:])) if meaning == "email") if records else ()
+    return any("@" not in cell and re.search(r"[^\W\d]{4}", cell) and folded(cell) != "none" for cell in above)
+
+
 def guess(records: Sequence[Record]) -> list[str]:
     """Return the meaning of each column. Groups, a status and a date are never guessed."""
     width = min(200, max((len(cells) for _, cells in records), default=0))

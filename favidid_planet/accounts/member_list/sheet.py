@@ -109,6 +109,14 @@ def _with_header(header: Record, records: Iterable[Record], notes: list[Phrase])
 
 def _without_header(records: list[Record], notes: list[Phrase]) -> Sheet:
     records = headless.without_titles(records, notes)
+    if headless.starts_with_header(records):
+        (line, cells), meanings = records[0], headless.guess(records[1:])
+        return Sheet(
+            (line, cells + [""] * (len(meanings) - len(cells))),
+            records[1:],
+            meanings + [""] * (len(cells) - len(meanings)),
+            notes,
+        )
     meanings = headless.guess(records)
     return Sheet((0, [""] * len(meanings)), records, meanings, notes)
 

@@ -19,7 +19,7 @@ from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError, StoreDamaged, StoreError
 from ...features import FEATURES, hooks
 from ...home import Home, bundled_docroot, is_bundled
-from ...hosting import site_rules, takeover
+from ...hosting import privacy, site_rules
 from ...hosting.folders import Docroot
 from ...hosting.site_client import NoAnswer
 from ...phrase import Phrase
@@ -134,7 +134,7 @@ def _create_planet(home: str, docroot: str, request: Request, here: Origin, type
         except (SettingsError, StoreError) as error:  # the code has shown that this is the owner, who may read it
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
     with suppress(InputError):  # a password on the whole site would keep its first owner out
-        takeover.exempt_the_login(Docroot(Home(home)))
+        privacy.exempt_the_login(Docroot(Home(home)))
     return redirect(_to_join(request, link, "admin/folders"))
 
 
