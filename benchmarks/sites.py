@@ -58,7 +58,7 @@ class Site:
                 self.codes.append(code := f"{'9' * 14}.{member}.{os.urandom(32).hex()}")
                 hashes = hashlib.sha256(code.encode()).hexdigest(), hashlib.sha1(code.encode()).hexdigest()
                 row = (new_session_id(made), hashes[0], member, did, AGENT, made, made + 30 * 86400, hashes[1])
-                database.execute("INSERT INTO sessions VALUES (?,?,?,?,'192.0.2.1',?,?,?,NULL,?,NULL)", row)
+                database.execute("INSERT INTO sessions VALUES (?,?,?,?,'192.0.2.1',?,?,?,NULL,?,NULL,NULL)", row)
                 database.execute(
                     "INSERT INTO log VALUES (NULL,?,'signed-in',?,'192.0.2.1',?,NULL)", (made, member, did)
                 )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from . import groups
 from .database import Tx, Window
-from .groups import labels
-from .members import Member, key_is_known, select
+from .members import Member, by_id, key_is_known, select
 
 ENDING_SOON = 30 * 86400
 
@@ -20,9 +20,9 @@ FILTERS = {
     "ended": "ends_at <= {now}",
     "blocked": "status = 'blocked'",
 }
-_BY_NAME = "folded_name, id"
+_IN_GROUP = "EXISTS (SELECT 1 FROM member_groups g WHERE g.member_id = members.id AND g.name = ?)"
 ORDERS = {
-    "name": _BY_NAME,
+    "name": "folded_name, id",
     "-name": "folded_name DESC, id DESC",
     "seen": "last_seen, id",
     "-seen": "last_seen DESC, id DESC",
@@ -61,16 +61,19 @@ def _where(tx: Tx, query: Query, now: float) -> tuple[str, list[str]]:
     text, arguments = query.text, list[str]()
     clauses = [FILTERS.get(query.status, "1 = 0").format(now=int(now), soon=int(now) + ENDING_SOON)]
     if query.group:
-        clauses.append("EXISTS (SELECT 1 FROM member_groups g WHERE g.member_id = members.id AND g.name = ?)")
+        clauses.append(_IN_GROUP)
         arguments.append(query.group)
-    if text and key_is_known(tx, text):  # only a DID is found without reading every name
+    if text and key_is_known(tx, text):
         clauses.append("id = (SELECT member_id FROM member_keys WHERE did = ?)")
         arguments.append(text)
-    elif text:
-        clauses.append(
-            """(instr(folded_name, ?) > 0 OR instr(email, ?) > 0 OR id = ?
-            OR id IN (SELECT member_id FROM member_groups WHERE name = ?))"""
+    elif text and by_id(tx, text):
+        clauses.append("id = ?")
+        arguments.append(text)
+    elif text:  # this reads every name and address, from their index
+        group = next(
+            (name for name, label in groups.labels(tx).items() if label.casefold() == text.casefold()), text.lower()
         )
-        labelled = (name for name, label in labels(tx).items() if label.casefold() == text.casefold())
-        arguments += [text.casefold(), text.lower(), text, next(labelled, text.lower())]
+        in_group = f" OR {_IN_GROUP}" if groups.size(tx, group) else ""
+        clauses.append(f"(instr(folded_name, ?) > 0 OR instr(email, ?) > 0{in_group})")
+        arguments += [text.casefold(), text.lower(), *[group] * bool(in_group)]
     return " AND ".join(clauses), arguments

@@ -205,9 +205,11 @@ MIGRATIONS: list[list[str]] = [
         """UPDATE members SET last_seen = max(
             (SELECT coalesce(max(last_used), 0) FROM member_keys WHERE member_id = members.id),
             (SELECT coalesce(max(created), 0) FROM sessions WHERE member_id = members.id))""",
+        "DROP INDEX members_by_name",
+        "CREATE INDEX members_by_name ON members (folded_name, id, email)",
         "CREATE INDEX members_by_end ON members (ends_at, folded_name, id)",
         "CREATE INDEX members_by_visit ON members (last_seen, id)",
-        "CREATE INDEX members_by_joining ON members (has_joined, status, folded_name, id)",
+        "CREATE INDEX members_by_joining ON members (has_joined, status, folded_name, id, ends_at)",
         "ALTER TABLE sessions ADD COLUMN stamped INTEGER",
         "CREATE TABLE group_labels (name TEXT NOT NULL PRIMARY KEY, label TEXT NOT NULL)",
         """CREATE TABLE old_passwords (
