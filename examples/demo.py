@@ -83,13 +83,16 @@ def made_up_club(file):
     return str(file)
 
 
-def fill_club(url, folder):
+def fill_club(url, folder, mailbox):
     links = json.loads(
         run("favidid-planet", "members", "import", made_up_club(Path(folder, "club.csv")), "--json", quiet=True)
     )
     joining = [each["invite"]["url"] for number, each in enumerate(links) if each["invite"] and number % 4]
     for link in joining:
         Edge(Identity.generate(), consent=lambda asked: True).login(link).close()
+    # Each is mailed a notice of their new device. Those mails would bury the owner's link, so they are not shown.
+    run("favidid-planet", "mail", "send", quiet=True)
+    mailbox.read()
     print(f"{len(links)} made-up members were imported, and {len(joining)} of them have used their link at {url}.")
 
 
@@ -130,7 +133,7 @@ def main(folder, mailbox):
     try:
         tour(f"http://{domain}", server, mailbox)
         step("8. The treasurer's spreadsheet becomes a club")
-        fill_club(f"http://{domain}", folder)
+        fill_club(f"http://{domain}", folder, mailbox)
         step("9. Open this link in a browser, and you are the owner")
         print(owners_link.replace("#", "?next=/Favicond_/favidid/admin#"), flush=True)
         if not (sys.stdin.isatty() and sys.stdout.isatty()):

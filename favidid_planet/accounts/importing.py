@@ -1,6 +1,6 @@
 """Importing a member list: all of it or nothing, planned without the write lock.
 
-It never removes a member, changes a status, or ends an owner.
+It never removes a member, or changes a status or an owner's end date.
 """
 
 from __future__ import annotations
@@ -125,7 +125,7 @@ def _apply(
         each for each in before if each.id not in listed and each.has_access(change.now) and OWNER not in each.groups
     ]
     if choices.end_missing and not outcomes:
-        raise InputError(Phrase("it has no members, so it would end everyone."))
+        raise InputError(Phrase("it has no members, so it would end every membership."))
     for member in missing if choices.end_missing else ():
         outcomes.append(Outcome(0, ending.set_ends(change, member, ending.yesterday(change.now)), "ended", member))
     owners = [
@@ -188,7 +188,7 @@ class _Work(NamedTuple):
         if lacks_address or match.takes_address:
             member = members.set_email(change, member, row.email)
         ends = self._ends(row, member)
-        if not (ends and OWNER in member.groups and not member.ends):
+        if OWNER not in member.groups:
             member = ending.set_ends(change, member, ends)
         notes = tuple(at_line(row.line, note) for note in self._differences(row, member, ends))
         return Outcome(row.line, member, "unchanged" if member == before else "changed", before, notes=notes)
@@ -200,7 +200,7 @@ class _Work(NamedTuple):
         if row.groups and (others := sorted(set(member.groups) - set(row.groups))):
             yield Phrase("%(name)s stays in %(groups)s.", name=name, groups=", ".join(others))
         if ends != member.ends:
-            yield Phrase("%(name)s is an owner, and was given no end date.", name=name)
+            yield Phrase("%(name)s is an owner, so their end date was not changed.", name=name)
         elif member.ends and self.listing.has_dates and not row.ends and row.status != "ended":
             yield Phrase("%(name)s keeps the end date %(date)s.", name=name, date=member.ends)
         if row.email and row.email != member.email:

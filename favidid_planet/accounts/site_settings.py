@@ -13,6 +13,7 @@ from ..ini import with_values
 from ..phrase import Phrase
 from ..private_files import private_file
 from ..settings import misspellings, parse_settings, written_values
+from ..store.members import OWNER, active_in
 from . import members
 from .planet import Change, Planet, require_installed
 
@@ -33,9 +34,8 @@ def is_fixed(name: str) -> bool:
 
 def require_editable(name: str) -> None:
     if is_fixed(name):
-        raise InputError(
-            Phrase("This is set by %(name)s on the server. Change it there.", name=f"FAVIDID_{name.upper()}")
-        )
+        variable = f"FAVIDID_{name.upper()}"
+        raise InputError(Phrase("This is set by %(name)s on the server. Change it there.", name=variable))
 
 
 def save(change: Change, planet: Planet, values: Mapping[str, str]) -> None:
@@ -71,7 +71,7 @@ def _require_usable(change: Change, planet: Planet, data: bytes) -> None:
     settings = parse_settings(data, SETTINGS_FILE, os.environ)
     for feature in settings.features:
         require_installed(planet.home, feature)
-    if members.an_owner_can_sign_in(change.tx, planet.settings) and not members.an_owner_can_sign_in(
-        change.tx, settings
-    ):
+    owners = [each for each in active_in(change.tx, OWNER) if not each.ends]
+    could, can = (members.any_can_sign_in(change.tx, each, owners) for each in (planet.settings, settings))
+    if could and not can:
         raise InputError(Phrase("Then no owner could sign in. First add a passkey or a recovery key to your account."))

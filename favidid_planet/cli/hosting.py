@@ -62,6 +62,7 @@ def protect(path: str, group: str | None, public: tuple[str, ...], take_over: st
             raise InputError("--take-over chooses the group itself. Leave out --group and --public.")
         _protect(gates, takeover.requested_gate(gates, path, for_everyone=take_over == "all"), takes_over=True)
         click.echo(f"Its users are members now. Each can join once with their password, for {old_passwords.DAYS} days.")
+        click.echo("They can also open each folder that is for all members.")
         return
     gate = protection.requested_gate(gates, path, group, public)
     closing = list(filter(gate.closes, old.public)) if (old := find_gate(gates.listed(), gate.path)) else []

@@ -58,9 +58,7 @@ def import_members(file: str, dry_run: bool, as_json: bool, **options: Any) -> N
     planet = open_planet()
     with click.open_file(file, "rb") as source:
         data = source.read(member_list.MAX_BYTES + 1)
-    answers = {
-        f"status {headings.folded(word) or word}": meaning.lower() for word, meaning in _pairs(options["statuses"])
-    }
+    answers = {f"status {headings.status_word(word)}": meaning.lower() for word, meaning in _pairs(options["statuses"])}
     answers |= {f"line {line}": who for line, who in _pairs(options["matches"])}
     questions = Questions({**answers, "dates": options["order"] or ""})
     try:

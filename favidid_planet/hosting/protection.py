@@ -119,7 +119,7 @@ def _add_users(gates: Gates, change: Change, test: GateTest) -> None:
     if test.takes_over:
         gate = test.gate
         users = privacy.users(gates.docroot, gate.path, test.earlier_files.get(gate.path))
-        old_passwords.add_users(change, users, [gate.group] if gate.group else [])
+        old_passwords.add_users(gates.planet, change, users, [gate.group] if gate.group else [])
         change.log("taken-over", None, gate.path)
 
 

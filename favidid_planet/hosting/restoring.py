@@ -44,7 +44,10 @@ def restore(
                 restored = restoring.over_database(planet, backup.stage, now, source, changing)
                 notes += restoring.put_back_settings(planet, backup, now, source) if whole else []
             if whole or restored.was_lost or restored.is_secret_new:
-                restoring.put_back_files(planet, backup, with_keys=restored.is_secret_new, with_code=not changing)
+                try:
+                    restoring.put_back_files(planet, backup, with_keys=restored.is_secret_new, with_code=not changing)
+                except OSError as error:  # the database is restored by now, so this must not read as a refusal
+                    notes.append(Phrase("Not all settings were restored. %(cause)s", cause=error))
             if whole or (restored.was_lost and not os.path.exists(planet.home.file(LIST_FILE))):
                 notes += _restore_gates(planet, backup.files.get(LIST_FILE), lambda: planet.change(now, source))
         finally:
@@ -90,7 +93,8 @@ def _with_site(gates: Gates, listed: list[Gate], known: list[Gate], names: list[
             outer = {gate.plain_area for gate in (*listed, *found.values()) if gate.path != path and gate.closes(path)}
             saved, written = find_gate(known, path), _read_gate(path, rules.areas_in(block.apache.lines), outer, names)
             if saved and (not written or (saved.group, saved.kind) == (written.group, written.kind)):
-                found[path] = saved
+                public = (each for each in saved.public if rules.leaves_public(block.apache.lines, path, each))
+                found[path] = saved._replace(public=tuple(public))
             elif written:
                 found[path] = written
     return list(found.values())

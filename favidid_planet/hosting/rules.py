@@ -19,6 +19,7 @@ CERTIFICATES = ("/.well-known/acme-challenge", "/.well-known/pki-validation")
 # The launcher too, since OpenLiteSpeed applies the top folder's rules to a program that its own settings name.
 _OPEN_FILES = (*CERTIFICATES, "/Favicond_/planet.json", "/Favicond_/favidid")
 _MARKERS = re.compile(rb"""(?: && -f '|^RewriteCond ")(/.*)/([^/]+)/(?:\$3/' \. sha1|%3/%1" -f$)""")
+_PUBLIC = re.compile(rb"\^(/?)\(([^()]*)\)\(/\|\$\)")
 
 
 @functools.cache
@@ -85,6 +86,16 @@ def areas_in(lines: Lines) -> set[str]:
     return {os.fsdecode(found[2]) for line in lines if (found := _MARKERS.search(line))}
 
 
+def leaves_public(lines: Lines, folder: str, path: str) -> bool:
+    """Return whether Apache's half of a folder's gate leaves this path below it public."""
+    patterns = (_PUBLIC.search(line) for line in lines)
+    return any(
+        _escaped(PurePosixPath(path).relative_to("/" if found[1] else folder)).encode() in found[2].split(b"|")
+        for found in patterns
+        if found
+    )
+
+
 def with_markers(lines: Lines, markers: str) -> Lines:
     """Return the same lines, looking for markers in this folder."""
     new = os.fsencode(_safe_path(markers))
@@ -98,10 +109,13 @@ def _pattern(folder: str, paths: Iterable[str], start: str = "^") -> str:
         if here.is_relative_to(path):
             return "^"
         if path.is_relative_to(here):
-            name = os.fsencode(path.relative_to(here))
-            # As numbers, which neither Apache's parsers nor the pattern can take for code.
-            names.append(re.sub(rb"[^\w/-]", lambda byte: b"\\x%02x" % ord(byte[0]), name).decode())
+            names.append(_escaped(path.relative_to(here)))
     return f"{start}({'|'.join(names)})(/|$)" if names else ""
+
+
+def _escaped(path: PurePosixPath) -> str:
+    """Write odd bytes as numbers, which neither Apache's parsers nor a pattern can take for code."""
+    return re.sub(rb"[^\w/-]", lambda byte: b"\\x%02x" % ord(byte[0]), os.fsencode(path)).decode()
 
 
 def _lines(text: bytes, markers: str, **values: str | Sequence[str]) -> Lines:
@@ -109,8 +123,8 @@ def _lines(text: bytes, markers: str, **values: str | Sequence[str]) -> Lines:
 
 
 def _safe_path(markers: str) -> str:
-    # Apache's two languages each read some of these as code, and have no common way to escape them.
     """Return the markers' path, or raise InputError if it is unsafe to write in a rule."""
+    # Apache's two languages each read some of these as code, and have no common way to escape them.
     if re.search(r"""['"\\$%{}<>]""", markers) or not markers.isprintable():
         raise InputError(
             Phrase("Apache cannot use %(path)s. Move the home to a path with no quotes or symbols.", path=repr(markers))

@@ -28,7 +28,9 @@ def requested_gate(gates: Gates, text: str, *, for_everyone: bool) -> Gate:
         raise InputError(Phrase("%(path)s has a password too. Take that folder over first.", path=outer))
     if find_gate(gates.listed(), path):
         raise InputError(
-            Phrase("%(path)s has a gate already. Unprotect it first: its password keeps it closed.", path=path)
+            Phrase(
+                "%(path)s has a gate already. Unprotect it first. Its password keeps it closed meanwhile.", path=path
+            )
         )
     gate = protection.requested_gate(gates, path, None if for_everyone else _new_group(gates, path), ())
     privacy.exempt_the_login(docroot)

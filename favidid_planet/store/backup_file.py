@@ -115,13 +115,8 @@ def _header(header: object, file: object) -> dict[str, Any]:
         raise ValueError("it is another kind of file")
     for name, known in (("version", _FORMAT), ("schema", len(MIGRATIONS))):
         if header[name] > known:
-            problem = Phrase(
-                "%(file)s has backup %(format)s, and this FaviDiD knows up to %(known)s. Upgrade FaviDiD.",
-                file=file,
-                format=f"{name} {header[name]}",
-                known=known,
-            )
-            raise InputError(problem)
+            hint = f"(It has backup {name} {header[name]}, and this FaviDiD knows up to {known}.)"
+            raise InputError(Phrase("%(file)s is from a newer FaviDiD. Upgrade FaviDiD.", hint, file=file))
     return header
 
 

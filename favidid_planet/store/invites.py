@@ -56,9 +56,15 @@ def original(tx: Tx, invite_id: str) -> tuple[Invite, int, str | None] | None:
 
 
 def by_token(tx: Tx, token_hash: str, now: float) -> Invite | None:
-    """Return the live invite of a token. Not one that was made while the clock was ahead by more than its life."""
-    query = _SELECT_LIVE + "AND token_hash = ? AND created - ? <= expires - created"
-    row = tx.execute(query, (int(now), token_hash, int(now))).fetchone()
+    """Return the live invite of a token.
+
+    Not one that was made while the clock was ahead by more than its life, or that someone whose membership has ended
+    made for another person: an owner could keep such a link for themselves.
+    """
+    maker = "coalesce((SELECT k.member_id FROM member_keys k WHERE k.did = invites.made_with), invites.made_with)"
+    query = f"""{_SELECT_LIVE} AND token_hash = ? AND created - ? <= expires - created AND NOT EXISTS (
+        SELECT 1 FROM members m WHERE m.id = {maker} AND m.id <> coalesce(invites.member_id, '') AND m.ends_at <= ?)"""
+    row = tx.execute(query, (int(now), token_hash, int(now), int(now))).fetchone()
     return _invite(row) if row else None
 
 

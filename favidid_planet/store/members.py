@@ -190,7 +190,7 @@ def insert_key(tx: Tx, member_id: str, key: Key) -> None:
 
 def absorb(tx: Tx, kept: Member, other: Member) -> None:
     """Give one member the keys and the log of another, and the name by which a list knows them."""
-    for table in ("member_keys", "log"):
+    for table in ("member_keys", "log", "old_users"):
         tx.execute(f"UPDATE {table} SET member_id = ? WHERE member_id = ?", (kept.id, other.id))
     tx.execute("UPDATE log SET actor_id = ? WHERE actor_id = ?", (kept.id, other.id))
     (listed_as,) = tx.execute("SELECT listed_as FROM members WHERE id = ?", (other.id,)).fetchone()

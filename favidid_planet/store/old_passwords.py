@@ -1,6 +1,8 @@
-"""The password hashes of members who came from an .htpasswd file, until they join. A row's id is its member's."""
+"""The users of .htpasswd files: which member each became, and their password's hash until they join."""
 
 from __future__ import annotations
+
+import hashlib
 
 from .database import Tx
 
@@ -21,3 +23,16 @@ def any_live(tx: Tx, now: float) -> bool:
 
 def delete(tx: Tx, member_id: str) -> None:
     tx.execute("DELETE FROM old_passwords WHERE id = ?", (member_id,))
+
+
+def remember_user(tx: Tx, user: str, fingerprint: str, member_id: str) -> None:
+    tx.execute("INSERT INTO old_users VALUES (?,?,?)", (_name_hash(user), fingerprint, member_id))
+
+
+def earlier_users(tx: Tx, user: str) -> dict[str, str]:
+    """Return the ids of the members, even removed ones, who came from this user name, by their hash's fingerprint."""
+    return dict(tx.execute("SELECT fingerprint, member_id FROM old_users WHERE name_hash = ?", (_name_hash(user),)))
+
+
+def _name_hash(user: str) -> str:
+    return hashlib.sha256(user.casefold().encode()).hexdigest()

@@ -219,6 +219,12 @@ MIGRATIONS: list[list[str]] = [
             expires INTEGER NOT NULL)""",
         "CREATE INDEX passwords_by_name ON old_passwords (folded_name)",
         "CREATE INDEX passwords_by_expiry ON old_passwords (expires)",
+        # No foreign key: a row outlives its member, so that another folder's password cannot bring them back.
+        """CREATE TABLE old_users (
+            name_hash TEXT NOT NULL,
+            fingerprint TEXT NOT NULL,
+            member_id TEXT NOT NULL,
+            PRIMARY KEY (name_hash, fingerprint))""",
     ],
 ]
 

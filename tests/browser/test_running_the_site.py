@@ -18,7 +18,7 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
 
     olga.open("admin/site")
     olga.page.get_by_label("After approval").check()
-    olga.press("Save")
+    olga.page.get_by_role("button", name="Save : Who may join").click()
     olga.sees("Saved.")
     bo.open("/")
     bo.fill("Your name", "Bo")

@@ -221,3 +221,10 @@ def test_plain_link_to_sign_out_asks_first(either):
     assert ("Sign out? Signed in as Ada" in text_of(page), ada.is_in) == (True, True)
     assert ada.does("logout", **hidden_fields(page)).location == f"{BASE}login?done=signed-out"
     assert (ada.is_in, ada.get("logout").location) == (False, f"{BASE}login?done=signed-out")
+
+
+def test_sheet_whose_name_has_stray_spaces_is_imported(planet, olga):
+    data = workbook(**{"Members\u00a0 2027 ": [["Name"], ["Ann"]]})
+    preview = olga.does("admin/import/preview", file=upload(data))
+    confirm(olga, preview, sheet=hidden_fields(preview)["shown_sheet"])
+    assert "Ann" in planet.members()

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.rig.mail import Visitor, add, settle
-from tests.rig.pages import BASE, HTML, Tab, text_of
+from tests.rig.pages import BASE, HTML, Tab, text_of, token_in
 from tests.rig.planet import reason
 from tests.rig.signer import Key
 
@@ -123,3 +123,22 @@ def test_reminder_that_waits_is_dropped_after_a_renewal(club, smtp):
     club.run("mail", "send")
     settle(club)
     assert smtp.mails == []
+
+
+@pytest.mark.engines
+def test_links_that_an_owner_made_end_with_their_membership(planet, clock):
+    olga, pat = planet.member("Olga", "owner"), Tab(planet, planet.member("Pat", "owner"))
+    tokens = [token_in(pat.does("admin/member/link", member=olga.id)) for _ in range(2)]
+    planet.run("members", "set", "Pat", "--ends", day(0))
+    assert planet.sign_in(Key(), tokens[0])
+    clock.now = start_of(day(1))
+    assert reason(planet.knock(Key(), tokens[1])) == "bad-invite"
+
+
+def test_no_list_or_selection_renews_an_owner(planet):
+    olga, pat = Tab(planet, planet.member("Olga", "owner")), planet.member("Pat", "owner")
+    planet.run("members", "set", "Pat", "--email", ANN, "--ends", day(-1))
+    for heading, cell in (("Status", "Paid"), ("Paid until", "2099-12-31")):
+        assert "is an owner" in planet.bring(f"Name,Email,{heading}\nPat,{ANN},{cell}\n").stderr
+    olga.does("admin/members/change", do="never", all="yes")
+    assert reason(planet.knock(pat)) == "ended"

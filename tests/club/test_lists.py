@@ -20,6 +20,7 @@ from tests.rig.signer import Key
 ANN, BO = "ann@example.org", "bo@example.org"
 YESTERDAY = str(date.today() - timedelta(1))
 SMALL = workbook(["Name"], ["Ann"])
+SHEET = "xl/worksheets/sheet1.xml"
 TREASURER = f"""Name;Email;Status;Squad;Paid until
 Ann Example;{ANN};Paid;Senior Squad;31/12/2099
 Cy Example;{ANN};Paid;Juniors;01/03/2099
@@ -107,8 +108,10 @@ def test_list_of_another_program_reads_the_same_however_it_is_saved(header, row,
         ("Our members\n\nAnn Test\n\nSample, Bo\n", [("Ann Test", None), ("Sample, Bo", None)]),
         ("Member 1\nMember 2\n", [("Member 1", None), ("Member 2", None)]),
         (f"Name,Email\nAnn,{ANN}\nTotal: 1,\n", [("Ann", ANN)]),
+        (f"Ann Test\t{ANN}\tMember\nBo Sample\t{BO}\tCoach\n", [("Ann Test", ANN), ("Bo Sample", BO)]),
+        (f"From: Bo <{BO}>\nTo: Ann <{ANN}>\nSubject: ask {BO}", [("Ann", ANN)]),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_pasted_text(text, people):
     assert [(row.name, row.email) for row in member_list.read(text.encode())[0]] == people
@@ -149,10 +152,37 @@ def test_date_that_reads_two_ways_is_asked_about(planet, order, ends):
         ("31/12/2099\nBo,12/31/2099", "line 3: '12/31/2099' has its day and month"),
         ("31/02/2099", "not a date"),
         ("2099", "not a date"),
+        ("Sep 2026/27", "not a date"),
+        ("?", "not a date"),
     ],
 )
 def test_date_that_cannot_be_read_stops_the_import(planet, cells, said):
     assert said in error_line(planet.bring(f"name,ends\nAnn,{cells}\n"))
+
+
+def test_two_columns_of_end_dates_are_asked_about(planet):
+    data = "Name;Bezahlt bis;Austritt\nAnn;31.12.2099;30.06.2020\n"
+    assert "two columns could be 'ends'" in error_line(planet.bring(data))
+    imports(planet, data, "--column", "Bezahlt bis=skip")
+    assert listed(planet, "ends") == [("Ann", "2020-06-30")]
+
+
+@pytest.mark.parametrize("heading", ["expires", "estado", "first name", "last", "groep", "member status"])
+def test_list_of_dids_keeps_the_meaning_that_it_had_in_the_first_release(heading):
+    (row,), notes = member_list.read(f"name,did,{heading}\nAnn Test,{Key().did},2020-01-15\n".encode())
+    assert (row.name, row[3:], [*map(str, notes)]) == (
+        "Ann Test",
+        ((), "", None, ""),
+        [f"the column {heading!r} was skipped."],
+    )
+
+
+@pytest.mark.parametrize("status", ["Paid?", "-"])
+def test_status_with_a_doubt_is_asked_about(planet, status):
+    data = f"name,status\nAnn,Paid\nBo,{status}\n"
+    assert f"line 3: {status!r} is not a status" in error_line(planet.bring(data))
+    imports(planet, data, f"--status={status}=ended")
+    assert listed(planet, "ends") == [("Ann", None), ("Bo", YESTERDAY)]
 
 
 def test_unknown_status_is_asked_about(planet):
@@ -250,8 +280,10 @@ def test_a_row_for_each_team_is_one_member(planet):
         ('Name,Groups\nAnn,"Owner, Boat club"\n', ()),
         ("Name,Role\nAnn,owner\n", ("--column", "Role=groups")),
         (workbook(["Name", "Groups"], ["Ann", "owner"]), ()),
+        ("Name,Group\nAnn,Owner\n", ()),
+        ("Name,Group,Boat\nAnn,owner,Swallow\n", ()),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_only_our_own_format_makes_an_owner_unasked(planet, data, options):
     assert "--allow-owners" in planet.bring(data, *options).stderr
@@ -268,7 +300,7 @@ def test_our_own_format_still_makes_an_owner_and_no_likeness_does(planet):
 
 def test_list_ends_no_owner_and_an_empty_one_ends_nobody(planet):
     olga, _ = planet.member("Olga", "owner"), planet.member("Ann")
-    assert "would end everyone" in error_line(planet.bring("name,email\n", "--end-missing"))
+    assert "would end every membership" in error_line(planet.bring("name,email\n", "--end-missing"))
     assert "is an owner" in planet.bring(f"name,did,status\nOlga,{olga.did},lapsed\n", "--end-missing").stderr
     assert listed(planet, "ends") == [("Ann", YESTERDAY), ("Olga", None)]
 
@@ -293,21 +325,37 @@ def with_part(name, content, method=zipfile.ZIP_DEFLATED):
 @pytest.mark.parametrize(
     ("name", "content", "method", "said"),
     [
-        ("xl/worksheets/sheet1.xml", lambda old: old + b" " * 2**26, zipfile.ZIP_DEFLATED, "too large when unpacked"),
+        (SHEET, lambda old: old + b" " * 2**26, zipfile.ZIP_DEFLATED, "too large when unpacked"),
         ("xl/styles.xml", lambda old: old + b" " * 2**23, zipfile.ZIP_DEFLATED, "too large when unpacked"),
         (
-            "xl/worksheets/sheet1.xml",
+            SHEET,
             lambda old: b'<!DOCTYPE a [<!ENTITY b "c">]>' + old,
             zipfile.ZIP_DEFLATED,
             "damaged",
         ),
-        ("xl/worksheets/sheet1.xml", lambda old: old[:-40], zipfile.ZIP_DEFLATED, "damaged"),
+        (SHEET, lambda old: old[:-40], zipfile.ZIP_DEFLATED, "damaged"),
         ("", bytes, zipfile.ZIP_BZIP2, "damaged"),
+        (SHEET, lambda old: old.replace(b"</row>", b"<c/>" * 20_000 + b"</row>"), zipfile.ZIP_DEFLATED, "too large"),
+        (SHEET, lambda old: old.replace(b"</row>", b"</row>" + b"<a/>" * 2**21), zipfile.ZIP_DEFLATED, "too large"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_workbook_that_is_huge_or_damaged_is_refused(planet, name, content, method, said):
     assert said in error_line(planet.bring(with_part(name, content, method)))
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [
+        (with_part(SHEET, lambda old: old.replace(b'<row r="2"', b'<row r="2" hidden="1"')), "hidden or filtered"),
+        (workbook(["Name", "Paid until"], ["Ann", "=DATE(2020,1,1)"]), "no saved value"),
+        (f"Ann\tno address\nBo\t{BO}\n".encode(), "line 1 looks like a title"),
+    ],
+    ids=range(3),
+)
+def test_what_may_be_misread_gets_a_note(data, said):
+    assert said in str(member_list.read(data)[1][0])
+    assert not member_list.read(SMALL)[1]
 
 
 @given(st.integers(0, 4000), st.binary(min_size=1, max_size=3))

@@ -79,6 +79,22 @@ def test_settings_page_restores_over_a_live_site_and_can_go_back(planet, olga):
     assert (planet.get(BASE + "logo").data, ada.is_in) == (b"GIF89a", False)
 
 
+def test_restore_over_a_live_site_lets_no_more_strangers_join(planet, olga):
+    planet.configure(enrolment="open", realm="Before")
+    backup = olga.does("admin/site/backup").data
+    planet.configure(enrolment="invite", realm="After")
+    assert "Some settings have changed" in text_of(olga.does("admin/site/restore", backup=upload(backup)))
+    assert planet.knock(Key()).status_code == 401
+
+
+def test_backup_that_lacks_its_logos_file_leaves_the_logo(planet, olga):
+    olga.does("admin/site/logo", logo=upload(PNG))
+    lines = gzip.decompress(olga.does("admin/site/backup").data).splitlines(keepends=True)
+    backup = gzip.compress(b"".join(line for line in lines if not line.startswith(b'["file"')))
+    olga.does("admin/site/restore", backup=upload(backup))
+    assert planet.get(BASE + "logo").data == PNG
+
+
 def test_owner_whom_the_backup_does_not_know_is_not_locked_out(planet):
     planet.run("backup", "b")
     page = Tab(planet, planet.member("Olga", "owner")).does("admin/site/restore", backup=upload(Path("b").read_bytes()))

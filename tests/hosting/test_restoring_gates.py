@@ -71,3 +71,14 @@ def test_restore_on_another_domain_takes_that_domain_and_needs_the_code(site):
     assert (refused.status_code, (site.home / "favidid.ini").exists()) == (400, False)
     restore_on_setup_page(site, backup)
     assert site.serves("/members/", site.signed_in("Cy"))
+
+
+@pytest.mark.parametrize("site", [{}, {"override": "FileInfo"}], indirect=True, ids=["if", "rewrite"])
+def test_file_that_was_made_private_after_the_backup_stays_so(site):
+    for name in ("open day.html", "minutes.html"):
+        site.put(f"members/{name}", PAGE)
+    site.run("protect", "/members", "--public", "open day.html", "--public", "minutes.html")
+    site.run("backup", "with-public")
+    site.run("protect", "/members", "--public", "open day.html")
+    restore_on_setup_page(site, (site.folder / "with-public").read_bytes())
+    assert json.loads((site.home / "gates.json").read_text())["gates"][0]["public"] == ["/members/open day.html"]

@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 from favidid_planet.accounts import old_passwords, password_hashes
 from favidid_planet.accounts.planet import Planet
 from tests.rig.hosting import PAGE, SECRET
-from tests.rig.pages import BASE, HTML
+from tests.rig.pages import BASE, HTML, Tab
 from tests.rig.planet import reason
 from tests.rig.signer import Key
 
 USERS = {"ann": ("pass & wörd", "m"), "bo": ("second", "B")}
 SHA = "{SHA}qUqP5cyxm6YcTAhz05Hph5gvu9M="  # of "test"
+OTHER_SHA = "{SHA}0JQeaNqPOBUf+Gph/Fn3xc+fyqI="  # of "other"
 
 
 def redeem(site, user, password):
@@ -132,10 +133,41 @@ def test_interrupted_takeover_stays_closed_and_loses_no_user(host):
     assert site.serves("/members/", site.sign_in(Key(), redeem(site, "bo", "second")))
 
 
+def take_over(planet, users, *groups):
+    with (opened := Planet(planet.home)).change(time.time(), "test") as change:
+        old_passwords.add_users(opened, change, users, groups)
+
+
 @pytest.fixture
 def ann(planet):
-    with Planet(planet.home).change(time.time(), "test") as change:
-        old_passwords.add_users(change, {"ann": SHA}, [])
+    take_over(planet, {"ann": SHA})
+
+
+@pytest.mark.engines
+def test_user_of_two_folders_with_one_password_is_one_member_even_after_a_merge(planet, ann):
+    planet.sign_in(Key(), redeem(planet, "ann", "test"))
+    olga, kept = Tab(planet, planet.member("Olga", "owner")), planet.member("Ann Example")
+    olga.does("admin/merge/confirm", member=kept.id, other=planet.members()["ann"]["id"])
+    take_over(planet, {"Ann": SHA}, "photos")
+    assert {name: each["groups"] for name, each in planet.members().items()} == {
+        "Ann Example": ["photos"],
+        "Olga": ["owner"],
+    }
+    assert not redeem(planet, "ann", "test")
+
+
+@pytest.mark.parametrize("password_hash", [SHA, OTHER_SHA], ids=["same", "other"])
+@pytest.mark.parametrize("change", ["block ann", "remove ann", "set ann --ends 2020-01-01"])
+def test_another_folders_password_brings_back_nobody_who_was_put_out(planet, ann, change, password_hash):
+    planet.run("members", *change.split())
+    take_over(planet, {"ann": password_hash}, "photos")
+    assert [redeem(planet, "ann", each) for each in ("test", "other")] == ["", ""]
+
+
+def test_namesake_with_another_password_is_another_member(planet, ann):
+    take_over(planet, {"ann": OTHER_SHA}, "photos")
+    codes = [planet.sign_in(Key(), redeem(planet, "ann", each)) for each in ("test", "other")]
+    assert [planet.get(BASE + "me", code).json["groups"] for code in codes] == [[], ["photos"]]
 
 
 @pytest.mark.engines

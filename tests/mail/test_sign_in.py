@@ -261,6 +261,7 @@ def test_plain_form_gives_a_session_and_goes_to_the_page_that_was_asked_for(club
 def test_devices_that_were_left_behind_do_not_pile_up(club, smtp, ann, clock):
     club.run("members", "add", (laptop := Key()).did, "--member", "Ann")
     for _ in range(23):
+        settle(club)  # or the clock would jump past a mail that is being sent, and it would be sent again
         clock.now += 8 * 86400
         Visitor(club).ask(ANN)
         token = next(mail for mail in iter(lambda: smtp.next(ANN), None) if "Your code" in mail.subject).token

@@ -143,8 +143,9 @@ def test_sign_in_under_cgi_imports_no_more_modules_than_the_release(tmp_path, re
         return [int(count) for _, count in said]
 
     before = steps(released.python)  # first, since today's code converts the database
+    planet.members()  # which happens once, and loads the code that saves a copy
     now = steps(lambda *arguments: subprocess.check_output([sys.executable, *arguments], cwd=ROOT, text=True))
-    assert all(ours <= theirs for ours, theirs in zip(now, before))
+    assert all(ours <= theirs for ours, theirs in zip(now, before)), (now, before)
 
 
 def released_zip(released, path, *options):

@@ -14,7 +14,7 @@ from ...home import SECRET_FILE, SETTINGS_FILE, TEMPLATES, chown_to_parent
 from ...ini import with_values
 from ...phrase import Phrase
 from ...private_files import private_file
-from ...settings import read_value, written_values
+from ...settings import ENROLMENTS, read_value, written_values
 from ...store import dump, members
 from ...store.backup_file import Contents
 from ...store.database import Tx
@@ -85,18 +85,25 @@ def put_back_files(planet: Planet, backup: Contents, *, with_keys: bool, with_co
 
 
 def put_back_settings(planet: Planet, backup: Contents, now: float, source: str) -> list[Phrase]:
-    """Restore the logo and what the Settings page can change, but nothing about this host. Return what failed."""
+    """Restore the logo and what the Settings page can change, but nothing about this host. Return what to check."""
+    before = planet.settings
     try:
         with planet.change(now, source) as change:
-            written, data = written_values(backup.settings.encode()), None
-            site_settings.save(change, planet, {name: written.get(name, "") for name in site_settings.editable()})
+            written = written_values(backup.settings.encode())
+            values = {name: written.get(name, "") for name in site_settings.editable()}
+            # It never lets more strangers join.
+            enrolment = read_value("enrolment", written.get("enrolment") or ENROLMENTS[0], SETTINGS_FILE)
+            if ENROLMENTS.index(enrolment) > ENROLMENTS.index(planet.home.enrolment()):
+                values.pop("enrolment", None)
+            site_settings.save(change, planet, values)
             if name := _logo_in(backup):
                 with open(backup.files[name], "rb") as file:
-                    data = file.read(logo.MAX_BYTES + 1)
-            logo.replace(change, planet, data)
+                    logo.replace(change, planet, file.read(logo.MAX_BYTES + 1))
+            elif not written.get("logo"):  # a backup of the first release names its logo, but lacks the file
+                logo.replace(change, planet, None)
     except (InputError, SettingsError) as error:
         return [Phrase("Not all settings were restored. %(cause)s", cause=error)]
-    return []
+    return [Phrase("Some settings have changed. Check them on the Settings tab.")] * (planet.settings != before)
 
 
 def _domains(values: Mapping[str, str]) -> Any:

@@ -46,6 +46,8 @@ def readings(text: str) -> dict[str, str]:
     # The last, since a weekday comes first, and Spanish "mar." is Tuesday too.
     month = next(filter(None, map(_month, reversed(re.findall(r"[a-z]{3,}", folded(text))))), "")
     if month and len(numbers) == 2:
+        if len(numbers[0]) == 4 and not text.startswith(numbers[0]):  # a season, such as Sep 2026/27
+            return {}
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         candidates = dict.fromkeys(ORDERS, (year, month, day))
     elif month or len(numbers) != 3:

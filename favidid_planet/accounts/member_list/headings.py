@@ -46,7 +46,7 @@ _USUAL = _table(
     ends="ends, end date, ends on, expires, expires on, expiry, expiry date, expiration, expiration date, paid until, "
     "paid through, paid to, paid up to, valid until, valid to, member until, membership ends, membership end date, "
     "membership expires, membership expiry, membership expiry date, membership expiration date, renewal due, "
-    "renewal date, einddatum, geldig tot, lid tot, betaald tot, vervaldatum, einde lidmaatschap, enddatum, "
+    "einddatum, geldig tot, lid tot, betaald tot, vervaldatum, einde lidmaatschap, enddatum, "
     "gultig bis, gueltig bis, bezahlt bis, mitglied bis, ablaufdatum, austritt, austrittsdatum, date de fin, "
     "fin d adhesion, date d expiration, expire le, valable jusqu au, paye jusqu au, echeance, fecha de fin, "
     "fecha fin, fecha de vencimiento, fecha de caducidad, fecha de baja, vencimiento, caducidad, valido hasta, "
@@ -58,6 +58,7 @@ _WEAK = _table(
     groups="labels, tags, group membership, categories, kategorien, categorieen, categorias, libelles, etiquetas",
 )
 _TABLES = (OWN, _USUAL, _WEAK)
+_BESIDE_DIDS = {*OWN, "ends", "surname", "last name"}
 
 STATUSES = _table(
     active="active, paid, paid up, current, member, renewed, actief, betaald, lid, aktiv, bezahlt, mitglied, actif, "
@@ -78,16 +79,26 @@ def folded(cell: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each))))
 
 
+def status_word(cell: str) -> str:
+    """Return what identifies a status. "Paid?" is not "Paid", and "-" is not an empty cell."""
+    return f"{word}{'?' * ('?' in cell)}" if (word := folded(cell)) else one_line(cell)[:50].strip("\"':* ")
+
+
 def score(cells: Sequence[str]) -> tuple[int, bool]:
     """Return how much a row looks like a header: the number of its meanings, and whether one is in our own words."""
     headings = {folded(cell[: 2 * MAX_NAME]) for cell in {*cells}}
     meanings = {table[heading] for heading in headings for table in _TABLES if heading in table}
-    return (len(meanings), not headings.isdisjoint(OWN)) if meanings & IDENTIFYING else (0, False)
+    has_own = not headings.isdisjoint(OWN)
+    is_member = not has_own and any("@" in cell for cell in cells)  # whose role may be "Member"
+    return (len(meanings), has_own) if meanings & IDENTIFYING and not is_member else (0, False)
 
 
 def guess(headings: Sequence[str]) -> list[str]:
     """Return the meaning of each folded heading, or ""."""
     meanings = [""] * len(headings)
+    # A list with names and DIDs was written for FaviDiD, whose first release skipped other programs' headings.
+    if {"name", "did"} <= {OWN.get(heading) for heading in headings}:
+        headings = [heading if heading in _BESIDE_DIDS else "" for heading in headings]
     for table in _TABLES:
         # In a list of our own, only a column that says so gives groups. Any list has a better name than a login.
         taken = {"name"} if table is _WEAK and {"first", "last"} & {*meanings} else set()
@@ -96,7 +107,7 @@ def guess(headings: Sequence[str]) -> list[str]:
             if (
                 (meaning := table.get(heading))
                 and meaning not in taken
-                and (meaning == "last" or meaning not in meanings)
+                and (meaning in ("last", "ends") or meaning not in meanings)
             ):
                 meanings[index] = meaning
     # Beside one half of a name, "Name" is the other half.

@@ -21,6 +21,7 @@ DID = re.compile(r"\bdid:(favidid:ed25519:|key:|\w+:)", re.IGNORECASE)
 _NOT_IN_ADDRESS = r'\s<>()\[\],;:|"'
 _ADDRESS = re.compile(rf"(?<![^{_NOT_IN_ADDRESS}'])[^{_NOT_IN_ADDRESS}'@][^{_NOT_IN_ADDRESS}@]{{0,63}}@[\w.-]{{1,255}}")
 _FIELD = re.compile(r"(?i)^\s*(to|cc|bcc|an|aan|à|a|para|cci|cco)\s?:")
+_OTHER_FIELD = re.compile(r"(?i)(from|van|von|de|reply-to|sender|subject|onderwerp|betreff|objet|asunto)\s?:")
 _OF_A_TITLE = re.compile(
     r"[0-9]|\b(members|membership|list|roster|club|export\w*|report|generated|leden\w*|lijst|mitglieder\w*|liste"
     r"|verein\w*|membres|adherents|socios|miembros|lista\w*)\b"
@@ -55,6 +56,9 @@ def addresses(lines: Lines, notes: list[Phrase], most: int) -> list[Record]:
         return []
     found, name = list[list[str]](), ""
     for number, line in lines:
+        if _OTHER_FIELD.match(line):
+            note(notes, title(number))
+            continue
         start, line = 0, _FIELD.sub("", line)
         name = name if line[:1].isspace() else ""  # a mail program breaks a long line anywhere, and indents the rest
         for address in islice(_ADDRESS.finditer(line), most + 1 - len(found)):

@@ -81,7 +81,8 @@ def _check_columns(sheet: Sheet, meanings: Sequence[str], choices: Choices, note
     (line, cells), lacking = sheet.header, {"name", "groups", "status"} - {*meanings}
     for meaning in ("name", "email", "status", "ends"):
         if meanings.count(meaning) > 1:
-            raise InputError(Phrase("two columns could be %(name)s. Rename or delete one.", name=repr(meaning)))
+            hint = 'Or add: --column "HEADING=skip"'
+            raise InputError(Phrase("two columns could be %(name)s. Rename or delete one.", hint, name=repr(meaning)))
     if headings.IDENTIFYING.isdisjoint(meanings):
         raise InputError(Phrase("no column has names or addresses. Say which one does.", 'Add: --column "1=name"'))
     for index, heading in enumerate(map(folded, cells)):
@@ -130,7 +131,7 @@ def _by_meaning(sheet: Sheet, meanings: Sequence[str], notes: list[Phrase]) -> I
 
 def _date_text(values: dict[str, str]) -> str:
     text = one_line(values.get("ends", ""))
-    return "" if folded(text) in ("", "n a", "0000 00 00", "0000 00 00 00 00 00") else text
+    return "" if folded(text) in ("", "n a", "0000 00 00", "0000 00 00 00 00 00") and "?" not in text else text
 
 
 def _date_order(cells: Sequence[tuple[int, str]], questions: Questions) -> str:
@@ -161,8 +162,7 @@ def _date_order(cells: Sequence[tuple[int, str]], questions: Questions) -> str:
 
 
 def _status(line: int, cell: str, questions: Questions) -> str:
-    word = folded(cell) or one_line(cell)[:50].strip("\"':* -")
-    if not word:
+    if not (word := headings.status_word(cell)):
         return ""
     hint = f'Add --status "{word}=active", or with ended, pending, blocked or skip.'
     text = Phrase(
@@ -245,7 +245,12 @@ def _is_own(sheet: Sheet, meanings: Sequence[str], records: Iterable[tuple[int, 
     granting = (title for title, meaning in zip(titles, meanings) if meaning in ("groups", "status"))
     if not (sheet.delimiter and headings.is_own(titles) and all(title in headings.OWN for title in granting)):
         return False
-    return ("did" in meanings or "id" not in titles) and all(
-        folded(values.get("status", "")) in ("", *STATUSES) and not re.search(r"\w +\w", values.get("groups", ""))
+    # Without DIDs it may be any club's list, in which an "Owner" owns a boat.
+    is_keyed = "did" in meanings
+    if not (is_keyed or {*titles} <= {*headings.OWN, "ends", ""}):
+        return False
+    foreign_group = re.compile(r"\w +\w" if is_keyed else r"\w +\w|(?!owner)(?i:owner)")
+    return all(
+        folded(values.get("status", "")) in ("", *STATUSES) and not foreign_group.search(values.get("groups", ""))
         for _, values in records
     )

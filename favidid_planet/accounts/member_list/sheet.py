@@ -58,10 +58,7 @@ def _too_long(most_rows: int) -> InputError:
 def _from_workbook(data: bytes, chosen: str, most_rows: int) -> Sheet:
     from . import workbook  # here, since other lists have no use for it
 
-    records, sheets = workbook.read(data, chosen, most_rows + _ABOVE_HEADER + 1)
-    notes = [Phrase("only the sheet %(name)s was read.", "For another: --sheet", name=repr(sheets[0]))] * (
-        len(sheets) > 1
-    )
+    records, sheets, notes = workbook.read(data, chosen, most_rows + _ABOVE_HEADER + 1)
     scores = [headings.score(cells) for _, cells in records[:_ABOVE_HEADER]]
     if not any(count for count, _ in scores):
         return _without_header(records, notes)._replace(sheets=sheets)
@@ -111,6 +108,7 @@ def _without_header(records: list[Record], notes: list[Phrase]) -> Sheet:
     records = headless.without_titles(records, notes)
     if headless.starts_with_header(records):
         (line, cells), meanings = records[0], headless.guess(records[1:])
+        note(notes, title(line))
         return Sheet(
             (line, cells + [""] * (len(meanings) - len(cells))),
             records[1:],

@@ -47,6 +47,7 @@ def show_folders(
         folders=_suggestions(gates.docroot),
         groups=groups,
         with_password=with_password,
+        for_all=[gate.path for gate in listed if not _groups_needed(listed, gate)],
         suits_everyone=with_password and takeover.suits_everyone(gates, len(with_password), visit.request.now),
         has_old_passwords=has_old_passwords,
         password_days=old_passwords.DAYS,

@@ -89,9 +89,7 @@ def _action(visit: Visit, tx: Tx) -> tuple[Callable[[Member], bool], Action]:
         return lambda _: True, lambda change, each: members.set_groups(change, each, {*each.groups} - {group} | added)
     if name in ("ends", "never"):
         ends = ending.clean_date(visit.value("ends") if name == "ends" else "never")
-        return lambda each: not ends or OWNER not in each.groups, lambda change, each: ending.set_ends(
-            change, each, ends
-        )
+        return lambda each: OWNER not in each.groups, lambda change, each: ending.set_ends(change, each, ends)
     plain: dict[str, tuple[Callable[[Member], bool], Action]] = {
         "approve": (lambda each: each.status == "pending", members.approve),
         "block": (lambda each: OWNER not in each.groups, members.block),
