@@ -145,7 +145,7 @@ def test_translation_fits_a_phone(person, site, locale):
         assert olga.page.locator("html").get_attribute("lang") == locale[:2]
         spills = "all => all.filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.outerHTML)"
         assert olga.page.locator("html, .card, button, .button").evaluate_all(spills) == [], name
-        for menu in olga.page.locator("select").all():
+        for menu in olga.page.locator("select:visible").all():
             assert menu.bounding_box()["width"] + 1 >= menu.evaluate(NATURAL_WIDTH), name
 
     olga.open(site.owner_invite["url"])

@@ -27,7 +27,7 @@ def test_owner_approves_revokes_and_blocks_and_the_next_request_obeys(chromium, 
     assert next_requests() == {401}
 
     olga.press("Members")
-    olga.press("Waiting for approval")
+    olga.press("Waiting 1")
     olga.press("Approve")
     olga.sees("They can sign in now")
     bo.press("Sign in as Bo")
