@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from .database import Database, Result, Tx
+
+_CACHE_KIB = 64 * 1024
 
 
 class DeferredTx:
@@ -29,5 +32,17 @@ class DeferredTx:
 
     def store(self, tx: Tx) -> None:
         """Run the recorded writes, grouped by statement. New members go first, since other rows refer to them."""
-        for query in sorted(self._writes, key=lambda query: not query.startswith("INSERT INTO members ")):
-            tx.executemany(query, self._writes[query])
+        with _large_cache(tx) if self._database.files else nullcontext():
+            for query in sorted(self._writes, key=lambda query: not query.startswith("INSERT INTO members ")):
+                tx.executemany(query, self._writes[query])
+
+
+@contextmanager
+def _large_cache(tx: Tx) -> Iterator[None]:
+    """Let SQLite keep the indexes in memory. Ids are random, so it would write the same pages again and again."""
+    (usual,) = tx.execute("PRAGMA cache_size").fetchone()
+    tx.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+    try:
+        yield
+    finally:
+        tx.execute(f"PRAGMA cache_size = {int(usual)}")

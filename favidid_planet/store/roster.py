@@ -46,6 +46,11 @@ def search(tx: Tx, query: Query, now: float, window: Window) -> list[Member]:
     return select(tx, f"WHERE {clause} ORDER BY {order} LIMIT ? OFFSET ?", *arguments, *window)
 
 
+def starting_with(tx: Tx, start: str, most: int) -> list[Member]:
+    following = select(tx, "WHERE folded_name >= ? ORDER BY folded_name, id LIMIT ?", start.casefold(), most)
+    return [member for member in following if member.name.casefold().startswith(start.casefold())]
+
+
 def count(tx: Tx, query: Query, now: float) -> int:
     clause, arguments = _where(tx, query, now)
     where = "" if query == Query(order=query.order) else f" WHERE {clause}"  # SQLite then counts whole pages

@@ -170,6 +170,8 @@ def approve_a_stranger_and_merge(olga, stranger, smtp):
     olga.press("Cyril Demo")
     look(olga, "member-ends", "Last day with access")
     olga.press("Merge with a duplicate")
+    olga.fill("Which other member is also Cyril Demo?", "demo")
+    olga.press("Search")
     olga.press("Compare", olga.row("Cy Demo"))
     look(olga, "merge", "be sure that they are one person")
     olga.press("Keep this one", olga.page.locator("section.card").last)

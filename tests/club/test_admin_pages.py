@@ -147,6 +147,8 @@ def test_merged_members_are_one_person(planet, olga):
     planet.bring(listed)
     phone = Tab(planet, planet.member("Annie", "choir"))
     (kept,) = ids(planet, "Ann Example")
+    offered = text_of(olga.get(f"admin/merge?member={kept}")).partition("Which other member")[2]
+    assert ("Annie" in offered, "Olga" in offered) == (True, False)
     olga.does("admin/merge/confirm", member=kept, other=phone.key.id)
     ann = planet.members()["Ann Example"]
     assert (ann["groups"], ann["keys"], ann["ends"]) == (["board", "choir"], [phone.key.did], "2099-01-01")

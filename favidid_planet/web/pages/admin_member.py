@@ -104,8 +104,10 @@ def show_merge(visit: Visit) -> Response:
     try:
         with visit.planet.database.read() as tx:
             member, other = visit.chosen_member(tx), by_id(tx, visit.value("other"))
-            text = visit.value("q") or member.name.rpartition(" ")[2]
-            found = [] if other else roster.search(tx, roster.Query(text), visit.request.now, Window(20))
+            if text := visit.value("q"):
+                found = roster.search(tx, roster.Query(text), visit.request.now, Window(20))
+            else:  # the likeliest duplicates: Ann, Annie and Ann Example
+                found = roster.starting_with(tx, member.name[:3], 20)
     except InputError as error:
         visit.problem = error
         return admin_members.show(visit.at("admin/members"))
