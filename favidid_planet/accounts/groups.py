@@ -45,8 +45,7 @@ class Directory:
         label = clean_label(text)
         # "C++" and "C#" are two groups, and "owner!" is not the one that runs the site.
         stem = "-".join(re.findall(r"\w[\w-]*", label.lower()))[:64]
-        names = (stem if number == 1 else f"{stem[:58]}-{number}" for number in range(1, len(self.names) + 2))
-        name = clean_group(next(each for each in names if each not in self.names))
+        name = clean_group(unused_name(stem, self.names))
         self.names.add(name)
         self._by_text[label.casefold()] = name
         if label != name:
@@ -56,6 +55,12 @@ class Directory:
     def store_new(self, change: Change) -> None:
         for name, label in self.new.items():
             groups.insert_label(change.tx, name, label)
+
+
+def unused_name(stem: str, taken: set[str]) -> str:
+    """Return the stem, with a number after it if that name is taken."""
+    names = (stem if number == 1 else f"{stem[:58]}-{number}" for number in range(1, len(taken) + 2))
+    return next(name for name in names if name not in taken)
 
 
 def _clean(text: str) -> str:

@@ -24,10 +24,11 @@ def add_users(planet: Planet, change: Change, users: Mapping[str, str], groups: 
     Someone who came from another folder with the same name and hash only gets the groups. With another hash it may be
     someone else. It may also be them, so the user is left out if that member has lost their access.
     """
+    secret = planet.home.secret()
     for user, password_hash in users.items():
         name = _member_name(user)
         # Keyed, since it is kept for good, and some hashes have no salt.
-        fingerprint = hmac.digest(planet.home.secret(), f"old password {password_hash!a}".encode(), "sha256").hex()
+        fingerprint = hmac.digest(secret, f"old password {password_hash!a}".encode(), "sha256").hex()
         earlier = {
             known: by_id(change.tx, member_id)
             for known, member_id in old_passwords.earlier_users(change.tx, name).items()

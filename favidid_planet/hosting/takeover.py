@@ -9,7 +9,7 @@ from __future__ import annotations
 import posixpath
 import re
 
-from ..accounts.groups import Directory
+from ..accounts.groups import Directory, unused_name
 from ..errors import InputError
 from ..phrase import Phrase
 from ..store import roster
@@ -47,5 +47,4 @@ def suits_everyone(gates: Gates, folders: int, now: float) -> bool:
 def _new_group(gates: Gates, path: str) -> str:
     taken = gates.planet.database.query(Directory).names | {gate.group for gate in gates.listed() if gate.group}
     stem = "-".join(re.findall(r"\w+", posixpath.basename(path).lower()))[:58] or "site"
-    names = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(taken) + 2))
-    return next(name for name in names if name not in taken)
+    return unused_name(stem, taken)

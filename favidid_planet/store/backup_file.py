@@ -62,10 +62,14 @@ def write(file: IO[bytes], home: Home, copy: Tx, now: float, files: Files = ()) 
             out.write(json.dumps(row, default=lambda blob: {"hex": blob.hex()}).encode() + b"\n")
 
 
+def unique_stamp(now: float) -> str:
+    """Return the time and a few random digits, for the name of a copy."""
+    return f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"
+
+
 def keep_copy(home: Home, occasion: str, copy: Tx, now: float, files: Files = ()) -> str:
     """Write `before-OCCASION-TIME.backup` in the home, and return its path. Only the last few of a kind stay."""
-    stamp = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}"
-    with new_private_file(path := home.file(f"before-{occasion}-{stamp}{SUFFIX}")) as file:
+    with new_private_file(path := home.file(f"before-{occasion}-{unique_stamp(now)}{SUFFIX}")) as file:
         write(file, home, copy, now, files)
     if occasion != "restore":  # each of those may be the only way back to what it replaced
         alike = [

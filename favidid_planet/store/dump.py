@@ -105,8 +105,9 @@ def is_later(one: Tx, other: Tx) -> bool:
 
 def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     """Take out of the stage the sessions, refresh tokens, invite uses and old passwords that have ended since."""
-    query = "SELECT id FROM sessions"
-    stage.executemany("DELETE FROM sessions WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
+    for table in ("sessions", "old_passwords"):
+        query = f"SELECT id FROM {table}"
+        stage.executemany(f"DELETE FROM {table} WHERE id = ?", set(stage.execute(query)) - set(current.execute(query)))
     latest = current.execute("SELECT refresh_hash, id FROM sessions WHERE refresh_hash IS NOT NULL")
     stage.executemany("UPDATE sessions SET refresh_hash = ? WHERE id = ?", latest)
     left = current.execute("SELECT abs(uses_left), id FROM invites")
@@ -116,8 +117,6 @@ def drop_ended_tokens(stage: Tx, current: Tx) -> None:
     names = "id, token_hash, name, group_names, uses_left, created, expires"
     known = current.execute("SELECT id, token_hash, '', '', -abs(uses_left), created, expires FROM invites")
     stage.executemany(f"INSERT OR IGNORE INTO invites ({names}) VALUES (?,?,?,?,?,?,?)", known)
-    query = "SELECT id FROM old_passwords"
-    stage.executemany("DELETE FROM old_passwords WHERE id = ?", {*stage.execute(query)} - {*current.execute(query)})
     # Older releases deleted a member's links with the member.
     gone = current.execute("SELECT member_id FROM log WHERE event IN ('member-removed', 'left')")
     stage.executemany("UPDATE invites SET uses_left = 0 WHERE member_id = ?", gone)

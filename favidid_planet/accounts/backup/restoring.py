@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from ...phrase import Phrase
 from ...private_files import private_file
 from ...settings import ENROLMENTS, read_value, written_values
 from ...store import dump, members
-from ...store.backup_file import Contents
+from ...store.backup_file import Contents, unique_stamp
 from ...store.database import Tx
 from .. import logo, site_settings
 from ..new_home import building_home, write_secret
@@ -56,7 +55,7 @@ def over_database(planet: Planet, stage: Tx, now: float, source: str, changing: 
         planet.database.check()
         restored = _replace(planet, stage, kept, changing or (lambda: planet.change(now, source)))
     except StoreDamaged:
-        aside = planet.database.set_aside(f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime(now))}-{os.urandom(2).hex()}")
+        aside = planet.database.set_aside(unique_stamp(now))
         write_secret(home)  # the record of spent nonces is lost, so every nonce must become void
         planet.database.create(stage)
         return _finish_new_database(planet, stage, aside, now, source)._replace(is_secret_new=True)

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 from ...accounts import groups
-from ...errors import InputError
-from ...hosting.gates import Gates
 from ...store import groups as stored
 from ..response import Response
 from .visit import Visit
@@ -17,10 +13,7 @@ def show(visit: Visit) -> Response:
         names = stored.names(tx)
         page = visit.listing(lambda window: names[window.offset : window.offset + window.limit])
         sizes = {name: stored.size(tx, name) for name in page.rows}
-    gates = []
-    with suppress(InputError):
-        gates = Gates(visit.planet, visit.change).listed()
-    return visit.show("admin_groups.html", groups=page, sizes=sizes, gates=gates)
+    return visit.show("admin_groups.html", groups=page, sizes=sizes, gates=visit.listed_gates() or [])
 
 
 def add(visit: Visit) -> Response:

@@ -80,7 +80,7 @@ def _selected(visit: Visit, tx: Tx, most: int) -> list[Member]:
 
 
 def _action(visit: Visit, tx: Tx) -> tuple[Callable[[Member], bool], Action]:
-    """Return whom the chosen action applies to, and the action. Owners are only ever changed one by one."""
+    """Return whom the chosen action applies to, and the action. Owners are ended, blocked and removed one by one."""
     name = visit.value("do")
     if name in ("add-group", "remove-group"):
         if (group := Directory(tx).find(visit.value("target"))) in (None, OWNER):

@@ -8,8 +8,6 @@ from contextlib import suppress
 
 from ...accounts import members, throttle
 from ...accounts.backup import writing
-from ...errors import InputError
-from ...hosting.gates import Gate, Gates
 from ...store import roster
 from ...store.database import Window
 from ...store.members import active_in, keys_of
@@ -24,7 +22,7 @@ def show(visit: Visit) -> Response:
     # The table of members used to be here, and links to it are in mails, bookmarks and owners' templates.
     if re.search(r"(^|&)(q|status|page)=", visit.request.environ.get("QUERY_STRING", "")):
         return admin_members.show(visit.at("admin/members"))
-    now, gates = visit.request.now, _gates(visit)
+    now, gates = visit.request.now, visit.listed_gates()
     with visit.planet.database.read() as tx:
         totals, last_backup = roster.totals(tx, now), writing.last_made(tx)
         few = {
@@ -51,13 +49,6 @@ def show(visit: Visit) -> Response:
         turned_away=limits,
         mistakes=visit.planet.settings.warnings,
     )
-
-
-def _gates(visit: Visit) -> list[Gate] | None:
-    """Return the gates, or None on a site that cannot have any, or whose list is unreadable."""
-    with suppress(InputError):
-        return Gates(visit.planet, visit.change).listed()
-    return None
 
 
 @functools.cache

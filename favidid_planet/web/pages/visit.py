@@ -16,7 +16,7 @@ from ...accounts.sessions import SignedIn, is_brief
 from ...errors import InputError, StoreError
 from ...features import hooks
 from ...hosting import monitor
-from ...hosting.gates import Gates
+from ...hosting.gates import Gate, Gates
 from ...phrase import Phrase
 from ...store.database import Tx, Window
 from ...store.groups import labels
@@ -149,6 +149,13 @@ class Visit:
 
     def _as_member(self) -> Member:
         return Member(self.member.id, self.member.name, self.member.status, self.member.groups, (), self.member.email)
+
+    def listed_gates(self) -> list[Gate] | None:
+        """Return the gates, or None on a site that cannot have any, or whose list is unreadable."""
+        try:
+            return Gates(self.planet, self.change).listed()
+        except InputError:
+            return None
 
     def _gate_problems(self) -> dict[str, object]:
         if not (self.planet.markers.stamp() and self.planet.home.docroot()):
