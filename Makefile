@@ -19,7 +19,7 @@ release: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python -m pip wheel -q --no-deps -w dist .
 	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) favidid.zip favidid-*.whl >SHA256SUMS
 
-test quick-test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched)
+test quick-test: $(TEST_VENV)/installed .wheels/fetched $(if $(shell command -v npm),.node/fetched .node/openid-client/fetched)
 	$(TEST_VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(SELECT)
 
 quick-test: SELECT = -m "not (apache or browser or database_server or slow)"
@@ -39,11 +39,13 @@ fuzz: $(TEST_VENV)/installed
 	$(TEST_VENV)/bin/favidid-planet bundle --wheels .wheels -o .wheels/both.zip >/dev/null
 	touch $@
 
-# DFOS's own library, which the tests hold ours against.
+# Other people's libraries, which the tests hold ours against: DFOS's own, and a client for OpenID Connect.
 .node/fetched: tests/dfos/upstream/package-lock.json
-	mkdir -p .node
-	cp tests/dfos/upstream/package*.json .node
-	cd .node && npm ci --silent --ignore-scripts --no-audit --no-fund
+.node/openid-client/fetched: tests/oidc/openid-client/package-lock.json
+.node/fetched .node/openid-client/fetched:
+	mkdir -p $(@D)
+	cp $(dir $^)package*.json $(@D)
+	cd $(@D) && npm ci --silent --ignore-scripts --no-audit --no-fund
 	touch $@
 
 lint: $(TEST_VENV)/installed

@@ -17,7 +17,7 @@ with pytest.MonkeyPatch.context() as patch:
         patch.setitem(sys.modules, name, None)
     import pymysql  # noqa: F401
 
-from tests.rig import apache, databases, hosting, mail  # noqa: E402
+from tests.rig import apache, databases, hosting, mail, oidc  # noqa: E402
 from tests.rig.planet import Home, LocalPlanet  # noqa: E402
 from tests.rig.released import Released  # noqa: E402
 from tests.rig.servers import PLANET, free_port, make_certificate, running, scripted  # noqa: E402
@@ -60,6 +60,11 @@ def _no_outside_host(monkeypatch):
         return resolve(host, *arguments, **options)
 
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
+
+
+@pytest.fixture(autouse=True)
+def _quick_rsa_keys(monkeypatch):
+    oidc.reuse_keys(monkeypatch)
 
 
 @pytest.fixture

@@ -42,6 +42,7 @@ def set_ends(change: Change, member: Member, ends: str | None) -> Member:
         return member
     member = member._replace(ends=ends, ends_at=_end_of(ends) if ends else NEVER)
     stored.set_ends(change.tx, member.id, ends, member.ends_at)
+    change.revoked.add(member.id)
     change.log("ends-changed", member.id, ends or "never")
     change.announce("ends-changed", member)
     return member

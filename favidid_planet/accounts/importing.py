@@ -51,7 +51,7 @@ def most_rows(planet: Planet) -> int:
 
 def preview(planet: Planet, listing: Listing, choices: Choices, questions: Questions, now: float) -> Plan:
     """Return what an import would do. Nothing is stored, so its links do not work."""
-    change = Change(DeferredTx(planet.database), now, "", set(), [], [])
+    change = Change(DeferredTx(planet.database), now, "", set(), [], [], set(), [])
     return _apply(change, planet.settings, everyone(change.tx), listing, choices, questions)
 
 
@@ -61,7 +61,7 @@ def run(planet: Planet, changing: Changing, listing: Listing, choices: Choices, 
         pass  # for who makes the change, and when
     for attempt in range(_TRIES):
         before, deferred = planet.database.query(everyone), DeferredTx(planet.database)
-        planned = origin._replace(tx=deferred, touched=set(), events=[])
+        planned = origin._replace(tx=deferred, touched=set(), events=[], revoked=set())
         plan = _apply(planned, planet.settings, before, listing, choices, questions)
         questions.require_answers()
         if not (attempt or all(each.result == "unchanged" for each in plan.outcomes)):
@@ -74,6 +74,7 @@ def run(planet: Planet, changing: Changing, listing: Listing, choices: Choices, 
                 deferred.store(change.tx)
                 change.touched.update(planned.touched & planet.markers.member_ids(change.tx, change.now))
                 change.events.extend(planned.events)
+                change.revoked.update(planned.revoked)
                 sent = (_mail_link(change, planet.settings, each) if choices.send else each for each in plan.outcomes)
                 return plan._replace(outcomes=list(sent))
     raise InputError(Phrase("members in the list were changed during the import. Try again."))

@@ -206,6 +206,7 @@ def remove_key(change: Change, member: Member, did: str) -> None:
     invites.end_made_with(change.tx, [did, member.id])
     delete_keyless(change.tx, member.id)
     members.set_joined(change.tx, member.id)
+    change.revoked.add(member.id)
     change.log("key-removed", member.id, did)
 
 
@@ -247,7 +248,9 @@ def set_groups(change: Change, member: Member, groups: Iterable[str]) -> Member:
     groups = clean_groups(groups)
     if groups != member.groups:
         members.add_groups(change.tx, member.id, {*groups} - {*member.groups})
-        members.remove_groups(change.tx, member.id, {*member.groups} - {*groups})
+        if lost := {*member.groups} - {*groups}:
+            members.remove_groups(change.tx, member.id, lost)
+            change.revoked.add(member.id)
         if OWNER in member.groups and OWNER not in groups:
             _end_links_made_by(change, member)  # or they could keep one that makes them owner again
         if OWNER in groups and OWNER not in member.groups:
@@ -296,6 +299,7 @@ def remove(change: Change, member: Member, *, is_refusal: bool = True) -> None:
 def _shut_out(change: Change, member: Member, is_refusal: bool = True) -> None:
     from ..store import old_passwords  # here, since a sign-in has no use for it
 
+    change.revoked.add(member.id)
     _end_links_made_by(change, member)
     old_passwords.delete(change.tx, member.id)
     if member.email:

@@ -7,13 +7,13 @@ from ..phrase import Phrase
 from ..settings import Settings
 from ..store import members as stored
 from ..store.members import Member
-from . import members, sessions
+from . import members, sessions, usernames
 from .planet import Change
 from .self_service import requiring_an_owner
 
 
 def merge(change: Change, settings: Settings, kept: Member, other: Member) -> Member:
-    """Give `kept` the keys, groups and log of `other`, and their address if `kept` has none. Then remove `other`."""
+    """Give `kept` the keys, groups and log of `other`, and an address or username that `kept` lacks. Remove `other`."""
     if kept.id == other.id:
         raise InputError(Phrase("Choose two different members."))
     if blocked := next((each for each in (kept, other) if each.status == "blocked"), None):
@@ -29,5 +29,7 @@ def merge(change: Change, settings: Settings, kept: Member, other: Member) -> Me
             kept = members.set_email(change, kept, other.email)
             if other.email_verified:
                 members.verify_email(change, kept)
+        if other.username and not kept.username:
+            usernames.set_username(change, kept, other.username)
         change.log("merged", kept.id, members.label(other))
     return stored.by_id(change.tx, kept.id) or kept

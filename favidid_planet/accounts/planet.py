@@ -10,16 +10,17 @@ from typing import NamedTuple
 from favidid_core.text import one_line
 
 from ..errors import SettingsError, StoreError
-from ..features import Feature, hooks
+from ..features import FEATURES, Feature, hooks
 from ..home import Home, how_to_add, settings_version
 from ..settings import Settings
-from ..store import expiring, log, meta
+from ..store import expiring, log, meta, schedule
 from ..store.database import Tx
 from ..store.engines import open_database
 from ..store.members import Member
 from .markers import Markers
 
 NEED_A_RESTART = ("domains", "database", "journal", "trusted_proxies", "docroot")
+EVERYONE = "*"  # in `Change.revoked`
 
 
 class Event(NamedTuple):
@@ -40,6 +41,8 @@ class Change(NamedTuple):
     touched: set[str]  # the members whose markers must be updated
     codes: list[str]  # the PlanetaryCodes that it knows, for markers that are named by a code
     events: list[Event]
+    revoked: set[str]  # the members who may have lost a session, a group or time
+    replaced: list[str]  # the ids of the sessions whose browser gets a new one
     actor_id: str | None = None  # the owner who makes it on the admin page
     key: str | None = None  # the key whose session makes it on a page, or that member's id if it has no key
     mount: str = ""  # the path of the app that serves that page, for links
@@ -81,6 +84,24 @@ class Planet:
             self.settings = self.home.settings = changed._replace(**kept)
         self.home.settings_version = version
 
+    def features_in_use(self, tx: Tx) -> list[Feature]:
+        """Return the features that are on, by a setting or by having data."""
+        return [
+            feature
+            for feature in FEATURES
+            if feature in self.settings.features or any(meta.has_rows(tx, table) for table in feature.tables)
+        ]
+
+    def features_due(self, now: float) -> list[Feature]:
+        """Return the features whose background work is due. One that its data switches on must have set a time."""
+        found = []
+        for feature in FEATURES:
+            if (feature.tables or feature in self.settings.features) and "background" in feature.hooks.split():
+                due = self.database.query(schedule.due_at, feature.name)
+                if not (due is None and feature.tables) and schedule.has_come(due, now):
+                    found.append(feature)
+        return found
+
     @contextmanager
     def change(self, now: float, source: str, *, durable: bool = True) -> Iterator[Change]:
         """Yield a write transaction, and keep the gates' markers in step with it. Every change goes through here."""
@@ -88,10 +109,12 @@ class Planet:
         with self.database.write(durable=durable or bool(self.markers.areas())) as tx:
             before, stamp = tx.total_changes, self.markers.stamp()
             was_in_step = stamp is None or meta.get(tx, stamp[0]) == stamp[1]
-            yield (change := Change(tx, now, source, set(), [], []))
+            yield (change := Change(tx, now, source, set(), [], [], set(), []))
             for event in change.events:
                 for feature in hooks("events", self.settings.features):
                     feature.handle(change, self.settings, event)
+            for feature in hooks("access", self.features_in_use(tx)) if change.revoked else ():
+                feature.review(change)
             if has_written := tx.total_changes != before:
                 change.touched.update(expiring.sweep(tx, now))
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.

@@ -16,7 +16,7 @@ from ..store.expiring import CLOCK_SLACK
 from ..store.members import Member
 from ..store.sessions import Session
 from ..store.sessions import SignedIn as SignedIn
-from .planet import Change, Planet
+from .planet import EVERYONE, Change, Planet
 from .tokens import marker_name, new_session_id, token_hash
 
 _CODE = re.compile(r"[0-9]{14}\.[A-Za-z0-9]{1,64}\.[0-9a-f]{64}")
@@ -147,6 +147,7 @@ def end_replaced(change: Change, codes: Iterable[str], spare: str = "") -> None:
 def end_replaced_by_hash(change: Change, hashed: str, spare: str = "") -> None:
     old = sessions.signed_in(change.tx, hashed, change.now)
     if old and old.session_id != spare:
+        change.replaced.append(old.session_id)
         _delete(change, old.session_id, old.id, "session-replaced")
 
 
@@ -212,6 +213,7 @@ def end(change: Change, session_id: str, member_id: str, event: str = "session-r
 
 def _delete(change: Change, session_id: str, member_id: str, event: str) -> None:
     sessions.delete(change.tx, session_id)
+    change.revoked.add(member_id)
     change.log(event, member_id, f"session {session_id}")
 
 
@@ -221,4 +223,5 @@ def end_all(change: Change, member_id: str | None) -> int:
     for session in live:
         end(change, session.id, session.member_id)
     sessions.delete_all(change.tx, member_id)  # also those that a later end date would bring back
+    change.revoked.add(member_id or EVERYONE)
     return len(live)

@@ -6,7 +6,7 @@ import os
 
 import click
 
-from ..features import BY_NAME, FEATURES
+from ..features import FEATURES
 from ..home import locate
 from . import admin, hosting, members, serve, storage
 from .output import Commands
@@ -14,18 +14,19 @@ from .output import Commands
 _HOME = (storage.init, storage.backup, storage.restore, serve.serve)
 _MEMBERS = (admin.invite, admin.invites_group, members.group, admin.sessions_group, admin.log)
 _HOSTING = (hosting.bundle, hosting.protect, hosting.unprotect, hosting.repair, hosting.cron, hosting.doctor)
+_OF_FEATURES = {each.command or each.name: each for each in FEATURES if "commands" in each.hooks.split()}
 
 
 class _WithFeatures(Commands):
     """Adds the command of each feature that has one, and imports it only when it is used."""
 
     def list_commands(self, context: click.Context) -> list[str]:
-        return sorted([*self.commands, *(feature.name for feature in FEATURES if "commands" in feature.hooks.split())])
+        return sorted([*self.commands, *_OF_FEATURES])
 
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
-        if not (module := name in BY_NAME and BY_NAME[name].hook("commands")):
+        if name not in _OF_FEATURES:
             return super().get_command(context, name)
-        group: click.Group = module.group
+        group: click.Group = _OF_FEATURES[name].hook("commands").group
         if "serve" not in self.commands:
             group.commands.pop("serve", None)
         return group

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import click
 
-from ..accounts import ending, members, merging
+from ..accounts import ending, members, merging, usernames
 from ..accounts.planet import Change
 from ..email_address import clean_email
 from ..errors import InputError
@@ -84,11 +84,12 @@ def add(
 @click.argument("member")
 @click.option("--email", metavar="ADDRESS", help="Their e-mail address, or none.")
 @click.option("--ends", metavar="DATE", help="Their last day with access, like 2027-12-31, or never.")
+@click.option("--username", metavar="NAME", help="The name by which apps know them. Nobody else ever gets it.")
 @json_option
-def set_details(member: str, email: str | None, ends: str | None, as_json: bool) -> None:
+def set_details(member: str, email: str | None, ends: str | None, username: str | None, as_json: bool) -> None:
     """Change a member's details."""
-    if email is None and ends is None:
-        raise click.UsageError("Give --email, --ends or both.")
+    if email is None and ends is None and username is None:
+        raise click.UsageError("Give --email, --ends or --username.")
     said = []
     with open_change(planet := open_planet()) as change:
         found = members.find(change.tx, member)
@@ -100,6 +101,9 @@ def set_details(member: str, email: str | None, ends: str | None, as_json: bool)
         if ends is not None:
             found = ending.set_ends_safely(change, planet.settings, found, ending.clean_date(ends))
             said.append(f"access up to and including {found.ends}" if found.ends else "no end date")
+        if username is not None:
+            found = usernames.set_username(change, found, username)
+            said.append(f"the username {found.username}")
     if as_json:
         print_json(member_json(found))
     else:

@@ -17,12 +17,10 @@ import click
 from favidid_core import FaviDiDError
 from favidid_core.text import one_line
 
-from ..accounts import background
 from ..accounts.invites import Link
 from ..accounts.planet import Change, Planet
 from ..errors import InputError, StoreError
 from ..hosting import resync
-from ..store import schedule
 from ..store.members import Member
 
 SOURCE = "command"
@@ -84,8 +82,8 @@ def open_planet(*, checks_gates: bool = False) -> Planet:
 
 def do_background_work(planet: Planet) -> None:
     with suppress(StoreError):  # the command itself has reported that
-        if planet.settings.has_hook("background") and planet.database.query(schedule.is_due, time.time()):
-            for problem in background.run(planet):
+        for feature in planet.features_due(time.time()):
+            if problem := feature.hook("background").run(planet, 0):
                 click.echo(one_line(f"Warning: {problem}"), err=True)
 
 
@@ -105,7 +103,7 @@ def link_json(link: Link) -> dict[str, object]:
 
 def member_json(member: Member) -> dict[str, object]:
     shown = {name: getattr(member, name) for name in ("id", "name", "status", "groups", "keys", "email", "ends")}
-    return {**shown, "email_verified": bool(member.email_verified)}
+    return {**shown, "email_verified": bool(member.email_verified), "username": member.username}
 
 
 def print_json(value: object) -> None:

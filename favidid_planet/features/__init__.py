@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 class Feature(NamedTuple):
     name: str  # of its folder, its command and its kind of key
     hooks: str  # the modules in its folder that the login calls
-    settings: str  # the prefix of its settings
+    settings: str | tuple[()] = ()  # the prefix of its settings, if it has any
     method: str = ""  # the word in `methods` that switches it on. Without one, the setting `name` does
+    tables: tuple[str, ...] = ()  # for a feature with no setting: it is on while one of these has a row
+    command: str = ""  # if that is not its name
     extra: str = ""  # that installs what it `needs`
     needs: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()  # the prefixes of its routes
@@ -57,7 +59,7 @@ FEATURES: tuple[Feature, ...] = (
         settings="did_auth_",
         method="did-auth",
         extra="ethr",
-        needs=("coincurve", "Crypto"),
+        needs=("coincurve",),
         paths=("/Favicond_/favidid/did-auth/", "/Favicond_/favidid/account/add-wallet"),
         keys=("did:ethr:", "0x"),
         private_files=("did-auth.key",),
@@ -67,6 +69,13 @@ FEATURES: tuple[Feature, ...] = (
         hooks="settings routes pages addresses events background doctor commands setup",
         settings="mail",
         paths=("/Favicond_/favidid/mail/", "/Favicond_/favidid/account/email", "/Favicond_/favidid/admin/mail"),
+    ),
+    Feature(
+        "oidc",
+        hooks="routes pages access background doctor commands restore bundle",
+        tables=("oidc_apps", "oidc_grants", "oidc_logouts"),
+        command="apps",
+        paths=("/Favicond_/favidid/oidc/", "/Favicond_/favidid/account/apps", "/Favicond_/favidid/admin/apps"),
     ),
 )
 BY_NAME = {feature.name: feature for feature in FEATURES}

@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Collection, Iterator
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import favidid_core
 from favidid_core.wire import FEATURES as PLANET_JSON
@@ -50,16 +51,19 @@ def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Colle
     if os.path.exists(path) and os.path.getsize(path) and not zipfile.is_zipfile(path):
         raise InputError(f"{path} exists and is not a zip, so it is not overwritten. Choose another name.")
     version = metadata.version("favidid")
-    features = [feature for feature in FEATURES if feature.extra in extras or "all" in extras]
-    # The features' binaries are too large to have twice.
-    arches = [arch] if arch else ["x86_64"] if features else list(wheels.ARCHITECTURES)
+    features = [feature for feature in FEATURES if feature.extra in ("", *extras) or "all" in extras]
+    # The extras' binaries are too large to have twice.
+    arches = [arch] if arch else ["x86_64"] if any(each.extra for each in features) else list(wheels.ARCHITECTURES)
+    bundling = hooks("bundle", features)
+    libraries = _trimmed(_all_libraries(arches, extras, cache), bundling)
     facts = {"version": version, "layout": LAYOUT, "mode": mode, "docroot": docroot, "arch": ", ".join(arches)}
-    private = {**_all_libraries(arches, extras, cache), **dict(_own_files(version)), **dict(_starters())}
+    private = {**libraries, **dict(_own_files(version)), **dict(_starters())}
     private[BUNDLE_FILE] = json.dumps(facts, indent=1).encode() + b"\n"
     files = {f"favidid/{name}": private[name] for name in sorted(private)}
     files.update((public + name, data) for name, data in _public(mode, depth=public.count("/") - 1))
-    for feature in hooks("bundle", features):
-        feature.adjust(files, site=public.removesuffix(PREFIX[1:]))
+    for feature in bundling:
+        if hasattr(feature, "adjust"):
+            feature.adjust(files, site=public.removesuffix(PREFIX[1:]))
     # Last, since its new date makes Passenger start again.
     files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
     _pack(path, files, launcher=public + "favidid")
@@ -77,13 +81,23 @@ def _validated_docroot(docroot: str) -> str:
 
 
 def _all_libraries(arches: list[str], extras: Collection[str], cache: Path) -> dict[str, bytes]:
-    """Return the libraries' files. PyNaCl's binary has one name for every CPU, so ARM's gets a folder of its own."""
+    """Return the libraries' files. PyNaCl's and PyCryptodome's binaries have one name for every CPU."""
     files = dict(_libraries(arches[0], extras, cache))
     if len(arches) > 1:
         arm = dict(_libraries("aarch64", extras, cache))
         files = {**arm, **files, "lib/nacl/aarch64/_sodium.abi3.so": arm["lib/nacl/_sodium.abi3.so"]}
         files["lib/nacl/__init__.py"] += _LOOK_FOR_ARM
+        for name in filter(re.compile(r"lib/Crypto/.*\.abi3\.so").fullmatch, arm):
+            files[name.replace(".abi3", "")] = arm[name]  # PyCryptodome tries this name if the other does not load
     return files
+
+
+def _trimmed(files: dict[str, bytes], features: list[Any]) -> dict[str, bytes]:
+    """Leave out the modules of PyCryptodome that no feature names, since all of it is megabytes."""
+    used = {module for feature in features for module in getattr(feature, "CRYPTO_MODULES", "").split()}
+    crypto = (name for name in files if name.startswith("lib/Crypto/"))
+    unused = {name for name in crypto if name.removeprefix("lib/Crypto/").partition(".")[0] not in used}
+    return {name: data for name, data in files.items() if name not in unused}
 
 
 def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:

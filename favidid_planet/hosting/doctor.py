@@ -40,7 +40,7 @@ def run_checks(planet: Planet, changing: Changing, *, site_is_up: bool = False) 
         found += doctor_files.exposure(planet, can_request=False)
     except StoreError as error:  # such as a disk with room for the first write alone
         return [*found, failure("database", Phrase("Nobody can sign in."), error)]
-    for feature in hooks("doctor", planet.settings.features):
+    for feature in hooks("doctor", planet.database.query(planet.features_in_use)):
         found += feature.findings(planet)
     if planet.home.docroot():
         try:

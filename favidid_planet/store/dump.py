@@ -19,8 +19,12 @@ from .schema import MIGRATIONS, blob_columns, migrate, table_names
 Row = tuple[str, dict[str, Any]]
 
 _BATCH = 500
-# A restore must revive no spent nonce, handoff or code, and send no mail again.
-_NOT_BACKED_UP = ("spent_nonces", "attempts", "handoffs", "mail_codes", "outbox", "mail_sends")
+# A restore must revive no spent nonce, handoff, code or app's token, and send nothing again.
+_NOT_BACKED_UP = (
+    *("spent_nonces", "attempts", "handoffs"),
+    *("mail_codes", "outbox", "mail_sends"),
+    *("oidc_grants", "oidc_tokens", "oidc_logouts"),
+)
 _NUMBERED = ("log", "outbox")  # each engine numbers their rows itself, in the order in which they come
 
 

@@ -25,6 +25,7 @@ class Member(NamedTuple):
     ends: str | None = None  # their last day with access, as YYYY-MM-DD
     ends_at: int = NEVER  # when that day is over
     last_seen: int = 0  # their last sign-in, to the hour
+    username: str | None = None  # by which apps know them
 
     def has_ended(self, now: float) -> bool:
         return now >= self.ends_at
@@ -50,7 +51,7 @@ class Key(NamedTuple):
 _SELECT = """SELECT id, name, status,
     (SELECT group_concat(g.name, ' ') FROM member_groups g WHERE g.member_id = members.id),
     (SELECT group_concat(did, ' ') FROM member_keys WHERE member_id = members.id),
-    email, email_verified, has_joined, locale, ends, ends_at, last_seen
+    email, email_verified, has_joined, locale, ends, ends_at, last_seen, username
     FROM members """
 
 
@@ -189,8 +190,8 @@ def insert_key(tx: Tx, member_id: str, key: Key) -> None:
 
 
 def absorb(tx: Tx, kept: Member, other: Member) -> None:
-    """Give one member the keys and the log of another, and the name by which a list knows them."""
-    for table in ("member_keys", "log", "old_users"):
+    """Give one member the keys, the log and the usernames of another, and the name by which a list knows them."""
+    for table in ("member_keys", "log", "old_users", "usernames"):
         tx.execute(f"UPDATE {table} SET member_id = ? WHERE member_id = ?", (kept.id, other.id))
     tx.execute("UPDATE log SET actor_id = ? WHERE actor_id = ?", (kept.id, other.id))
     (listed_as,) = tx.execute("SELECT listed_as FROM members WHERE id = ?", (other.id,)).fetchone()

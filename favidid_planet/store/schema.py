@@ -226,6 +226,63 @@ MIGRATIONS: list[list[str]] = [
             member_id TEXT NOT NULL,
             PRIMARY KEY (name_hash, fingerprint))""",
     ],
+    [
+        "ALTER TABLE members ADD COLUMN username TEXT",
+        # Every username that was ever given. A row outlives its member, so it has only the hash of their name.
+        "CREATE TABLE usernames (name_hash TEXT NOT NULL PRIMARY KEY, member_id TEXT NOT NULL)",
+        """CREATE TABLE oidc_apps (
+            id TEXT NOT NULL PRIMARY KEY,
+            name TEXT NOT NULL,
+            secret_hash TEXT,
+            redirect_uris TEXT NOT NULL,
+            group_names TEXT NOT NULL,
+            url TEXT NOT NULL,
+            post_logout_uris TEXT NOT NULL,
+            backchannel_uri TEXT NOT NULL)""",
+        """CREATE TABLE oidc_keys (
+            id TEXT NOT NULL PRIMARY KEY,
+            modulus TEXT NOT NULL,
+            private_part TEXT,
+            created INTEGER NOT NULL,
+            retired INTEGER)""",
+        # No foreign keys: a grant outlives its app, member and session until the app's logout has been queued.
+        """CREATE TABLE oidc_grants (
+            id TEXT NOT NULL PRIMARY KEY,
+            app_id TEXT NOT NULL,
+            member_id TEXT NOT NULL,
+            session_id TEXT NOT NULL,
+            sid TEXT NOT NULL,
+            scope TEXT NOT NULL,
+            claims TEXT NOT NULL,
+            nonce TEXT NOT NULL,
+            redirect_uri TEXT NOT NULL,
+            code_challenge TEXT NOT NULL,
+            auth_time INTEGER NOT NULL,
+            amr TEXT NOT NULL,
+            created INTEGER NOT NULL,
+            expires INTEGER NOT NULL,
+            family_hash TEXT,
+            refresh_hash TEXT)""",
+        "CREATE INDEX grants_by_member ON oidc_grants (member_id)",
+        "CREATE INDEX grants_by_family ON oidc_grants (family_hash)",
+        "CREATE INDEX grants_by_expiry ON oidc_grants (expires)",
+        """CREATE TABLE oidc_tokens (
+            id TEXT NOT NULL PRIMARY KEY,
+            grant_id TEXT NOT NULL REFERENCES oidc_grants (id) ON DELETE CASCADE,
+            scope TEXT NOT NULL,
+            created INTEGER NOT NULL,
+            expires INTEGER NOT NULL)""",
+        "CREATE INDEX tokens_by_grant ON oidc_tokens (grant_id)",
+        """CREATE TABLE oidc_logouts (
+            id TEXT NOT NULL PRIMARY KEY,
+            app_id TEXT NOT NULL,
+            member_id TEXT NOT NULL,
+            uri TEXT NOT NULL,
+            due INTEGER NOT NULL,
+            tries INTEGER NOT NULL,
+            answer TEXT NOT NULL)""",
+        "CREATE INDEX logouts_by_time ON oidc_logouts (due)",
+    ],
 ]
 
 

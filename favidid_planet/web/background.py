@@ -1,4 +1,4 @@
-"""Starting the background work from a request, without making its visitor wait."""
+"""Starting work that no visitor should wait for, such as sending mail. Any request does that when it is due."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import threading
 import time
 from contextlib import suppress
 
-from ..accounts import background
 from ..accounts.planet import Planet
 from ..errors import StoreError
+from ..features import Feature
 from ..store import schedule
 from .request import Request
 
@@ -18,20 +18,18 @@ _PATIENCE = 2 * schedule.LONGEST_WAIT  # seconds for which a thread waits for mo
 _PATIENCE_UNDER_CGI = 60  # seconds; a host counts each process
 
 
-def start_if_due(planet: Planet, request: Request) -> None:
+def start(planet: Planet, request: Request, feature: Feature) -> None:
     try:
-        if not planet.database.query(schedule.is_due, request.now):
-            return
         if request.environ.get("wsgi.run_once") and hasattr(os, "fork"):
-            _fork(planet)
+            _fork(planet, feature)
         else:
-            threading.Thread(target=_work, args=(planet, _PATIENCE), name="favidid", daemon=True).start()
-    except (StoreError, OSError, RuntimeError) as error:
+            threading.Thread(target=_work, args=(planet, feature, _PATIENCE), name="favidid", daemon=True).start()
+    except (OSError, RuntimeError) as error:
         # At the host's limit of processes, a later request tries again.
         request.report(f"The background work could not start. {error}")
 
 
-def _fork(planet: Planet) -> None:
+def _fork(planet: Planet, feature: Feature) -> None:
     """Work in a process of its own. The web server waits until every process has closed the response."""
     planet.database.close()
     if os.fork():
@@ -42,13 +40,13 @@ def _fork(planet: Planet) -> None:
         for descriptor in range(3):
             os.dup2(nothing, descriptor)
         os.closerange(3, 1024)
-        _work(planet, _PATIENCE_UNDER_CGI)
+        _work(planet, feature, _PATIENCE_UNDER_CGI)
     finally:
         os._exit(0)
 
 
-def _work(planet: Planet, patience: float) -> None:
+def _work(planet: Planet, feature: Feature, patience: float) -> None:
     time.sleep(_HEAD_START)
     with suppress(StoreError):  # the next request reports that, and starts the work again
-        background.run(planet, patience)
+        feature.hook("background").run(planet, patience)
     planet.database.close()

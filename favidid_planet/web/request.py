@@ -181,7 +181,7 @@ class Request:
         return int(length) if length.isascii() and length.isdigit() and len(length) <= 30 else None
 
     def measure_body(self) -> int | None:
-        """Return the body's length. A chunked POST is read for that, and then only `read_json` can have it."""
+        """Return the body's length. A chunked POST is read for that, and then only `read_body` can have it."""
         chunked = self.method == "POST" and self.header("Transfer-Encoding") and not self.environ.get("CONTENT_LENGTH")
         if not (chunked and self.environ.get("wsgi.input_terminated")):
             return self.body_length
@@ -191,11 +191,19 @@ class Request:
             return None
         return len(self._chunked)
 
+    def read_body(self) -> bytes | None:
+        """Return the body, or None if it was cut short. Call it once."""
+        try:
+            body: bytes = self._chunked or self.environ["wsgi.input"].read(self.body_length or 0)
+        except Exception:  # each server has its own errors for that
+            return None
+        return body if len(body) >= (self.body_length or 0) else None
+
     def read_json(self) -> object:
         """Return the parsed body, or None if it is not valid JSON. Call it once."""
         try:
-            return read_json(self._chunked or self.environ["wsgi.input"].read(self.body_length or 0))
-        except Exception:  # each server has its own errors for a body that is cut short
+            return read_json(self.read_body() or b"")
+        except ValueError:
             return None
 
     def form_field(self, name: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+from contextlib import suppress
 from importlib import import_module
 from typing import cast
 
@@ -61,10 +62,8 @@ def answer(planet: Planet, request: Request) -> Response:
         response = unavailable(request, error)
     except BadForm as error:
         response = _TOO_LARGE if error.too_large else _CUT_OFF
-    if planet.settings.has_hook("background") and response.status != 503 and not _is_cheap(request):
-        from .background import start_if_due
-
-        start_if_due(planet, request)
+    if response.status != 503 and not _is_cheap(request):
+        _start_background_work(planet, request)
     if request.not_before:
         time.sleep(max(0, request.not_before - time.monotonic()))
     if not response.cause:
@@ -72,6 +71,14 @@ def answer(planet: Planet, request: Request) -> Response:
     from .refusals import as_error_page
 
     return as_error_page(planet, request, response)
+
+
+def _start_background_work(planet: Planet, request: Request) -> None:
+    with suppress(StoreError):  # a request that needs the database reports that
+        for feature in planet.features_due(time.time()):  # each apart, so that none waits for another
+            from .background import start
+
+            start(planet, request, feature)
 
 
 def _is_cheap(request: Request) -> bool:

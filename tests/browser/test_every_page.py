@@ -9,6 +9,7 @@ import pytest
 
 from favidid_edge.cli import main
 from tests.rig.browser import SCREENS, SCREENSHOTS, look
+from tests.rig.oidc import App
 from tests.rig.planet import invoke
 from tests.rig.signer import Key
 
@@ -163,6 +164,8 @@ def test_translation_fits_a_phone(person, site, locale):
         "admin/import",
         "admin/invites",
         "admin/site",
+        "admin/apps",
+        f"admin/apps/app?app={App(site).id}",
         "admin/doctor",
     ):
         olga.open(page)

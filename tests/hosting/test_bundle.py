@@ -25,7 +25,7 @@ def test_zip_is_small_and_has_binaries_for_each_python(zips, arch):
     assert path.stat().st_size <= 6_000_000
     binaries = {name.removeprefix("favidid/lib/") for name in modes(path) if name.endswith(".so")}
     backends = {f"_cffi_backend.cpython-3{minor}-{arch}-linux-gnu.so" for minor in range(9, 15)}
-    assert binaries == {"nacl/_sodium.abi3.so", *backends}
+    assert binaries == {"nacl/_sodium.abi3.so", "Crypto/Math/_nat.abi3.so", "Crypto/Util/_cpuid_c.abi3.so", *backends}
     with zipfile.ZipFile(path) as archive:
         machines = {archive.read("favidid/lib/" + name)[18] for name in binaries}
     assert machines == {{"x86_64": 62, "aarch64": 183}[arch]}  # in the ELF header
@@ -37,6 +37,7 @@ def test_zip_with_no_options_is_for_both_cpus(zips, tmp_path):
         both.extractall()
         assert {*modes(zips("cgi", "--arch", "x86_64")), *arm.namelist()} < {*both.namelist()}
         binary = arm.read("favidid/lib/nacl/_sodium.abi3.so")
+        assert both.read("favidid/lib/Crypto/Math/_nat.so") == arm.read("favidid/lib/Crypto/Math/_nat.abi3.so")
     script = """if 1:
         import importlib.util, os, sys, types; sys.path.insert(0, "favidid/lib")
         os.uname = lambda: types.SimpleNamespace(machine="aarch64")

@@ -77,9 +77,7 @@ def test_two_hundred_invites_at_fifty_an_hour_survive_kill_9(site, smtp):
     per_hour = [len(smtp.mails)]
     for hour in range(1, 8):
         for table, column in (("mail_sends", "created"), ("outbox", "due"), ("meta", "value")):
-            site.sql(
-                f"UPDATE {table} SET {column} = {column} - 3601" + " WHERE name = 'background-due'" * (table == "meta")
-            )
+            site.sql(f"UPDATE {table} SET {column} = {column} - 3601" + " WHERE name = 'mail-due'" * (table == "meta"))
         if hour in (1, 3):
             tenth = len(smtp.mails) + 10
             smtp.is_stalled, smtp.stall = False, lambda mail, at=tenth: len(smtp.mails) == at
@@ -137,9 +135,9 @@ def test_owners_hear_once_of_a_gate_that_is_found_open(site, smtp, finder):
     site.put("members/.htaccess", "")
     for _ in range(2):
         if finder == "a visit":  # an hour later
-            site.sql("DELETE FROM meta WHERE name IN ('background-due', 'mail-checked')")
+            site.sql("DELETE FROM meta WHERE name IN ('mail-due', 'mail-checked')")
             site.get(BASE + "login", headers=HTML)
-            until(lambda: site.sql("SELECT value FROM meta WHERE name = 'background-due'") and not senders(site))
+            until(lambda: site.sql("SELECT value FROM meta WHERE name = 'mail-due'") and not senders(site))
         elif finder == "the admin page":
             site.get(BASE + "admin", owner, HTML)
         else:

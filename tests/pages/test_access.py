@@ -13,6 +13,7 @@ from favidid_planet.web.pages.access import form_route, page_route
 from favidid_planet.web.response import as_text
 from favidid_planet.web.route import Who
 from tests.rig.mail import join_senders
+from tests.rig.oidc import App
 from tests.rig.pages import (
     ADMIN,
     BASE,
@@ -36,6 +37,7 @@ EVERYDAY = {
     "logout",
     "handoff",
     *(f"account/{name}" for name in ("rename", "rename-key", "end-session", "end-other-sessions")),
+    "account/apps/end",
 }
 
 
@@ -55,8 +57,9 @@ def _with_mail(request):
 
 
 @pytest.fixture
-def every_route():
-    """Asks `_with_mail` to switch mail on."""
+def every_route(request):
+    """Adds an app, and asks `_with_mail` to switch mail on."""
+    App(request.getfixturevalue("either" if "either" in request.fixturenames else "planet"))
 
 
 def form_for(page, planet, tab):
@@ -99,6 +102,8 @@ def form_for(page, planet, tab):
         (users := folder.parent / "users").write_text("")
         (folder.parent / "old/.htaccess").write_text(f"AuthType Basic\nAuthUserFile {users}\nRequire valid-user\n")
         more = {"path": "/old"}
+    if "apps" in page:
+        App(planet).sign_in(tab.code)
     if page == "admin/member/send-link":
         planet.run("members", "set", "Bo", "--email", "bo@example.org")
     if page == "account/email/confirm":
@@ -135,6 +140,9 @@ def form_for(page, planet, tab):
         "feature": "mail",
         "mail_limit": "7",
         "copy": "copy.backup",
+        "username": "changed",
+        "app": "Wiki",
+        "redirect_uris": "https://changed.example.org/",
         **more,
     }
 

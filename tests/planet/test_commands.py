@@ -87,6 +87,7 @@ def test_members_list_has_the_promised_shape(planet):
             "email": None,
             "email_verified": False,
             "ends": None,
+            "username": None,
         }
     ]
     assert planet.run("members", "list").splitlines()[1].split() == [

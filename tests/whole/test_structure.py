@@ -45,17 +45,19 @@ def test_few_files_of_the_login_name_a_feature():
         for path in sorted(PLANET.rglob("*"))
         if path.is_file()
         and not {"features", "locale", "__pycache__"} & {*path.relative_to(PLANET).parts}
-        and re.search(r"(?i)dfos|relay|wallet|\bethr|\bdid.auth", path.read_text(encoding="utf-8"))
+        and re.search(r"(?i)dfos|relay|wallet|\bethr|\bdid.auth|oidc|openid", path.read_text(encoding="utf-8"))
     ]
     in_pages = ["web/pages/static/style.css", "web/pages/templates/earlier_sentences.html"]
-    assert naming == ["hosting/wheels.txt", "store/schema.py", *in_pages]
+    assert naming == ["hosting/wheels.txt", "store/dump.py", "store/schema.py", *in_pages]
 
 
 def test_each_folder_has_its_row_and_each_row_its_hooks():
     assert sorted(path.parent.name for path in PLANET.glob("features/*/__init__.py")) == sorted(NAMES)
     for feature in FEATURES:
         assert all((PLANET / "features" / feature.name / f"{hook}.py").is_file() for hook in feature.hooks.split())
-        assert all(name.startswith(feature.settings) for name in feature.hook("settings").SETTINGS._fields)
+        names = feature.hook("settings").SETTINGS._fields if feature.settings else ()
+        assert all(name.startswith(feature.settings) for name in names)
+        assert bool(names) != bool(feature.tables)
 
 
 def run_with(source, script, *arguments):
@@ -83,7 +85,11 @@ def test_login_works_without_a_features_folder_and_row(planet, tmp_path, deleted
     planet.configure(
         domains="example.com",
         methods=", ".join(["favidid", *(each.method for each in others if each.method)]),
-        **{each.name: "sendmail" if each.name == "mail" else "yes" for each in others if not each.method},
+        **{
+            each.name: "sendmail" if each.name == "mail" else "yes"
+            for each in others
+            if each.settings and not each.method
+        },
     )
     shutil.copytree(PLANET, package := tmp_path / "source/favidid_planet")
     for name in deleted:
@@ -94,7 +100,8 @@ def test_login_works_without_a_features_folder_and_row(planet, tmp_path, deleted
     assert source.startswith(str(package))
     assert (statuses, errors) == ([200] * 8, "")
     assert "Olga" in admin
-    assert {name for name in NAMES if f"\n  {name} " in usage} == {"dfos", "relay", "mail"} - {*deleted}
+    listed = {each.name for each in FEATURES if f"\n  {each.command or each.name} " in usage}
+    assert listed == {"dfos", "relay", "mail", "oidc"} - {*deleted}
 
 
 def imports_by_module():
@@ -122,8 +129,9 @@ def test_no_imports_go_in_a_circle():
     assert {"favidid_planet.web.pages.table", "favidid_planet.features.wallet.routes", "favidid_planet.web.gate"} <= (
         graph["favidid_planet.web.routes"]
     )
-    # The one call back: a change passes its events to a feature, which then makes changes of its own.
-    graph["favidid_planet.accounts.planet"].remove("favidid_planet.features.mail.events")
+    # The only calls back: a change is passed to a feature, which then makes changes of its own.
+    for hook in ("mail.events", "oidc.access"):
+        graph["favidid_planet.accounts.planet"].remove(f"favidid_planet.features.{hook}")
     graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which names the circle
 
 

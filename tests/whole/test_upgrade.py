@@ -81,7 +81,7 @@ def assert_everyone_has_their_access(planet, old):
 
 def as_released(planet):
     """Return the lists without the fields that were added since."""
-    added = {"email": None, "email_verified": False, "ends": None}.items()
+    added = {"email": None, "email_verified": False, "ends": None, "username": None}.items()
     return [[{k: v for k, v in row.items() if (k, v) not in added} for row in planet.json(*each)] for each in LISTS]
 
 

@@ -14,12 +14,12 @@ from ...ini import with_values
 from ...phrase import Phrase
 from ...private_files import private_file
 from ...settings import ENROLMENTS, read_value, written_values
-from ...store import dump, members
+from ...store import dump, members, usernames
 from ...store.backup_file import Contents, unique_stamp
 from ...store.database import Tx
 from .. import logo, site_settings
 from ..new_home import building_home, write_secret
-from ..planet import Change, Changing, Planet
+from ..planet import EVERYONE, Change, Changing, Planet
 from .writing import keep_copy
 
 _OF_FEATURES = {name for feature in FEATURES for name in feature.private_files}
@@ -127,6 +127,7 @@ def _replace(planet: Planet, stage: Tx, kept: str, changing: Changing) -> Restor
             write_secret(planet.home.path)
         if dump.same_planet(stage, change.tx):
             dump.drop_ended_tokens(stage, change.tx)
+            usernames.keep_later_changes(stage, change.tx)
             for feature in hooks("restore"):
                 feature.keep_later_changes(stage, change.tx)
             current = {member.id: member for member in members.everyone(change.tx)}
@@ -138,6 +139,7 @@ def _replace(planet: Planet, stage: Tx, kept: str, changing: Changing) -> Restor
 
 def _log_restore(planet: Planet, change: Change) -> None:
     change.touched.update(planet.markers.member_ids(change.tx, change.now))
+    change.revoked.add(EVERYONE)
     change.log("restored", None)
 
 

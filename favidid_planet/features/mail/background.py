@@ -29,7 +29,7 @@ def run(planet: Planet, patience: float) -> str:
                 problem = delivery.deliver(planet, slot, Priority.DOUBTFUL) if number else ""
                 break
             problem = _work(planet, slot, patience) or problem
-        if not planet.database.query(schedule.is_due, time.time()):
+        if not planet.database.query(schedule.is_due, "mail", time.time()):
             break
     return problem and f"Mail was not sent, and stays in the outbox. {problem}"
 
@@ -44,7 +44,7 @@ def _work(planet: Planet, slot: str, patience: float) -> str:
         with planet.change(now := time.time(), "") as change:
             due = delivery.next_due(change.tx, planet, now)
             next_check = int(meta.get(change.tx, _CHECKED) or 0) + HOUR
-            schedule.set_due(change.tx, min(next_check, due or next_check))
+            schedule.set_due(change.tx, "mail", min(next_check, due or next_check))
         if due is None or due > now + patience or not _wait_until_due(planet, deadline):
             return problem
 
@@ -56,7 +56,7 @@ def _wait_until_due(planet: Planet, deadline: float) -> bool:
             time.sleep(1)
             if Home(planet.home.path).settings.of(MailSettings) != planet.settings.of(MailSettings):
                 break
-            if planet.database.query(schedule.is_due, time.time()):
+            if planet.database.query(schedule.is_due, "mail", time.time()):
                 return True
     return False
 

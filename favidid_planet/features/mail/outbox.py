@@ -56,7 +56,7 @@ def add(tx: Tx, mail: Mail, now: float, delay: int = 0) -> None:
     stored["details"] = json.dumps(mail.details)
     del stored["id"]
     tx.execute(f"INSERT INTO outbox ({', '.join(stored)}) VALUES ({','.join('?' * len(stored))})", [*stored.values()])
-    schedule.set_due(tx, now)
+    schedule.set_due(tx, "mail", now)
 
 
 def due(tx: Tx, now: float, lowest: int, most: int = 1) -> list[Mail]:
@@ -102,7 +102,7 @@ def retry(tx: Tx, now: float, *, failed_too: bool) -> None:
         # Not the codes, for which nobody is waiting any more.
         query = "UPDATE outbox SET state = 'waiting', due = ?, created = ? WHERE state = 'failed' AND priority > ?"
         tx.execute(query, (int(now), int(now), int(Priority.DOUBTFUL)))
-    schedule.set_due(tx, now)
+    schedule.set_due(tx, "mail", now)
 
 
 def unsent(tx: Tx, window: Window) -> list[Mail]:

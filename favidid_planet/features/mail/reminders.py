@@ -18,7 +18,7 @@ _AT_ONCE = 1000  # so that the write lock is soon free again. The rest follow wi
 
 def reschedule(change: Change, member: Member) -> None:
     if 0 < member.ends_at - change.now <= _NOTICE:
-        schedule.set_due(change.tx, change.now)
+        schedule.set_due(change.tx, "mail", change.now)
 
 
 def queue(planet: Planet) -> None:

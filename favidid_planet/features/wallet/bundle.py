@@ -1,11 +1,6 @@
-"""What wallets change in the zip."""
+"""What wallets need in the zip: Keccak."""
 
-import re
-
-_UNUSED = re.compile(r"favidid/lib/Crypto/(?!(__init__|Hash/(__init__|_?keccak)|Util/_\w+)\.(py|abi3\.so)$)")
-
-
-def adjust(files: dict[str, bytes], site: str) -> None:
-    """Leave out all of PyCryptodome but Keccak."""
-    for name in list(filter(_UNUSED.match, files)):
-        del files[name]
+CRYPTO_MODULES = """
+    __init__ Hash/__init__ Hash/keccak Hash/_keccak Util/__init__ Util/_bytes Util/_cpu_features
+    Util/_cpuid_c Util/_file_system Util/_raw_api Util/_raw_api_ffi Util/_threads Util/_typing
+"""

@@ -7,6 +7,7 @@ from favidid_core.wire import LOGIN_PATH
 
 from ...accounts import members, self_service
 from ...errors import InputError
+from ...features import hooks
 from ...phrase import Phrase
 from ...store import invites, sessions
 from ...store.members import keys_of
@@ -24,6 +25,10 @@ def show(visit: Visit) -> Response:
         disclosed = members.claims_by_key(tx, keys)
         live = visit.listing(lambda window: sessions.newest(tx, visit.request.now, window, visit.member.id))
         current = sessions.by_id(tx, visit.member.session_id)
+        of_features: dict[str, object] = {}
+        for feature in hooks("pages", visit.planet.features_in_use(tx)):
+            if hasattr(feature, "account_variables"):
+                of_features.update(feature.account_variables(tx, record, visit.request.now))
     added = next((key for key in keys if key.invite_id == visit.value("added")), None)
     return visit.show(
         "account.html",
@@ -35,6 +40,7 @@ def show(visit: Visit) -> Response:
         ends=record.ends,
         has_way_back=members.has_way_back(visit.planet.settings, record),
         landing=landing(visit.planet, visit.request.mount, visit.member.groups),
+        **of_features,
     )
 
 

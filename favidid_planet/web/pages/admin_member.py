@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...accounts import ending, invites, members, merging, sessions
+from ...accounts import ending, invites, members, merging, sessions, usernames
 from ...accounts.groups import Directory
 from ...accounts.planet import Change
 from ...accounts.self_service import requiring_an_owner
@@ -81,6 +81,9 @@ remove_key = _form("key-removed", _remove_key)
 rename = _form("saved", _rename)
 set_email = _form("saved", _set_email)
 set_ends = _form("saved", _set_ends)
+set_username = _form(
+    "saved", lambda visit, change, member: usernames.set_username(change, member, visit.value("username"))
+)
 
 
 def new_link(visit: Visit) -> Response:

@@ -20,7 +20,7 @@ from ...accounts import devices, ending
 from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
 from ...email_address import as_email
-from ...features import hooks
+from ...features import FEATURES, hooks
 from ...home import TEMPLATES, is_bundled
 from ...phrase import translated
 from ..addresses import with_query
@@ -31,6 +31,7 @@ from .template_depth import BoundedEnvironment
 
 BASE = PREFIX + "favidid/"
 
+_WITHOUT_A_SWITCH = [feature for feature in FEATURES if feature.tables]  # their pages are how they get their data
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
@@ -55,7 +56,7 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         has_name=planet.settings.realm != request.header("Host"),  # or the pages would say the address twice
         logo=theme.logo_address(home, request),
         themed=theme.has_theme(home),
-        features=[feature.name for feature in reversed(planet.settings.features)],
+        features=[each.name for each in (*reversed(planet.settings.features), *_WITHOUT_A_SWITCH)],
         contact=planet.settings.contact,
         ended_notice=ending.notice(planet.settings),
         can_send=planet.settings.has_hook("events"),
@@ -122,7 +123,8 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
 
 def _feature_label(name: str | None, kind: str) -> object:
     """Return a feature's text for a notice, a log event, a doctor's check or a limit, or "" if none has one."""
-    return next(filter(None, (each.LABELS.get((kind, name)) for each in hooks("pages"))), "") if name else ""
+    pages = filter(None, (feature.hook("pages") for feature in FEATURES if name))  # imported one by one
+    return next(filter(None, (each.LABELS.get((kind, name)) for each in pages)), "")
 
 
 def _monogram(realm: str) -> str:

@@ -126,6 +126,7 @@ class Visit:
             values.update(self._gate_problems())
         for feature in hooks("pages", self.planet.settings.features) if self._as_owner else ():
             values.update(feature.admin_variables(self.planet) if hasattr(feature, "admin_variables") else {})
+        values.setdefault("address", self.address)
         if "group_labels" not in values:
             values["group_labels"] = self.planet.database.query(labels)
         return render(
@@ -140,7 +141,6 @@ class Visit:
             value=self.value,
             done=self.value("done"),
             here=self._path,
-            address=self.address,
             now=self.request.now,
             brief=is_brief(self.member),
             confirms_by_address=can_sign_in_by_address(self.planet.settings, self._as_member()),

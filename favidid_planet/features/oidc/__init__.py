@@ -1,0 +1,1 @@
+"""The OpenID Connect provider, with which other apps use this site's members."""
