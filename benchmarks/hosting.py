@@ -8,10 +8,13 @@ import statistics
 import subprocess
 import time
 from contextlib import contextmanager
+from typing import NamedTuple
+from urllib.parse import urlencode
 
 import requests
 
 from tests.rig import apache, hosting
+from tests.rig.pages import HTML
 from tests.rig.signer import AUTH, nonce_in
 
 from .measuring import report
@@ -62,51 +65,73 @@ def static_files(site, code):
         report(name, statistics.median(ratios), target, at_least=True)
 
 
-def cgi_requests(site, key):
+class Call(NamedTuple):
+    method: str
+    path: str
+    status: int
+    headers: dict
+    form: dict = {}  # noqa: RUF012
+    path_info: str = ""  # if Apache makes another of the address, as for a gate's error document
+
+
+def time_under_cgi(site, cases, target, is_page=lambda name: False):
+    """Each case is a function that returns its next Call. A page is reported, but has no target."""
     floor = site.put("floor/floor", FLOOR.format(lib=str(site.folder / "favidid/lib")))
     floor.chmod(0o755)
     site.put("floor/.htaccess", "SetHandler cgi-script\n")
-    launcher, did = site.site / "Favicond_/favidid", {"F-FaviDiD": key.did}
-
-    def proof():
-        nonce = nonce_in(site.request("POST", AUTH, headers=did))
-        return {**did, "Authorization": f"FaviDiD0-3 {key.proof(nonce, aud='localhost')}"}
-
-    # Name: the program, its method, the address, the PATH_INFO that Apache makes of it, the headers, the status.
-    cases = {
-        "lean floor": (floor, "GET", "/floor/floor", "", dict, 200),
-        "sign-in, the challenge": (launcher, "POST", AUTH, "/auth", did.copy, 401),
-        "sign-in, the proof": (launcher, "POST", AUTH, "/auth", proof, 200),
-        "signed out, a gated file": (launcher, "GET", "/gated/file.txt", "/gate", {"Accept": "text/html"}.copy, 302),
-    }
+    cases = {"lean floor": lambda: Call("GET", "/floor/floor", 200, {}), **cases}
     served, alone, memory = ({name: [] for name in cases} for _ in range(3))
     with requests.Session() as browser:
         for _ in range(STARTS):
-            for name, (program, method, path, path_info, headers, status) in cases.items():
-                sent, start = headers(), time.perf_counter()
-                answer = browser.request(method, site.url + path, headers=sent, verify=site.ca, allow_redirects=False)
+            for name, case in cases.items():
+                call, start = case(), time.perf_counter()
+                options = {"headers": call.headers, "data": call.form, "verify": site.ca, "allow_redirects": False}
+                answer = browser.request(call.method, site.url + call.path, **options)
                 served[name].append(time.perf_counter() - start)
-                assert answer.status_code == status, name
+                assert answer.status_code == call.status, name
                 browser.cookies.clear()
 
-                environ = {"HTTP_" + each.upper().replace("-", "_"): value for each, value in headers().items()}
-                environ.update(REQUEST_METHOD=method, REQUEST_URI=path, PATH_INFO=path_info, HTTPS="on", **apache.PATH)
-                environ.update(SCRIPT_NAME="/Favicond_/favidid", REMOTE_ADDR="127.0.0.1", SERVER_PROTOCOL="HTTP/1.1")
-                environ.update(FAVIDID_NOW=time.strftime("%Y%m%d%H%M%S", time.gmtime()), TZ="UTC")
-                start = time.perf_counter()
-                result = site.call("/usr/bin/time", "-f", "%M", program, env=environ, timeout=None)
+                call, program = case(), floor if name == "lean floor" else site.site / "Favicond_/favidid"
+                options, start = {"env": cgi_variables(call), "input": urlencode(call.form)}, time.perf_counter()
+                result = site.call("/usr/bin/time", "-f", "%M", program, timeout=None, **options)
                 alone[name].append(time.perf_counter() - start)
-                assert program == floor or f"Status: {status}" in result.stdout, (name, result.stdout)
+                assert program == floor or f"Status: {call.status}" in result.stdout, (name, result.stdout)
                 memory[name].append(int(result.stderr.split()[-1]) * 1024 / 1e6)
     for title, times in (("through Apache", served), ("the process alone", alone)):
         print(f"A CGI request, {title}. Medians of {STARTS} rounds.")
         floors = times.pop("lean floor")
         report("lean floor", statistics.median(floors) * 1000, unit="ms")
         for name, each in times.items():
-            report(f"{name} / lean floor", statistics.median(map(operator.truediv, each, floors)), 1.5)
+            ratio = statistics.median(map(operator.truediv, each, floors))
+            report(f"{name} / lean floor", ratio, None if is_page(name) else target)
     print("The process's peak memory, the highest seen.")
     for name, each in memory.items():
-        report(name, max(each), None if name == "lean floor" else 25, unit="MB")
+        report(name, max(each), None if name == "lean floor" or is_page(name) else 25, unit="MB")
+
+
+def cgi_variables(call):
+    script, (path, _, query) = "/Favicond_/favidid", call.path.partition("?")
+    environ = {"HTTP_" + name.upper().replace("-", "_"): value for name, value in call.headers.items()}
+    environ.update(REQUEST_METHOD=call.method, REQUEST_URI=call.path, QUERY_STRING=query, HTTPS="on", **apache.PATH)
+    environ.update(SCRIPT_NAME=script, PATH_INFO=call.path_info or path.removeprefix(script))
+    environ.update(CONTENT_LENGTH=str(len(urlencode(call.form))), CONTENT_TYPE="application/x-www-form-urlencoded")
+    environ.update(REMOTE_ADDR="127.0.0.1", SERVER_PROTOCOL="HTTP/1.1", TZ="UTC")
+    return {**environ, "FAVIDID_NOW": time.strftime("%Y%m%d%H%M%S", time.gmtime())}
+
+
+def cgi_requests(site, key):
+    did = {"F-FaviDiD": key.did}
+
+    def proof():
+        nonce = nonce_in(site.request("POST", AUTH, headers=did))
+        return Call("POST", AUTH, 200, {**did, "Authorization": f"FaviDiD0-3 {key.proof(nonce, aud='localhost')}"})
+
+    cases = {
+        "sign-in, the challenge": lambda: Call("POST", AUTH, 401, did),
+        "sign-in, the proof": proof,
+        "signed out, a gated file": lambda: Call("GET", "/gated/file.txt", 302, HTML, path_info="/gate"),
+    }
+    time_under_cgi(site, cases, 1.5)
 
 
 def lacking():

@@ -49,6 +49,10 @@ def given(fields):
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def with_query(address, /, **fields):
+    return f"{address}?{urlencode(fields, doseq=True)}"
+
+
 def query_of(address):
     return dict(parse_qsl(urlsplit(address).query))
 
@@ -83,7 +87,7 @@ class App:
     def authorize(self, session, method="GET", **fields):
         if method == "POST":
             return self.visit(session, OIDC + "authorize", "POST", data=self.parameters(**fields))
-        return self.visit(session, f"{OIDC}authorize?{urlencode(self.parameters(**fields), doseq=True)}")
+        return self.visit(session, with_query(OIDC + "authorize", **self.parameters(**fields)))
 
     def answer_in(self, response):
         """The fields with which the browser is sent back."""
@@ -146,4 +150,4 @@ class App:
         return self.verified(tokens["id_token"])
 
     def log_out(self, session, **fields):
-        return self.visit(session, f"{OIDC}logout?{urlencode(fields)}")
+        return self.visit(session, with_query(OIDC + "logout", **fields))
