@@ -74,8 +74,8 @@ class Call(NamedTuple):
     path_info: str = ""  # if Apache makes another of the address, as for a gate's error document
 
 
-def time_under_cgi(site, cases, target, is_page=lambda name: False):
-    """Each case is a function that returns its next Call. A page is reported, but has no target."""
+def time_under_cgi(site, cases, target):
+    """Each case is a function that returns its next Call."""
     floor = site.put("floor/floor", FLOOR.format(lib=str(site.folder / "favidid/lib")))
     floor.chmod(0o755)
     site.put("floor/.htaccess", "SetHandler cgi-script\n")
@@ -102,11 +102,10 @@ def time_under_cgi(site, cases, target, is_page=lambda name: False):
         floors = times.pop("lean floor")
         report("lean floor", statistics.median(floors) * 1000, unit="ms")
         for name, each in times.items():
-            ratio = statistics.median(map(operator.truediv, each, floors))
-            report(f"{name} / lean floor", ratio, None if is_page(name) else target)
+            report(f"{name} / lean floor", statistics.median(map(operator.truediv, each, floors)), target)
     print("The process's peak memory, the highest seen.")
     for name, each in memory.items():
-        report(name, max(each), None if name == "lean floor" or is_page(name) else 25, unit="MB")
+        report(name, max(each), None if name == "lean floor" else 25, unit="MB")
 
 
 def cgi_variables(call):

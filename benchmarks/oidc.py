@@ -44,10 +44,10 @@ def cases(site, key):
         "introspection": lambda: posted("introspect", token=kept["access_token"]),
         "revocation": lambda: posted("revoke", token=refresh_token()),
         "logout": logout,
-        "a page: logout, asking first": lambda: opened("logout", 200, session),
+        "logout, the page that asks first": lambda: opened("logout", 200, session),
     }
 
 
 def run(folder):
     with hosted(folder) as (site, key):
-        time_under_cgi(site, cases(site, key), 2, is_page=lambda name: name.startswith("a page"))
+        time_under_cgi(site, cases(site, key), 2)

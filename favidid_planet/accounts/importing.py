@@ -51,7 +51,7 @@ def most_rows(planet: Planet) -> int:
 
 def preview(planet: Planet, listing: Listing, choices: Choices, questions: Questions, now: float) -> Plan:
     """Return what an import would do. Nothing is stored, so its links do not work."""
-    change = Change(DeferredTx(planet.database), now, "", set(), [], [], set(), [])
+    change = Change.begin(DeferredTx(planet.database), now, "")
     return _apply(change, planet.settings, everyone(change.tx), listing, choices, questions)
 
 

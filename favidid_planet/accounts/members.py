@@ -206,7 +206,7 @@ def remove_key(change: Change, member: Member, did: str) -> None:
     invites.end_made_with(change.tx, [did, member.id])
     delete_keyless(change.tx, member.id)
     members.set_joined(change.tx, member.id)
-    change.revoked.add(member.id)
+    change.distrust(member.id)
     change.log("key-removed", member.id, did)
 
 

@@ -42,16 +42,26 @@ class Change(NamedTuple):
     codes: list[str]  # the PlanetaryCodes that it knows, for markers that are named by a code
     events: list[Event]
     revoked: set[str]  # the members who may have lost a session, a group or time
+    distrusted: set[str]  # those of them whose earlier sessions may have been in other hands
     replaced: list[str]  # the ids of the sessions whose browser gets a new one
     actor_id: str | None = None  # the owner who makes it on the admin page
     key: str | None = None  # the key whose session makes it on a page, or that member's id if it has no key
     mount: str = ""  # the path of the app that serves that page, for links
+
+    @classmethod
+    def begin(cls, tx: Tx, now: float, source: str) -> Change:
+        return cls(tx, now, source, touched=set(), codes=[], events=[], revoked=set(), distrusted=set(), replaced=[])
 
     def log(self, event: str, member_id: str | None, detail: str = "") -> None:
         """Log an event, and note its member, whose markers are then updated. Every change must be logged."""
         if member_id:
             self.touched.add(member_id)
         log.append(self.tx, log.Line(int(self.now), event, member_id, self.source, one_line(detail), self.actor_id))
+
+    def distrust(self, member_id: str) -> None:
+        """Note that what is left of a member's earlier sessions must end, as after a theft."""
+        self.revoked.add(member_id)
+        self.distrusted.add(member_id)
 
     def announce(self, name: str, member: Member | None, detail: str = "") -> None:
         """Pass an event to the features, at the end of this transaction."""
@@ -109,7 +119,7 @@ class Planet:
         with self.database.write(durable=durable or bool(self.markers.areas())) as tx:
             before, stamp = tx.total_changes, self.markers.stamp()
             was_in_step = stamp is None or meta.get(tx, stamp[0]) == stamp[1]
-            yield (change := Change(tx, now, source, set(), [], [], set(), []))
+            yield (change := Change.begin(tx, now, source))
             for event in change.events:
                 for feature in hooks("events", self.settings.features):
                     feature.handle(change, self.settings, event)

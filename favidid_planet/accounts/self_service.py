@@ -118,6 +118,7 @@ def end_other_sessions(change: Change, member: Member, session_id: str) -> None:
     for other in held.keys() - {session_id, held[session_id].parent_id}:
         sessions.end(change, other, member.id)
     stored_invites.end_device_links(change.tx, member.id)  # also if the session that made one was since replaced
+    change.distrust(member.id)
 
 
 def leave(change: Change, settings: Settings, member: Member) -> None:

@@ -52,7 +52,7 @@ def restore(
                 notes += _restore_gates(planet, backup.files.get(LIST_FILE), lambda: planet.change(now, source))
         finally:
             planet.database.close()
-    return restored._replace(notes=tuple(notes))
+    return restored._replace(notes=(*restored.notes, *notes))
 
 
 def _restore_gates(planet: Planet, stored: str | None, changing: Changing) -> Iterator[object]:

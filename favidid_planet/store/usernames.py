@@ -20,15 +20,15 @@ def assign(tx: Tx, member_id: str, username: str) -> None:
 
 
 def keep_later_changes(stage: Tx, current: Tx) -> None:
-    """Copy today's usernames into a backup that is being restored, since apps have made accounts under them."""
+    """Copy today's usernames into a backup that is being restored, since apps have made accounts under them.
+
+    One that a merge has passed on goes back to its member in the backup.
+    """
     taken = current.execute("SELECT name_hash, member_id FROM usernames")
-    stage.executemany("INSERT OR REPLACE INTO usernames VALUES (?,?)", taken)
-    given = current.execute("SELECT username, id FROM members WHERE username IS NOT NULL").fetchall()
-    names = {username for username, _ in given}
-    # After a merge, the member who was kept may have the username that the other has in the backup.
-    earlier = stage.execute("SELECT username, id FROM members WHERE username IS NOT NULL").fetchall()
-    stage.executemany("UPDATE members SET username = NULL WHERE id = ?", [(id,) for old, id in earlier if old in names])
-    stage.executemany("UPDATE members SET username = ? WHERE id = ?", given)
+    stage.executemany("INSERT OR IGNORE INTO usernames VALUES (?,?)", taken)
+    for member_id, username in current.execute("SELECT id, username FROM members WHERE username IS NOT NULL"):
+        if holder(stage, username) == member_id:
+            assign(stage, member_id, username)
 
 
 def _hash(username: str) -> str:

@@ -168,10 +168,28 @@ def test_restore_over_a_live_site_revives_no_secret_key_or_token(planet, app, ad
     app.call("revoke", token=revoked["refresh_token"])
     new_secret = planet.json("apps", "new-secret", "Wiki")["client_secret"]
     planet.run("apps", "new-key", "--drop-old")
+    planet.run("apps", "set", "Wiki", "--group", "choir", "--redirect-uri", CALLBACK + "2")
     keys, later = kids(app), App(planet, "Forum")
-    of_later = later.sign_in(ada.session)
+    of_later, listed = later.sign_in(ada.session), planet.json("apps", "list")
     planet.run("restore", "copy")
-    assert (kids(app), error(app.refresh(kept))) == (keys, (401, "invalid_client"))
+    assert (kids(app), planet.json("apps", "list"), error(app.refresh(kept))) == (keys, listed, (401, "invalid_client"))
     app.secret = new_secret
-    assert (app.works(kept), app.works(revoked), later.userinfo(of_later).status_code) == (True, False, 401)
-    assert planet.sql(f"SELECT id FROM oidc_grants WHERE app_id = '{later.id}'") == []
+    assert (app.works(kept), app.works(revoked), later.works(of_later)) == (True, False, True)
+
+
+def test_restore_names_a_removed_app_that_it_brings_back_and_revives_none_of_its_tokens(planet, app, ada):
+    tokens, forum = app.sign_in(ada.session), App(planet, "Forum")
+    planet.run("backup", "copy")
+    for name in ("Wiki", "Forum"):
+        planet.run("apps", "remove", name)
+    anew, said = App(planet, "Forum"), planet.attempt("restore", "copy")
+    assert re.findall(r"The app (\w+) is back", said.stdout + said.stderr) == ["Wiki"]
+    assert (app.works(tokens), app.works(app.sign_in(ada.session))) == (False, True)
+    assert (forum.authorize(ada.session).status_code, anew.authorize(ada.session).status_code) == (400, 302)
+
+
+def test_restore_ends_the_tokens_of_a_session_that_it_undoes(planet, app, ada):
+    planet.run("backup", "earlier")
+    tokens = app.sign_in(planet.sign_in(ada))
+    planet.run("restore", "earlier")
+    assert (app.works(tokens), planet.sql("SELECT id FROM oidc_grants")) == (False, [])

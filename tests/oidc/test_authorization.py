@@ -231,14 +231,24 @@ def test_amr_and_auth_time_say_how_and_when_the_member_got_in(planet, app, ada, 
     assert how(handed_on.split(";")[0].partition("=")[2]) == (["swk"], 0)
 
 
-def test_one_member_cannot_fill_the_tables_or_push_out_their_own_tokens(planet, app, ada):
-    tokens = app.sign_in(ada.session)
-    for _ in range(60):
+def test_proof_from_while_the_clock_was_ahead_is_not_recent(planet, app, ada):
+    planet.sql("UPDATE sessions SET created = created + 86400")
+    assert way_back(app.authorize(ada.session, max_age=60))
+
+
+def test_one_member_cannot_fill_the_tables_and_a_busy_browser_pushes_out_no_other(planet, app, ada, clock):
+    phone = app.sign_in(planet.sign_in(ada))
+    for _ in range(55):
+        clock.now += 1
+        app.sign_in(ada.session)
+    for _ in range(25):
+        clock.now += 1
         app.code(ada.session)
     for _ in range(8):
-        tokens = body(app.refresh(tokens))
-    assert planet.sql("SELECT (SELECT count(*) FROM oidc_grants), (SELECT count(*) FROM oidc_tokens)") == [(50, 5)]
-    assert app.works(tokens)
+        clock.now += 1
+        phone = body(app.refresh(phone))
+    assert planet.sql("SELECT (SELECT count(*) FROM oidc_grants), (SELECT count(*) FROM oidc_tokens)") == [(69, 48 + 5)]
+    assert all(map(app.tokens_for, [app.code(ada.session), app.code(ada.session)]))
 
 
 NAMES = """client_id redirect_uri response_type scope state nonce prompt max_age claims id_token_hint response_mode

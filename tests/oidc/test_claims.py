@@ -73,13 +73,14 @@ def test_bad_username_is_refused(planet, ada, text):
     assert "is not a username" in planet.fails("members", "set", ada.id, "--username", text)
 
 
-def test_merge_keeps_both_usernames_for_the_one_member_even_after_a_restore(planet, ada):
+def test_merge_passes_a_username_on_and_a_restore_gives_it_back(planet, ada):
     twin = planet.member("A. L.")
     planet.run("members", "set", twin.id, "--username", "ada")
     planet.run("backup", "before")
     assert planet.json("members", "merge", ada.id, twin.id)["username"] == "ada"
     planet.run("restore", "before")
-    assert {name: each["username"] for name, each in planet.members().items()} == {"Ada Lovelace": "ada", "A. L.": None}
+    assert {name: each["username"] for name, each in planet.members().items()} == {"Ada Lovelace": None, "A. L.": "ada"}
+    assert "or had it" in planet.fails("members", "set", ada.id, "--username", "ada")
 
 
 def test_owner_sets_a_username_on_the_page(planet, app, ada):

@@ -10,6 +10,7 @@ from tests.rig.mail import join_senders
 from tests.rig.oidc import CALLBACK, OIDC, App, error, posted_fields, query_of
 from tests.rig.pages import BASE, Tab, text_of
 from tests.rig.servers import free_port
+from tests.rig.signer import Key
 
 BYE = "https://app.example.org/bye"
 
@@ -151,6 +152,46 @@ def test_proving_again_who_you_are_signs_you_out_of_no_app(planet, app, ada, lis
     assert (app.works(tokens), told(app, listener)) == (True, [])
     planet.logout(session)
     assert (app.works(tokens), len(told(app, listener))) == (False, 1)
+
+
+@pytest.mark.parametrize("clean_up", ["end-other-sessions", "remove-key", "wait"])
+def test_what_a_stolen_cookie_got_does_not_outlast_a_clean_up_or_its_own_session(
+    planet, app, ada, listener, clock, clean_up
+):
+    stolen, spare = app.sign_in(ada.session), Key()
+    planet.run("members", "add", spare.did, "--member", ada.id)
+    clock.now += 20 * 86400
+    tab = Tab(planet, spare, planet.sign_in(spare, headers={"Cookie": f"PlanetaryCode={ada.session}"}))
+    own = app.sign_in(tab.code)
+    if clean_up == "wait":
+        planet.run("members", "set", ada.id, "--ends", "2999-01-01")
+        clock.now += 11 * 86400
+    else:
+        tab.does(f"account/{clean_up}", key=ada.did)
+    assert (app.refresh(stolen).status_code, app.refresh(own).status_code) == (400, 200)
+    assert sids_told(app, listener) == [app.claims(stolen)["sid"]]
+
+
+def test_end_date_that_is_taken_back_in_time_costs_no_token(planet, app, ada, clock):
+    tokens = app.sign_in(ada.session)
+    for ends in (datetime.date.fromtimestamp(clock.now).isoformat(), "never"):
+        planet.run("members", "set", ada.id, "--ends", ends)
+    clock.now += 2 * 86400
+    assert app.refresh(tokens).status_code == 200
+
+
+def test_new_sign_in_never_gets_the_sid_of_one_that_has_ended(planet, app, ada, listener):
+    first = app.claims(app.sign_in(ada.session))["sid"]
+    planet.sql("UPDATE oidc_grants SET expires = 1")
+    assert app.claims(app.sign_in(ada.session))["sid"] != first
+    assert sids_told(app, listener) == [first]
+
+
+def test_last_app_can_still_fetch_the_keys_while_it_is_told_of_its_removal(planet, ada, other):
+    listener = other(lambda request: (planet.get(OIDC + "jwks").status_code, {}, b""))
+    App(planet, "Wiki", "--backchannel-logout-uri", listener.url).sign_in(ada.session)
+    assert planet.attempt("apps", "remove", "Wiki").stderr == ""
+    assert (len(listener.seen), planet.get(OIDC + "jwks").status_code) == (1, 404)
 
 
 def test_app_that_gave_up_its_tokens_is_still_told(planet, app, ada, listener):

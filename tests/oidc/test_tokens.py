@@ -1,6 +1,7 @@
 """Client authentication, and what each kind of token can and cannot do."""
 
 import base64
+import hashlib
 import io
 import sqlite3
 from contextlib import closing
@@ -87,6 +88,12 @@ def test_client_is_held_to_its_code_challenge(planet, ada, options):
     for verifier in (None, "", "w" * 43, PKCE["code_challenge"]):
         assert error(app.exchange(code, code_verifier=verifier)) == INVALID_GRANT
     assert app.tokens_for(code, code_verifier=VERIFIER)
+
+
+def test_short_verifier_is_refused(app, ada):
+    challenge = base64.urlsafe_b64encode(hashlib.sha256(b"1").digest()).decode().rstrip("=")
+    code = app.code(ada.session, **{**PKCE, "code_challenge": challenge})
+    assert error(app.exchange(code, code_verifier="1")) == INVALID_GRANT
 
 
 def test_code_is_for_one_client(planet, app, ada):

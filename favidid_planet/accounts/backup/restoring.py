@@ -120,7 +120,7 @@ def _finish_new_database(planet: Planet, stage: Tx, kept: str | None, now: float
 
 
 def _replace(planet: Planet, stage: Tx, kept: str, changing: Changing) -> Restored:
-    everyone, regained = members.everyone(stage), None
+    everyone, regained, notes = members.everyone(stage), None, list[object]()
     with changing() as change:
         # A database that was left behind in a move does not know which nonces were spent since.
         if is_behind := dump.is_later(stage, change.tx):
@@ -129,12 +129,12 @@ def _replace(planet: Planet, stage: Tx, kept: str, changing: Changing) -> Restor
             dump.drop_ended_tokens(stage, change.tx)
             usernames.keep_later_changes(stage, change.tx)
             for feature in hooks("restore"):
-                feature.keep_later_changes(stage, change.tx)
+                notes += feature.keep_later_changes(stage, change.tx) or ()
             current = {member.id: member for member in members.everyone(change.tx)}
             regained = [member for member in everyone if _gains(member, current.get(member.id), change.now)]
         dump.replace_all(change.tx, stage)
         _log_restore(planet, change)
-    return Restored(len(everyone), kept, regained, is_behind)
+    return Restored(len(everyone), kept, regained, is_behind, notes=tuple(notes))
 
 
 def _log_restore(planet: Planet, change: Change) -> None:

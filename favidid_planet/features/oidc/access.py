@@ -39,10 +39,15 @@ def review(change: Change) -> None:
             grant = stored
             # A member who proves again who they are gets a new session, and stays signed in to their apps.
             if successor and successor.id == member_id and grant.session_id in change.replaced:
-                grant = grant._replace(session_id=successor.session_id)
-            if (member := member_of(tx, grant, change.now)) is None:
+                grant = grant._replace(session_id=successor.session_id, is_carried=1)
+            member = member_of(tx, grant, change.now)
+            if member is None or (grant.is_carried and member_id in change.distrusted):
                 end(change, [grant])
-            elif (grant := grant._replace(expires=min(grant.expires, member.expires))) != stored:
+                continue
+            # It follows the end date. A code does not get more time, nor does a grant that a thief may have made.
+            can_grow = grant.family_hash and not grant.is_carried
+            grant = grant._replace(expires=member.expires if can_grow else min(grant.expires, member.expires))
+            if grant != stored:
                 queries.update_grant(tx, grant)
     reschedule(change)
 

@@ -8,6 +8,7 @@ from favidid_core.wire import LOGIN_PATH
 
 from ...accounts.planet import Planet
 from ...accounts.sessions import SignedIn
+from ...store.expiring import CLOCK_SLACK
 from ...store.sessions import signed_in_by_id
 from ...web.addresses import local_path, with_query
 from ...web.request import Request
@@ -100,7 +101,8 @@ def _is_recent(planet: Planet, request: Request, member: SignedIn, wanted: Autho
     if earliest <= 0:
         return True
     with planet.database.read() as tx:
-        return earliest <= grants.authentication(tx, member)[0]
+        # A time in the future was noted while the clock was ahead, so the proof's age is unknown.
+        return earliest <= grants.authentication(tx, member)[0] <= request.now + CLOCK_SLACK
 
 
 def _address(request: Request, fields: Mapping[str, str]) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import hmac
 import os
+import re
+from collections import Counter
 from typing import NamedTuple
 
 from favidid_core.jws import encode_base64url
@@ -19,7 +21,7 @@ from .queries import AccessToken, App, Grant
 
 CODE_LIFETIME = 60  # seconds
 TOKEN_LIFETIME = 3600
-_MAX_GRANTS = 50  # of one member for one app
+_MAX_CODES, _MAX_GRANTS = 20, 50  # of one member for one app
 _MAX_ACCESS_TOKENS = 5  # of one grant
 
 
@@ -56,14 +58,26 @@ def authentication(tx: Tx, member: SignedIn) -> tuple[int, str]:
 
 
 def new_code(change: Change, app: App, member: SignedIn, asked: Asked) -> str:
-    held, now = queries.grants_of(change.tx, member.id, app.id), int(change.now)
+    now = int(change.now)
+    access.end(change, _surplus(queries.grants_of(change.tx, member.id, app.id), now))
+    held = [each for each in queries.grants_of(change.tx, member.id, app.id) if not each.is_carried]
     sid = next((each.sid for each in held if each.session_id == member.session_id), None) or os.urandom(16).hex()
-    held.sort(key=lambda each: each.refresh_hash is not None)  # those with no tokens make room first
-    access.end(change, held[: max(0, len(held) + 1 - _MAX_GRANTS)])
     code, proof = new_token(), authentication(change.tx, member)
     grant = Grant(token_hash(code), app.id, member.id, member.session_id, sid, *asked, *proof, now, now + CODE_LIFETIME)
     queries.insert_grant(change.tx, grant)
     return code
+
+
+def _surplus(held: list[Grant], now: int) -> list[Grant]:
+    """Return the grants that have expired or must make room. The busiest browser gives up its oldest."""
+    codes = [each for each in held if now < each.expires and not each.family_hash]
+    used = [each for each in held if now < each.expires and each.family_hash]
+    surplus = [each for each in held if now >= each.expires] + codes[: -_MAX_CODES + 1]
+    while len(used) >= _MAX_GRANTS:
+        ((busiest, _),) = Counter(each.sid for each in used).most_common(1)
+        surplus.append(oldest := next(each for each in used if each.sid == busiest))
+        used.remove(oldest)
+    return surplus
 
 
 def by_code(tx: Tx, code: str) -> Grant | None:
@@ -88,8 +102,9 @@ def by_access_token(tx: Tx, token: str, now: float) -> tuple[Grant, AccessToken]
 
 def fits_challenge(grant: Grant, verifier: str) -> bool:
     """Check PKCE. A verifier for a code that had no challenge fails too: someone took that out of the request."""
-    digest = hashlib.sha256(verifier.encode(errors="replace")).digest()
-    return hmac.compare_digest(encode_base64url(digest) if verifier else "", grant.code_challenge)
+    if not re.fullmatch("[A-Za-z0-9._~-]{43,128}", verifier):
+        return not (verifier or grant.code_challenge)
+    return hmac.compare_digest(encode_base64url(hashlib.sha256(verifier.encode()).digest()), grant.code_challenge)
 
 
 def new_tokens(change: Change, grant: Grant, scope: str, used_refresh_token: str = "") -> Tokens:
@@ -98,7 +113,9 @@ def new_tokens(change: Change, grant: Grant, scope: str, used_refresh_token: str
     now, refresh = int(change.now), f"{family}.{new_token()}"
     tokens = Tokens(new_token(), refresh, scope, min(now + TOKEN_LIFETIME, grant.expires))
     queries.update_grant(change.tx, grant._replace(family_hash=token_hash(family), refresh_hash=token_hash(refresh)))
-    queries.delete_access_tokens(change.tx, grant.id, keep=_MAX_ACCESS_TOKENS - 1)
+    for old in queries.access_tokens_of(change.tx, grant.id)[_MAX_ACCESS_TOKENS - 1 :]:
+        if old.created < now:  # within one second their order is unknown
+            queries.delete_access_token(change.tx, old.id)
     queries.insert_access_token(change.tx, AccessToken(token_hash(tokens.access), grant.id, scope, now, tokens.expires))
     return tokens
 
@@ -106,4 +123,5 @@ def new_tokens(change: Change, grant: Grant, scope: str, used_refresh_token: str
 def end_tokens(change: Change, grant: Grant) -> None:
     """End a grant's tokens. The grant stays, since the app may still have a session of which it must be told."""
     queries.update_grant(change.tx, grant._replace(refresh_hash=None))
-    queries.delete_access_tokens(change.tx, grant.id)
+    for token in queries.access_tokens_of(change.tx, grant.id):
+        queries.delete_access_token(change.tx, token.id)

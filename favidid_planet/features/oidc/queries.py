@@ -54,6 +54,7 @@ class Grant(NamedTuple):
     expires: int  # first with its code, and then with its session
     family_hash: str | None = None  # of the part that all its refresh tokens share. None until its code is used
     refresh_hash: str | None = None  # of the one refresh token that works
+    is_carried: int = 0  # set once it has moved on to a later session in the same browser
 
 
 class AccessToken(NamedTuple):
@@ -146,8 +147,9 @@ def insert_grant(tx: Tx, grant: Grant) -> None:
 
 
 def update_grant(tx: Tx, grant: Grant) -> None:
-    query = "UPDATE oidc_grants SET session_id = ?, expires = ?, family_hash = ?, refresh_hash = ? WHERE id = ?"
-    tx.execute(query, (grant.session_id, grant.expires, grant.family_hash, grant.refresh_hash, grant.id))
+    names = ("session_id", "expires", "family_hash", "refresh_hash", "is_carried")
+    query = f"UPDATE oidc_grants SET {', '.join(f'{name} = ?' for name in names)} WHERE id = ?"
+    tx.execute(query, [*(getattr(grant, name) for name in names), grant.id])
 
 
 def delete_grant(tx: Tx, grant_id: str) -> None:
@@ -168,10 +170,10 @@ def delete_access_token(tx: Tx, token_id: str) -> None:
     tx.execute("DELETE FROM oidc_tokens WHERE id = ?", (token_id,))
 
 
-def delete_access_tokens(tx: Tx, grant_id: str, *, keep: int = 0) -> None:
-    """Delete a grant's access tokens, but for the newest `keep`."""
-    query = "SELECT id FROM oidc_tokens WHERE grant_id = ? ORDER BY created DESC"
-    tx.executemany("DELETE FROM oidc_tokens WHERE id = ?", tx.execute(query, (grant_id,)).fetchall()[keep:])
+def access_tokens_of(tx: Tx, grant_id: str) -> list[AccessToken]:
+    """Return a grant's access tokens, the newest first."""
+    query = "SELECT * FROM oidc_tokens WHERE grant_id = ? ORDER BY created DESC"
+    return [AccessToken(*row) for row in tx.execute(query, (grant_id,))]
 
 
 def put_logout(tx: Tx, logout: Logout) -> None:

@@ -26,11 +26,10 @@ MODULES = {
 
 def find(planet: Planet, path: str) -> Route | None:
     page = path.removeprefix(PREFIX + "favidid/")
-    if page.startswith("admin/"):
-        module = "admin"
-    elif page in MODULES and planet.database.query(meta.has_rows, "oidc_apps"):
-        module = MODULES[page]
-    else:
+    module = "admin" if page.startswith("admin/") else MODULES.get(page)
+    # An app that was removed needs the keys to verify its last logout tokens.
+    tables = ("oidc_apps", "oidc_logouts") if module == "discovery" else ("oidc_apps",)
+    if not module or not (module == "admin" or any(planet.database.query(meta.has_rows, each) for each in tables)):
         return None
     route: Route | None = import_module(f"{__package__}.{module}").ROUTES.get(page)
     return route
