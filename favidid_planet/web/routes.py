@@ -75,7 +75,7 @@ def answer(planet: Planet, request: Request) -> Response:
 
 def _start_background_work(planet: Planet, request: Request) -> None:
     with suppress(StoreError):  # a request that needs the database reports that
-        for feature in planet.features_due(time.time()):  # each apart, so that none waits for another
+        for feature in planet.features_due(request.now):  # each apart, so that none waits for another
             from .background import start
 
             start(planet, request, feature)
