@@ -1,5 +1,7 @@
 import functools
+import gc
 import os
+import shutil
 import socket
 import sys
 import time
@@ -123,15 +125,36 @@ def database(engine, new_database):
     return new_database(engine)
 
 
+@pytest.fixture(scope="session")
+def _new_homes(tmp_path_factory):
+    """Return a home just as `init` left it. One serves for a minute, so that the times in it are still recent."""
+    made = functools.lru_cache(1)(lambda minute: Home(tmp_path_factory.mktemp("new") / "planet").init())
+    return lambda: made(int(time.time()) // 60)
+
+
 @pytest.fixture
-def planet(tmp_path, database):
-    return LocalPlanet(tmp_path / "planet").init(on=database)
+def _new_planet(tmp_path, database, _new_homes):
+    def start(kind):
+        planet = LocalPlanet(tmp_path / "planet", kind)
+        if database:
+            return planet.init(on=database)
+        shutil.copytree((new := _new_homes()).home, planet.home)  # `init` would take longer than most tests
+        planet.owner_invite = {**new.owner_invite, "home": str(planet.home)}
+        planet.configure(**new.settings)
+        return planet
+
+    return start
+
+
+@pytest.fixture
+def planet(_new_planet):
+    return _new_planet("wsgi")
 
 
 @pytest.fixture(params=["wsgi", "flask"])
-def either(request, tmp_path, database):
+def either(request, _new_planet):
     """The same Planet behind protect() and behind the Flask extension."""
-    return LocalPlanet(tmp_path / "planet", request.param).init(on=database)
+    return _new_planet(request.param)
 
 
 @pytest.fixture
@@ -228,3 +251,7 @@ def pytest_collection_modifyitems(items):
         chosen = item.callspec.params if hasattr(item, "callspec") else {}
         if chosen.get("engine") in databases.SERVERS or chosen.get("target") in databases.SERVERS:
             item.add_marker(pytest.mark.database_server)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all the modules and the tests again

@@ -80,8 +80,13 @@ def planet_of(app: flask.Flask) -> Planet:
 
 
 class _FlaskRequest(Request):
+    """A request whose form Flask parses, since the app may have read the body already."""
+
+    def _parse_small_form(self) -> None:
+        return None
+
     def _parse_form(self) -> Form:
-        return flask.request.form, flask.request.files  # the app may have read the body already
+        return flask.request.form, flask.request.files
 
 
 _app = cast("LocalProxy[flask.Flask]", flask.current_app)._get_current_object  # faster than the proxy

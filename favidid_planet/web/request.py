@@ -40,6 +40,17 @@ class BadForm(Exception):
         self.too_large = too_large
 
 
+class _Fields(dict[str, str]):
+    """The first value of each field of a form, as in Werkzeug's MultiDict."""
+
+    def __init__(self, body: bytes) -> None:
+        self._pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
+        super().__init__(reversed(self._pairs))
+
+    def getlist(self, name: str) -> list[str]:
+        return [value for key, value in self._pairs if key == name]
+
+
 class Request:
     """One WSGI request. `notify(event, member, **more)` sends one of the app's signals."""
 
@@ -231,15 +242,30 @@ class Request:
             return {}, {}
         # Not cached_property: before Python 3.12, its one lock would let a slow upload hold up every other form.
         if self._parsed is None:
-            from werkzeug.exceptions import HTTPException  # here, since only pages send forms
-
-            # With this set, Werkzeug takes a body that was cut short, and owner-emeritus would become owner.
-            self.environ.pop("wsgi.input_terminated", None)
-            try:
-                self._parsed = self._parse_form()
-            except (HTTPException, OSError, ValueError) as error:
-                raise BadForm(too_large=getattr(error, "code", None) == 413) from error
+            self._parsed = self._parse_small_form() or self._parse_any_form()
         return self._parsed
+
+    @property
+    def is_urlencoded(self) -> bool:
+        return str(self.environ.get("CONTENT_TYPE", "")).lower().startswith("application/x-www-form-urlencoded")
+
+    def _parse_small_form(self) -> Form | None:
+        """Parse a form with no files. Under CGI, importing Werkzeug would double the request."""
+        if not self.is_urlencoded or (self.body_length or 0) > MAX_BODY:
+            return None
+        if (body := self.read_body()) is None:
+            raise BadForm(too_large=False)
+        return _Fields(body), {}
+
+    def _parse_any_form(self) -> Form:
+        from werkzeug.exceptions import HTTPException
+
+        # With this set, Werkzeug takes a body that was cut short, and owner-emeritus would become owner.
+        self.environ.pop("wsgi.input_terminated", None)
+        try:
+            return self._parse_form()
+        except (HTTPException, OSError, ValueError) as error:
+            raise BadForm(too_large=getattr(error, "code", None) == 413) from error
 
     def _parse_form(self) -> Form:
         from werkzeug.formparser import parse_form_data

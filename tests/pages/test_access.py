@@ -273,9 +273,9 @@ def test_owner_who_is_put_out_while_the_form_arrives_changes_nothing(planet, mea
     body = f"csrf={tab.csrf}&member={other.id}&groups=owner".encode()
 
     class Slow(io.BytesIO):
-        def readinto(self, buffer):
+        def read(self, size):
             planet.run(*meanwhile)
-            return super().readinto(buffer)
+            return super().read(size)
 
     headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded"}
     headers["F-CSRF"] = tab.csrf if token_in_header else ""
@@ -308,6 +308,7 @@ def test_no_input_gives_a_server_error(either, every_route, junk):
     names += " back next q status page done added path group token answers area email code send"
     names += " do chosen all target ends other sort changed skipped text list seen run sheet answer copy since who"
     names += " realm accent language landing session_days feature mail mail_host username password"
+    names += " app app_group redirect_uris url post_logout_uris backchannel_uri public"
     (either.home.parent / "site").mkdir()
     either.configure(docroot="../site")
     fields = dict.fromkeys(names.split(), junk)
@@ -369,11 +370,11 @@ def test_owner_who_is_put_out_while_a_form_that_only_reads_arrives_gets_no_backu
     planet.restart()
 
     class Slow(io.BytesIO):
-        def readinto(self, buffer):
+        def read(self, size):
             if not holder.in_transaction:
                 planet.sql("DELETE FROM member_groups")
                 holder.execute("BEGIN IMMEDIATE")
-            return super().readinto(buffer)
+            return super().read(size)
 
     headers = {"Cookie": f"PlanetaryCode={tab.code}", "Content-Type": "application/x-www-form-urlencoded"}
     with closing(sqlite3.connect(planet.home / "planet.db")) as holder:

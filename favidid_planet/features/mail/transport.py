@@ -104,9 +104,10 @@ class _Smtp:
         self._server: smtplib.SMTP | None = None
 
     def open(self, own_name: str) -> None:
-        url, context = self._url, ssl.create_default_context()
+        url, is_local = self._url, is_loopback(self._url.host)
         # On this machine nobody can listen in, and the certificate names the host, not localhost.
-        if is_local := is_loopback(url.host):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if is_local else ssl.create_default_context()
+        if is_local:
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         with self._failing():
             if url.starts_with_tls:

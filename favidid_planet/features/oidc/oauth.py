@@ -40,12 +40,12 @@ class Parameters:
 
     @classmethod
     def of(cls, request: Request) -> Parameters:
-        """Read a POST's form or a GET's query. Werkzeug's parser would more than double a request under CGI."""
+        """Read a POST's form or a GET's query."""
         if request.method != "POST":
             return cls(request.environ.get("QUERY_STRING", "").encode("latin-1", "replace"))
         if (body := request.read_body()) is None:
             raise OAuthError("invalid_request", "The body was cut off.")
-        if body and not has_form(request):
+        if body and not request.is_urlencoded:
             raise OAuthError("invalid_request", "The body must be application/x-www-form-urlencoded.")
         return cls(body)
 
@@ -62,10 +62,6 @@ class Parameters:
         if not self[name]:
             raise OAuthError("invalid_request", f"{name} is missing.")
         return self[name]
-
-
-def has_form(request: Request) -> bool:
-    return str(request.environ.get("CONTENT_TYPE", "")).lower().startswith("application/x-www-form-urlencoded")
 
 
 def api_route(methods: tuple[str, ...], view: Callable[[Planet, Request], Response]) -> Route:

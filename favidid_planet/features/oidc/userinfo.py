@@ -6,7 +6,7 @@ from ...accounts.planet import Planet
 from ...web.request import Request
 from ...web.response import Response, as_json, as_text
 from . import access, claims, grants
-from .oauth import OAuthError, Parameters, api_route, has_form
+from .oauth import OAuthError, Parameters, api_route
 
 _CHALLENGE = 'Bearer realm="FaviDiD"'
 
@@ -22,7 +22,7 @@ def userinfo(planet: Planet, request: Request) -> Response:
 def _answer(planet: Planet, request: Request) -> Response:
     scheme, credentials = request.authorization
     in_header = credentials if scheme == "bearer" else ""
-    in_body = Parameters.of(request)["access_token"] if request.method == "POST" and has_form(request) else ""
+    in_body = Parameters.of(request)["access_token"] if request.method == "POST" and request.is_urlencoded else ""
     if in_header and in_body:
         raise OAuthError("invalid_request", "Send the token in the header or in the form, not both.")
     if not (in_header or in_body):
