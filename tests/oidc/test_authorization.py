@@ -1,6 +1,9 @@
 """Who gets a code, where it is sent, and what a bad request gets."""
 
 import json
+import sqlite3
+import threading
+from contextlib import closing
 from urllib.parse import urlencode
 
 import pytest
@@ -178,6 +181,25 @@ def test_member_needs_one_of_the_apps_groups_and_is_told_so(planet, ada):
     assert app.answer_in(app.authorize(ada.session, prompt="none"))["error"] == "access_denied"
     planet.run("members", "groups", ada.id, "audit")
     assert app.works(app.sign_in(ada.session))
+
+
+def test_group_that_is_lost_while_the_request_waits_for_the_lock_gives_no_code(planet, ada):
+    app = App(planet, "Wiki", "--group", "choir")
+    with closing(sqlite3.connect(planet.home / "planet.db", check_same_thread=False)) as writer:
+        writer.execute("DELETE FROM member_groups")
+        (commit := threading.Timer(0.3, writer.commit)).start()
+        response = app.authorize(ada.session)
+        commit.join()
+    assert ("access_denied" in (response.location or response.text), planet.sql("SELECT id FROM oidc_grants")) == (
+        True,
+        [],
+    )
+
+
+def test_id_token_from_before_a_change_of_domain_is_no_hint(planet, app, ada):
+    hint = app.sign_in(ada.session)["id_token"]
+    planet.configure(domains="new.example.com, example.com")
+    assert query_of(app.authorize(ada.session, id_token_hint=hint).location)["error"] == "invalid_request"
 
 
 @pytest.mark.parametrize("fields", [{"prompt": "login"}, {"prompt": "select_account"}, {"max_age": "0"}])

@@ -107,6 +107,7 @@ def test_code_lasts_a_minute_an_access_token_an_hour_and_a_refresh_token_as_long
 ):
     session = planet.sign_in(ada)
     first, second = app.code(session), app.code(session)
+    planet.run("members", "set", ada.id, "--ends", "2999-01-01")  # which gives tokens more time, but no code
     clock.now += 59
     tokens = app.tokens_for(first)
     clock.now += 1
