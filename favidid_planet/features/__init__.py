@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 
 class Feature(NamedTuple):
-    name: str  # of its folder, its command and its kind of key
+    name: str  # of its folder and its kind of key
     hooks: str  # the modules in its folder that the login calls
     settings: str | tuple[()] = ()  # the prefix of its settings, if it has any
     method: str = ""  # the word in `methods` that switches it on. Without one, the setting `name` does
     tables: tuple[str, ...] = ()  # for a feature with no setting: it is on while one of these has a row
-    command: str = ""  # if that is not its name
+    command: str = ""  # the name of its command, if that is not `name`
     extra: str = ""  # that installs what it `needs`
     needs: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()  # the prefixes of its routes

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rig.browser import put_page
+from tests.rig.oidc import App
 from tests.rig.pages import ADMIN, BASE, CHANGES, METHODS, NEED_MAIL
 from tests.rig.planet import Home
 from tests.rig.servers import ROOT, free_port, running
@@ -74,6 +75,7 @@ def test_route_table_refuses_a_browser_that_is_no_owner_or_sends_no_token(ada, o
             form["csrf"] = person.page.locator("[name=csrf]").first.input_value()
         return person.page.evaluate(script, [[[BASE + page, METHODS[page]] for page in pages], form])
 
+    App(site)  # without one, a member's form for apps is 404
     before = site.stored()
     assert statuses(ada, admin, csrf=True) == [403] * len(admin)
     assert statuses(owner, changes, csrf=False) == [403] * len(changes)

@@ -30,7 +30,7 @@ def test_identity_is_published_joins_and_passes_the_gate_until_it_rotates(host, 
 
 def test_wallet_passes_the_gate_with_a_code_and_the_guard_with_a_token(host, zips):
     with zipfile.ZipFile(zips()) as plain:
-        assert [name for name in plain.namelist() if "coincurve" in name or "Crypto" in name] == []
+        assert [name for name in plain.namelist() if "coincurve" in name or "keccak" in name] == []
     site = host(zip_options=("--with", "ethr")).set_up()
     site.set("methods = favidid, did-auth")
     site.run("protect", "/members")
