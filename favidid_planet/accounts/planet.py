@@ -104,13 +104,13 @@ class Planet:
 
     def features_due(self, now: float) -> list[Feature]:
         """Return the features whose background work is due. One that its data switches on must have set a time."""
-        found = []
-        for feature in FEATURES:
-            if (feature.tables or feature in self.settings.features) and "background" in feature.hooks.split():
-                due = self.database.query(schedule.due_at, feature.name)
-                if not (due is None and feature.tables) and schedule.has_come(due, now):
-                    found.append(feature)
-        return found
+        return [
+            feature
+            for feature in FEATURES
+            if (feature.tables or feature in self.settings.features)
+            and "background" in feature.hooks.split()
+            and self.database.query(schedule.is_due, feature.name, now, not feature.tables)
+        ]
 
     @contextmanager
     def change(self, now: float, source: str, *, durable: bool = True) -> Iterator[Change]:

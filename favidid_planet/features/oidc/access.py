@@ -54,6 +54,7 @@ def review(change: Change) -> None:
 
 def end(change: Change, grants: Iterable[Grant]) -> None:
     """Delete grants with their tokens. An app is told once the last of its grants for a session has gone."""
+    has_queued = False
     for grant in grants:
         queries.delete_grant(change.tx, grant.id)
         app = queries.app_by_id(change.tx, grant.app_id)
@@ -62,7 +63,9 @@ def end(change: Change, grants: Iterable[Grant]) -> None:
             if not any(other.sid == grant.sid and other.family_hash for other in others):
                 logout = Logout(grant.sid, app.id, grant.member_id, app.backchannel_uri, int(change.now))
                 queries.put_logout(change.tx, logout)
-                reschedule(change)
+                has_queued = True
+    if has_queued:
+        reschedule(change)
 
 
 def reschedule(change: Change) -> None:

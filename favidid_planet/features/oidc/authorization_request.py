@@ -87,8 +87,4 @@ def _claims_parameter(text: str) -> tuple[str, str]:
 
 
 def _hinted(planet: Planet, app: App, token: str, now: float) -> str:
-    if not token:
-        return ""
-    if (hint := browser.read_hint(planet, token, now)) is None or hint.client_id != app.id:
-        raise OAuthError("invalid_request", "id_token_hint is not an ID token of this provider for this client.")
-    return hint.member_id
+    return token and browser.read_hint(planet, token, app.id, now).member_id

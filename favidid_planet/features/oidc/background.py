@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 from favidid_core.http_client import HttpClient, call_with_timeout
 from favidid_core.origin import Origin
-from favidid_core.text import one_line
 
 from ...accounts.planet import Change, Planet
+from ...hosting.site_client import NoAnswer
 from ...store.schedule import LONGEST_WAIT
 from . import access, queries
 from .oauth import issuer
@@ -36,8 +36,11 @@ def run(planet: Planet, patience: float) -> str:
             batch, keys = _claim(change), queries.keys(change.tx)
         if not (batch or expired):
             break
+        if not batch:
+            continue
+        signer = Signer(keys)
         for logout in batch:
-            answer, may_retry = (down[logout.uri], True) if logout.uri in down else _send(planet, Signer(keys), logout)
+            answer, may_retry = (down[logout.uri], True) if logout.uri in down else _send(planet, signer, logout)
             if may_retry:
                 down[logout.uri] = answer
             if answer:
@@ -68,7 +71,7 @@ def _send(planet: Planet, signer: Signer, logout: Logout) -> tuple[str, bool]:
             lambda: client.request("POST", path, headers, body, timeout=_TIMEOUT, max_bytes=0), _TIMEOUT
         ).status
     except (OSError, ImportError, HTTPException) as error:
-        return one_line(str(getattr(error, "strerror", None) or error))[:200] or "timed out", True
+        return str(NoAnswer(error)) or "timed out", True
     # 400 is the app's considered answer. Any other may be a host's firewall, or a moment of maintenance.
     return ("", False) if 200 <= status < 300 else (f"HTTP {status}", status != 400)
 

@@ -14,7 +14,7 @@ from ...phrase import Phrase
 from ...web.request import Request
 from ...web.response import Response, redirect
 from . import signing
-from .oauth import ID_TOKEN, issuer
+from .oauth import ID_TOKEN, OAuthError, issuer
 
 MAX_ADDRESS = 7000  # characters. Apache takes 8190 in a request line, or in a header from CGI
 _SUBMIT = "document.forms[0].submit()"
@@ -36,11 +36,11 @@ def signed_in(planet: Planet, request: Request) -> SignedIn | None:
     return next(filter(None, (member_for_token(planet, code, request.now) for code in request.codes)), None)
 
 
-def read_hint(planet: Planet, token: str, now: float) -> Hint | None:
-    """Return whom an ID token of ours was about, or None for any other text."""
+def read_hint(planet: Planet, token: str, client_id: str, now: float) -> Hint:
+    """Return whom an ID token of ours was about, or raise OAuthError. With no `client_id` it may be any app's."""
     claims = signing.verified_claims(planet.database.query(signing.published, now), ID_TOKEN, token)
-    if claims is None or claims["iss"] != issuer(planet.settings):
-        return None
+    if claims is None or claims["iss"] != issuer(planet.settings) or client_id not in ("", claims["aud"]):
+        raise OAuthError("invalid_request", "id_token_hint is not an ID token of this provider for this client.")
     return Hint(str(claims["sub"]), str(claims["aud"]), str(claims["sid"]))
 
 

@@ -60,9 +60,7 @@ def confirm(planet: Planet, request: Request) -> Response:
 
 
 def _checked(planet: Planet, request: Request, fields: dict[str, str], id_token: str) -> _Asked:
-    hint = browser.read_hint(planet, id_token, request.now) if id_token else None
-    if id_token and not (hint and fields["client_id"] in ("", hint.client_id)):
-        raise OAuthError("invalid_request", "id_token_hint is not an ID token of this provider for this client.")
+    hint = browser.read_hint(planet, id_token, fields["client_id"], request.now) if id_token else None
     client_id, uri = hint.client_id if hint else fields["client_id"], fields["post_logout_redirect_uri"]
     app = planet.database.query(queries.app_by_id, client_id)
     if client_id and not app:

@@ -27,9 +27,14 @@ MODULES = {
 def find(planet: Planet, path: str) -> Route | None:
     page = path.removeprefix(PREFIX + "favidid/")
     module = "admin" if page.startswith("admin/") else MODULES.get(page)
-    # An app that was removed needs the keys to verify its last logout tokens.
-    tables = ("oidc_apps", "oidc_logouts") if module == "discovery" else ("oidc_apps",)
-    if not module or not (module == "admin" or any(planet.database.query(meta.has_rows, each) for each in tables)):
+    if not (module and _is_offered(planet, module)):
         return None
     route: Route | None = import_module(f"{__package__}.{module}").ROUTES.get(page)
     return route
+
+
+def _is_offered(planet: Planet, module: str) -> bool:
+    if module == "admin" or planet.database.query(meta.has_rows, "oidc_apps"):
+        return True
+    # An app that was removed needs the keys to verify its last logout tokens.
+    return module == "discovery" and planet.database.query(meta.has_rows, "oidc_logouts")
