@@ -3,7 +3,7 @@ DEMO_VENV ?= .venv-demo
 TEST_VENV ?= .venv-test
 FILES = favidid_planet/hosting/files
 
-.PHONY: demo bundle release test quick-test bench fuzz lint catalogues
+.PHONY: demo bundle release test quick-test bench fuzz lint lint-php catalogues
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python examples/demo.py
@@ -56,11 +56,15 @@ lint: $(TEST_VENV)/installed
 	MYPYPATH=$(FILES) $(TEST_VENV)/bin/mypy --explicit-package-bases $(FILES)/*.py $(FILES)/favidid
 	$(TEST_VENV)/bin/lint-imports
 
+# OLDEST_PHP checks the syntax, and should be PHP 7.4.
+lint-php:
+	phpcs -q --runtime-set php_path $(or $(OLDEST_PHP),$(shell command -v php))
+
 # After a change to a page's text: run this, translate what is new in each favidid.po, and run it again.
 LOCALE = favidid_planet/web/pages/locale
 catalogues: $(TEST_VENV)/installed
-	$(TEST_VENV)/bin/pybabel -q extract -F $(LOCALE)/babel.cfg -k Phrase --no-location --no-wrap --omit-header \
-		-o $(LOCALE)/favidid.pot favidid_planet
+	$(TEST_VENV)/bin/pybabel -q extract -F $(LOCALE)/babel.cfg -k Phrase -k t --no-location --no-wrap --omit-header \
+		-o $(LOCALE)/favidid.pot favidid_planet integrations
 	$(TEST_VENV)/bin/pybabel -q update -D favidid -d $(LOCALE) -i $(LOCALE)/favidid.pot --no-wrap --no-fuzzy-matching \
 		--ignore-obsolete --ignore-pot-creation-date
 	$(TEST_VENV)/bin/pybabel -q compile -D favidid -d $(LOCALE)

@@ -13,14 +13,16 @@ from .home import chown_to_parent
 
 
 @contextmanager
-def private_file(path: str, draft_name: str = ".draft-") -> Iterator[IO[bytes]]:
-    """Write a file that only its owner can read. It replaces any old one atomically, or not at all."""
+def private_file(path: str, draft_name: str = ".draft-", mode: int = 0o600) -> Iterator[IO[bytes]]:
+    """Write a file that by default only its owner can read. It replaces any old one atomically, or not at all."""
     descriptor, draft = tempfile.mkstemp(dir=os.path.dirname(os.path.abspath(path)), prefix=draft_name)
     try:
         with open(descriptor, "wb") as file:
             yield file
             file.flush()
             os.fsync(descriptor)
+        if mode != 0o600:
+            os.chmod(draft, mode)
         chown_to_parent(draft)
         os.replace(draft, path)
     except BaseException:

@@ -1,33 +1,5 @@
-<?php
-// A PHP page in a folder that has a gate. The gate has checked the session, and put the member's id in REMOTE_USER.
-// The name and the groups come from the Planet. That is a request of its own, so ask only where you need them.
-
-const PLANET = 'https://example.com';  // your site. Never take it from the Host header, which a visitor chooses
-
-function favidid_member(): ?array
-{
-    $id = $_SERVER['REMOTE_USER'] ?? $_SERVER['REDIRECT_REMOTE_USER'] ?? '';
-    $code = $_COOKIE['PlanetaryCode'] ?? '';
-    if ($id === '' || !is_string($code) || !preg_match('/^[A-Za-z0-9.]+$/D', $code)) {
-        return null;
-    }
-    $request = curl_init(PLANET . '/Favicond_/favidid/me');
-    curl_setopt_array($request, [
-        CURLOPT_COOKIE => "PlanetaryCode=$code",
-        CURLOPT_USERAGENT => 'FaviDiD-PHP',
-        CURLOPT_RETURNTRANSFER => true,
-        CURLOPT_TIMEOUT => 10,
-    ]);
-    $member = json_decode((string) curl_exec($request), true);
-    return ($member['id'] ?? null) === $id ? $member : null;
-}
-
-$member = favidid_member();
-if ($member === null) {
-    http_response_code(503);
-    exit('Cannot tell who you are. Try again in a moment.');
-}
-?>
+<?php require_once '/home/you/favidid/home/favidid.php'; $member = favidid_require_member(); ?>
+<?php // Replace the line above by your own, from the WordPress tab or from: favidid-planet php ?>
 <!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -38,4 +10,4 @@ if ($member === null) {
 <?php if (in_array('board', $member['groups'], true)): ?>
 <p>You are on the board.</p>
 <?php endif ?>
-<p><a href="/Favicond_/favidid/account">Your account</a></p>
+<p><a href="/Favicond_/favidid/account">Your account</a> · <a href="<?= favidid_sign_out_url('/') ?>">Sign out</a></p>

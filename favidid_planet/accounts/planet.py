@@ -100,7 +100,11 @@ class Planet:
             feature
             for feature in FEATURES
             if feature in self.settings.features or any(meta.has_rows(tx, table) for table in feature.tables)
-        ]
+        ] + self.features_with_files()
+
+    def features_with_files(self) -> list[Feature]:
+        """Return the features that a file in the home has switched on."""
+        return [feature for feature in FEATURES if feature.file and os.path.exists(self.home.file(feature.file))]
 
     def features_due(self, now: float) -> list[Feature]:
         """Return the features whose background work is due. One that its data switches on must have set a time."""
@@ -129,6 +133,8 @@ class Planet:
                 change.touched.update(expiring.sweep(tx, now))
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.
             self.markers.prune(tx, change.touched, now)
+            for feature in hooks("mirror", self.features_with_files()) if stamp else ():
+                feature.update(self, tx)
             if was_in_step and ((stamp and has_written and change.touched) or self.markers.stamp() != stamp):
                 self.markers.restamp(tx)
         if change.touched and self.markers.areas():

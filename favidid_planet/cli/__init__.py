@@ -14,11 +14,11 @@ from .output import Commands
 _HOME = (storage.init, storage.backup, storage.restore, serve.serve)
 _MEMBERS = (admin.invite, admin.invites_group, members.group, admin.sessions_group, admin.log)
 _HOSTING = (hosting.bundle, hosting.protect, hosting.unprotect, hosting.repair, hosting.cron, hosting.doctor)
-_OF_FEATURES = {each.command or each.name: each for each in FEATURES if "commands" in each.hooks.split()}
+_OF_FEATURES = {name: feature for feature in FEATURES for name in feature.commands}
 
 
 class _WithFeatures(Commands):
-    """Adds the command of each feature that has one, and imports it only when it is used."""
+    """Adds the features' commands, and imports each only when it is used."""
 
     def list_commands(self, context: click.Context) -> list[str]:
         return sorted([*self.commands, *_OF_FEATURES])
@@ -26,10 +26,11 @@ class _WithFeatures(Commands):
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
         if name not in _OF_FEATURES:
             return super().get_command(context, name)
-        group: click.Group = _OF_FEATURES[name].hook("commands").group
-        if "serve" not in self.commands:
-            group.commands.pop("serve", None)
-        return group
+        feature = _OF_FEATURES[name]
+        command: click.Command = getattr(feature.hook("commands"), "group" if name == feature.commands[0] else name)
+        if isinstance(command, click.Group) and "serve" not in self.commands:
+            command.commands.pop("serve", None)
+        return command
 
 
 @click.group(cls=_WithFeatures, commands=[*_HOME, *_MEMBERS, *_HOSTING])

@@ -17,13 +17,18 @@ class Feature(NamedTuple):
     settings: str | tuple[()] = ()  # the prefix of its settings, if it has any
     method: str = ""  # the word in `methods` that switches it on. Without one, the setting `name` does
     tables: tuple[str, ...] = ()  # for a feature with no setting: it is on while one of these has a row
-    command: str = ""  # the name of its command, if that is not `name`
+    file: str = ""  # or while the home has this file
+    command: str = ""  # the names of its commands, if it has others than `name`
     extra: str = ""  # that installs what it `needs`
     needs: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()  # the prefixes of its routes
     aliases: Mapping[str, str] = {}  # public addresses outside /Favicond_/, with the route that answers each
     keys: tuple[str, ...] = ()  # the prefixes of its DIDs
     private_files: tuple[str, ...] = ()  # in the home
+
+    @property
+    def commands(self) -> list[str]:
+        return (self.command or self.name).split() if "commands" in self.hooks.split() else []
 
     def hook(self, module: str) -> Any:
         """Import and return one of the feature's hook modules, or None if it has no such hook."""
@@ -76,6 +81,14 @@ FEATURES: tuple[Feature, ...] = (
         tables=("oidc_apps", "oidc_grants", "oidc_logouts"),
         command="apps",
         paths=("/Favicond_/favidid/oidc/", "/Favicond_/favidid/account/apps", "/Favicond_/favidid/admin/apps"),
+    ),
+    Feature(
+        "wordpress",
+        hooks="routes pages mirror resync doctor commands backup",
+        file="php.json",
+        command="wordpress php",
+        paths=("/Favicond_/favidid/admin/wordpress",),
+        private_files=("php.json",),
     ),
 )
 BY_NAME = {feature.name: feature for feature in FEATURES}

@@ -30,7 +30,7 @@ MODES = ("cgi", "passenger")
 
 _PLANET = Path(__file__).parents[1]
 _FILES = _PLANET / "hosting/files"
-_SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess")
+_SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess", ".php")
 _LICENCE = re.compile(r"(?i)licen[cs]e|copying|authors|notice")
 _YEAR_2020 = 1577836800
 _LOOK_FOR_ARM = b"""
@@ -122,7 +122,8 @@ def _own_files(version: str) -> Files:
     """Yield our own packages. Also those of features that were not asked for, or an upgrade would leave old ones."""
     needed = {name for feature in FEATURES for name in feature.needs if re.fullmatch(r"favidid_\w+", name)}
     for package in (_PLANET, *map(Path(favidid_core.__file__).parent.with_name, ("favidid_core", *needed))):
-        for path in package.rglob("*"):
+        # In the repository, a feature's folder may hold a link to its part of integrations/.
+        for path in (Path(top, name) for top, _, names in os.walk(package, followlinks=True) for name in names):
             if path.suffix in _SHIPPED and path.parent != _FILES and not path.name.startswith("."):
                 yield f"lib/{path.relative_to(package.parent).as_posix()}", _read(path)
     stamp = (assets.FOLDER / assets.VERSION_FILE).relative_to(_PLANET.parent)

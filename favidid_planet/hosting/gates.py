@@ -113,6 +113,15 @@ def secret_files(planet: Planet) -> list[str]:
     return [file for file in files if os.path.isfile(file)]
 
 
+def create_area(planet: Planet, area: str) -> None:
+    """Create an area of markers, and let the web server reach it through the home."""
+    if not os.stat(planet.home.path).st_mode & stat.S_IXOTH:
+        for file in secret_files(planet):  # until now, the folder's own mode kept these private
+            os.chmod(file, 0o600)
+        os.chmod(planet.home.path, TRAVERSABLE)
+    planet.markers.create_area(area)
+
+
 class Gates:
     """A site's gates: their list, their blocks and their areas of markers."""
 
@@ -217,14 +226,8 @@ class Gates:
         return self.markers.sync(change.tx, change.now)
 
     def create_areas(self, gates: Iterable[Gate]) -> None:
-        """Create the gates' areas, and let the web server reach them through the home."""
-        home = self.planet.home
         for area in self.areas_of(gates):
-            if not os.stat(home.path).st_mode & stat.S_IXOTH:
-                for file in secret_files(self.planet):  # until now, the folder's own mode kept these private
-                    os.chmod(file, 0o600)
-                os.chmod(home.path, TRAVERSABLE)
-            self.markers.create_area(area)
+            create_area(self.planet, area)
 
 
 def _plain_areas(gates: list[Gate]) -> list[str]:

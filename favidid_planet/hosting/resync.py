@@ -12,10 +12,12 @@ from favidid_core import FaviDiDError
 from ..accounts.markers import LITESPEED_FILE, UNFINISHED_FILE
 from ..accounts.planet import Change, Planet
 from ..errors import InputError
+from ..features import hooks
 from ..home import Home
 from . import blocks, rules
 from .blocks import Block, Section
 from .editing import write_all
+from .folders import Docroot
 from .gates import Gates
 
 
@@ -43,6 +45,8 @@ def resync_gates(planet: Planet, *, is_litespeed: bool | None = None) -> None:
                 gates = Gates(planet, lambda: nullcontext(change))
                 count += _sync_areas(gates, change, has_switched=has_switched) if is_stale else 0
                 count += _repoint(gates, failures) + _add_litespeed_halves(gates, failures, has_switched=has_switched)
+        for feature in hooks("resync", planet.features_with_files()) if is_stale else ():
+            feature.resync(planet, change)
         markers.set_flag(UNFINISHED_FILE, is_set=bool(failures))
         markers.restamp(change.tx)
         if count:
@@ -88,7 +92,7 @@ def _repoint(gates: Gates, failures: list[InputError]) -> int:
         with suppress(InputError):
             rest, block = gates.docroot.split(path)
         others = rules.markers_in(block.apache.lines + block.litespeed.lines) - {here} if block else set()
-        if block and others and not any(_serves_this_site(gates, folder) for folder in others):
+        if block and others and not any(serves_site(os.path.dirname(each), gates.docroot) for each in others):
             with _collecting(failures):
                 apache = Section(rules.with_markers(block.apache.lines, here))
                 litespeed = Section(rules.with_markers(block.litespeed.lines, here))
@@ -97,8 +101,8 @@ def _repoint(gates: Gates, failures: list[InputError]) -> int:
     return count
 
 
-def _serves_this_site(gates: Gates, markers: str) -> bool:
-    """Return whether those markers' home serves this site. If so, ours is a spare copy, and must leave the gates."""
+def serves_site(home: str, docroot: Docroot) -> bool:
+    """Return whether another home serves this site. If so, ours is a spare copy, and must leave the site alone."""
     with suppress(FaviDiDError):
-        return Home(os.path.dirname(markers)).docroot() == gates.docroot.root
+        return Home(home).docroot() == docroot.root
     return False

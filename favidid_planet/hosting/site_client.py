@@ -25,7 +25,13 @@ class NoAnswer(FaviDiDError):
 
 
 def request_site(
-    origin: Origin, path: str, headers: Mapping[str, str] | None = None, method: str = "GET", *, address: str = ""
+    origin: Origin,
+    path: str,
+    headers: Mapping[str, str] | None = None,
+    method: str = "GET",
+    body: bytes | None = None,
+    *,
+    address: str = "",
 ) -> Reply:
     """Return the site's reply, or raise NoAnswer.
 
@@ -35,7 +41,7 @@ def request_site(
     client = _client(origin, verify=not (address or is_loopback(origin.host)), address=address)
     sent = {"User-Agent": "FaviDiD-Planet/0.3", **(headers or {})}
     try:
-        return client.request(method, path, sent, timeout=4 if address else 15, max_bytes=2**20)
+        return client.request(method, path, sent, body, timeout=4 if address else 15, max_bytes=2**20)
     except (OSError, ImportError, HTTPException) as error:
         raise NoAnswer(error) from error
 

@@ -27,10 +27,9 @@ _LOADER = re.compile(rb"""['"]([^'"\n]{0,500})wp-blog-header\.php['"]""")
 def warnings(gates: Gates, gate: Gate, *, can_request: bool) -> Iterator[Fault]:
     """Yield a warning for each WordPress whose pages stay public despite this gate."""
     docroot, listed = gates.docroot, [*gates.listed(), gate]
-    nearby = itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MAX_FOLDERS)
-    for path in dict.fromkeys([*parents(gate.path), *nearby]):
+    for path in dict.fromkeys([*parents(gate.path), *likely_folders(docroot)]):
         index = below(path, "index.php")
-        if any(each.closes(index) for each in listed) or (folder := _loaded_from(docroot, index)) is None:
+        if any(each.closes(index) for each in listed) or (folder := loaded_from(docroot, index)) is None:
             continue
         if covers(docroot.file(gate.path), folder):
             yield Fault(
@@ -41,7 +40,12 @@ def warnings(gates: Gates, gate: Gate, *, can_request: bool) -> Iterator[Fault]:
             yield fault
 
 
-def _loaded_from(docroot: Docroot, index: str) -> str | None:
+def likely_folders(docroot: Docroot) -> Iterator[str]:
+    """Yield the folders in which to look for a WordPress, the nearest to the top first."""
+    return itertools.islice(docroot.walk("/", skip=OWN_FOLDERS), _MAX_FOLDERS)
+
+
+def loaded_from(docroot: Docroot, index: str) -> str | None:
     """Return the folder of the WordPress that this file starts, if it starts one."""
     file = docroot.file(index)
     with suppress(OSError, ValueError):
@@ -75,7 +79,11 @@ def _same_name_page(gates: Gates, gate: Gate, site: str, *, can_request: bool) -
         if has_page
         else Phrase("If WordPress has a page “%(name)s”, that is still public, through search and /wp-json.", name=name)
     )
-    cure = Phrase("A gate closes only the files in its folder. To close WordPress, protect %(path)s.", path=site)
+    cure = Phrase(
+        "A gate closes only the files in its folder. To close one page, see the WordPress tab. "
+        "To close all of WordPress, protect %(path)s.",
+        path=site,
+    )
     return Fault(cause, cure)
 
 

@@ -71,6 +71,13 @@ def markers_of(tx: Tx, member_id: str, now: float) -> set[str]:
     return {row[0] for row in tx.execute(query, (member_id, int(now)))}
 
 
+def with_markers(tx: Tx, member_id: str, now: float) -> list[tuple[str, str, int, int | None]]:
+    """Return the marker, the id, the expiry and the time of the proof of each of a member's sessions with a code."""
+    query = """SELECT marker, id, expires, CASE WHEN parent_id IS NULL THEN created END FROM sessions
+        WHERE member_id = ? AND expires + 0 > ? AND marker IS NOT NULL"""
+    return list(tx.execute(query, (member_id, int(now))))
+
+
 def stamp_of(tx: Tx, session_id: str) -> tuple[int, int] | None:
     """Return the time that the stamp in a session's code stands for, and the session's own expiry."""
     row = tx.execute("SELECT coalesce(stamped, expires), expires FROM sessions WHERE id = ?", (session_id,)).fetchone()

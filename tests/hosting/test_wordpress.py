@@ -1,43 +1,17 @@
 """Debian's WordPress behind a gate on the whole site, in one MariaDB database with the Planet."""
 
-import subprocess
-from pathlib import Path
-
 import pytest
 import requests
 
-from tests.rig.databases import PASSWORD
-from tests.rig.hosting import wordpress_rules
-
-WORDPRESS = Path("/usr/share/wordpress")
-CONFIG = """<?php
-define('DB_NAME', '{}'); define('DB_USER', 'planet'); define('DB_PASSWORD', '{}'); define('DB_HOST', '127.0.0.1:{}');
-define('WP_HTTP_BLOCK_EXTERNAL', true); define('DISABLE_WP_CRON', true);
-$table_prefix = 'wp_';
-if (!defined('ABSPATH')) define('ABSPATH', __DIR__ . '/');
-require_once ABSPATH . 'wp-settings.php';
-"""
-QUIET = "<?php add_filter('pre_wp_mail', '__return_true'); add_filter('pre_http_request', fn() => new WP_Error());"
+from tests.rig.wordpress import WordPress
 
 
 @pytest.fixture
 def site(host, new_database, request):
     """Its parameter is WordPress's folder."""
-    folder = getattr(request, "param", "")
-    if not WORDPRESS.exists():
-        pytest.skip("WordPress is not installed")
     site = host(php=True)
     site.database = new_database("mariadb")
-    # A few of its links lead nowhere.
-    subprocess.run(["cp", "-rL", f"{WORDPRESS}/.", site.site / folder], check=False)
-    site.claim()
-    site.put(f"{folder}wp-config.php", CONFIG.format(site.database.name, PASSWORD, site.database.server.port))
-    site.put(f"{folder}wp-content/mu-plugins/quiet.php", QUIET)
-    site.put(".htaccess", wordpress_rules("/"))
-    form = {"weblog_title": "Club", "user_name": "olga", "admin_email": "olga@example.com", "pw_weak": "on"}
-    form.update(admin_password="secret", admin_password2="secret")
-    assert "Success!" in site.request("POST", f"/{folder}wp-admin/install.php?step=2", data=form).text, site.error_log
-    return site
+    return WordPress(site, site.database, getattr(request, "param", "")).site
 
 
 def test_wordpress_works_for_members_and_is_closed_to_others(site):

@@ -30,6 +30,7 @@ from tests.rig.pages import (
 )
 from tests.rig.planet import code_in
 from tests.rig.signer import Key
+from tests.rig.wordpress import add_wordpress_files
 
 ACCOUNT = [page for page in METHODS if page.startswith("account")]
 GATE = {"path": "/members", "group": None, "kind": "if"}
@@ -102,6 +103,10 @@ def form_for(page, planet, tab):
         (users := folder.parent / "users").write_text("")
         (folder.parent / "old/.htaccess").write_text(f"AuthType Basic\nAuthUserFile {users}\nRequire valid-user\n")
         more = {"path": "/old"}
+    if "wordpress" in page:
+        add_wordpress_files(planet)
+        planet.run("wordpress", "install", "/")
+        more = {"path": "/"}
     if "apps" in page:
         App(planet).sign_in(tab.code)
     if page == "admin/member/send-link":

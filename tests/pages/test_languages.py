@@ -17,7 +17,8 @@ TRANSLATED = ["nl", "de", "fr", "es"]
 def sentences():
     methods = [("**.py", "python"), ("**/templates/*.html", "jinja2.ext:babel_extract")]
     found = extract_from_dir(ROOT / "favidid_planet", methods, keywords={**DEFAULT_KEYWORDS, "Phrase": None})
-    return {each[2] for each in found}
+    plugin = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("integrations/**/*.php"))
+    return {each[2] for each in found} | {*re.findall(r"\bt\('([^']*)'", plugin)}
 
 
 def gaps(text):

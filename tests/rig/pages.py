@@ -10,6 +10,7 @@ from favidid_planet.features.mail import admin as mail_admin
 from favidid_planet.features.oidc import account as oidc_account
 from favidid_planet.features.oidc import admin as oidc_admin
 from favidid_planet.features.wallet import account as wallet_account
+from favidid_planet.features.wordpress import admin as wordpress_admin
 from favidid_planet.web.pages.table import ROUTES as PAGE_ROUTES
 from favidid_planet.web.routes import _ROUTES as PROTOCOL_ROUTES
 
@@ -19,6 +20,7 @@ HTML = {"Accept": "text/html"}
 _FEATURE_FORMS = {BASE + "account/add-dfos": dfos_account.ROUTE, BASE + "account/add-wallet": wallet_account.ROUTE}
 _FEATURE_FORMS |= {BASE + page: route for page, route in {**mail_account.ROUTES, **mail_admin.ROUTES}.items()}
 _FEATURE_FORMS |= {BASE + page: route for page, route in {**oidc_account.ROUTES, **oidc_admin.ROUTES}.items()}
+_FEATURE_FORMS |= {BASE + page: route for page, route in wordpress_admin.ROUTES.items()}
 ROUTES = {
     path.removeprefix(BASE): route for path, route in {**PROTOCOL_ROUTES, **PAGE_ROUTES, **_FEATURE_FORMS}.items()
 }

@@ -57,7 +57,7 @@ def test_each_folder_has_its_row_and_each_row_its_hooks():
         assert all((PLANET / "features" / feature.name / f"{hook}.py").is_file() for hook in feature.hooks.split())
         names = feature.hook("settings").SETTINGS._fields if feature.settings else ()
         assert all(name.startswith(feature.settings) for name in names)
-        assert bool(names) != bool(feature.tables)
+        assert bool(names) + bool(feature.tables) + bool(feature.file) == 1
 
 
 def run_with(source, script, *arguments):
@@ -100,8 +100,8 @@ def test_login_works_without_a_features_folder_and_row(planet, tmp_path, deleted
     assert source.startswith(str(package))
     assert (statuses, errors) == ([200] * 8, "")
     assert "Olga" in admin
-    listed = {each.name for each in FEATURES if f"\n  {each.command or each.name} " in usage}
-    assert listed == {"dfos", "relay", "mail", "oidc"} - {*deleted}
+    listed = {each.name for each in FEATURES if any(f"\n  {name} " in usage for name in each.commands)}
+    assert listed == {"dfos", "relay", "mail", "oidc", "wordpress"} - {*deleted}
 
 
 def imports_by_module():

@@ -31,7 +31,7 @@ from .template_depth import BoundedEnvironment
 
 BASE = PREFIX + "favidid/"
 
-_WITHOUT_A_SWITCH = [feature for feature in FEATURES if feature.tables]  # their pages are how they get their data
+_WITHOUT_A_SWITCH = [feature for feature in FEATURES if not feature.settings]  # their pages are how they get their data
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"

@@ -1,0 +1,1 @@
+"""The WordPress plugin, and its check of a session as one file for any PHP page."""
