@@ -59,6 +59,9 @@ foreach ($parts as $name => $text) {
 $add('Signpost rival', 'beta and alpha', ['post_date' => '2019-06-01']);
 $reusable = $add('Reusable', $code($code('one') . 'Zorble'), ['post_type' => 'wp_block']);
 $ids['reusing'] = $add('Reusing', "<!-- wp:block {\"ref\":$reusable} /-->", $page);
+$ids['navigation'] = $add('Navigation', "<!-- wp:navigation {\"ref\":$post} /-->", ['post_status' => 'draft']);
+$in_full = '{"postsToShow":99,"displayPostContent":true,"displayPostContentRadio":"full_post"}';
+$ids['full_posts'] = $add('In full', "<!-- wp:latest-posts $in_full /-->", ['post_status' => 'draft']);
 
 $tag = wp_get_post_tags($post)[0]->term_id;
 $urls = [

@@ -19,6 +19,7 @@ class Road(NamedTuple):
     body: object = None  # a form, or an XML-RPC method with its arguments
     for_members: bool = True  # False if even the board gets nothing this way
     only: str = ""  # the kind of permalinks
+    as_author: bool = False  # with a WordPress login too
 
 
 QUERY, STATUS, REST = "hide_from_queries", "report_as_private", "hide_from_rest"
@@ -34,8 +35,21 @@ ROADS = {
     "post in a category below a closed one": Road("{filed_url}", SINGLE),
     "attachment page": Road("{file_url}", SINGLE),
     "attachment by id": Road("/?attachment_id={file}", SINGLE, "Zorble|plorf"),
-    "redirect to the slug": Road("/?p={post}&post_type=page", f"{SINGLE} hide_from_guesses", "plorf", only="pretty"),
-    "guess at the slug": Road("/closed-p", "hide_from_guesses", "Location", only="pretty"),
+    "redirect to the slug": Road("/?p={post}&post_type=page", SINGLE, "plorf", only="pretty"),
+    "guess at the slug": Road("/closed-p", "guess_only_whole_slugs", "Location", only="pretty"),
+    "guess at the slug, by name": Road("/?name=closed-p&p=999", "guess_only_whole_slugs", "Location: .*(plorf|p={post})"),
+    "title over another post": Road("/?pagename=closed&name=hello-world", "show_notice"),
+    "title by id": Road("/?call=title&id={post}", "hide_title"),
+    "tag's own page": Road("{tag_url}", "show_notice", "Zorble tag"),
+    "REST tag by slug": Road("/?rest_route=/wp/v2/tags&slug=zorble-tag", "hide_from_tag_lists"),
+    "navigation block": Road("/?call=template&id={navigation}", "hide_from_navigation_block", for_members=False),
+    "part in the latest posts": Road("/?call=template&id={full_posts}", "cut_parts_from_block", "Zorble frobnitz"),
+    "part in a widget": Road("/?call=widget&id={shortcode}", "cut_parts"),
+    "comments in wp-admin, as an author": Road("/wp-admin/edit-comments.php?p={post}", "hide_title", as_author=True),
+    "upload form, as an author": Road("/wp-admin/async-upload.php?attachment_id={file}&fetch=2",
+                                      "hide_from_upload_form", as_author=True),
+    "reusable block's source, as an author": Road("/?rest_route=/wp/v2/blocks", "cut_parts_from_block_source",
+                                                  as_author=True),
     "home page": Road("/", QUERY),
     "get_posts() with include": Road("/?call=include&id={post}", QUERY),
     "month": Road("{month}", QUERY),
@@ -100,7 +114,7 @@ ROADS = {
     "part in a feed": Road("/?feed=rss2&year=2019", PARTS),
     "part in an excerpt": Road("/?call=excerpt&id={more}", "cut_parts_from_pages"),
     "part in REST": Road("{rest}wp/v2/posts/{block}", PARTS),
-    "nested part in a reusable block": Road("{reusing_url}", "cut_parts"),
+    "nested part in a reusable block": Road("{reusing_url}", "cut_parts_from_block"),
     "block in a template": Road("/?call=template&id={block}", "render_block_part"),
     "shortcode in a template": Road("/?call=template&id={shortcode}", "render_shortcode_part"),
     "search for a part": Road("/?s=frobnitz", "cut_parts_from_search", "Signpost block"),
@@ -118,19 +132,21 @@ def leaks(browser, road, values, without=""):
     else:
         data = road.body and {name: value.format(**values) for name, value in road.body.items()}
     method, path = "POST" if data else "GET", road.path.format(**values)
-    answer = browser.request(method, path, data=data, headers={"Without": without})
+    sent = {"Without": without, **({"X-WP-Nonce": values["nonce"]} if road.as_author else {})}
+    answer = browser.request(method, path, data=data, headers=sent, cookies=values["login"] if road.as_author else None)
     assert answer.status_code < 500 or without, (path, answer.text)
     headers = "".join(f"{name}: {value}\n" for name, value in answer.headers.items())
     return bool(re.search(road.word.format(**values), headers + answer.text))
 
 
-@pytest.mark.parametrize("half", [0, 1])
 @pytest.mark.parametrize("permalinks", ["plain", "pretty"])
-def test_each_road_is_closed_and_leaks_without_its_guard(wordpress, permalinks, half):
+def test_each_road_is_closed_and_leaks_without_its_guard(wordpress, permalinks):
     values = wordpress.php(POSTS, "/%postname%/" if permalinks == "pretty" else "")
     people = {name: wordpress.browser(getattr(wordpress, name)) for name in ("outsider", "blocked", "board")}
+    author = wordpress.browser(login="author")
+    values.update(login=author.cookies, nonce=author.nonce)
     people["stranger"], wrong = wordpress.browser(), []
-    for name, road in [*ROADS.items()][half::2]:
+    for name, road in ROADS.items():
         if road.only in ("", permalinks):
             found = {who for who, browser in people.items() if leaks(browser, road, values)}
             assert wordpress.complaints() == [], name
@@ -144,5 +160,5 @@ def test_each_road_is_closed_and_leaks_without_its_guard(wordpress, permalinks, 
 def test_table_has_a_road_for_each_guard():
     files = (ROOT / "integrations/wordpress/guard" / name for name in ("lists.php", "lookups.php", "parts.php"))
     hooked = {name for file in files for name in re.findall(r"(?m)^ *add_.*NAMESPACE__ \. '\\(\w+)'", file.read_text())}
-    in_other_tests = {"keep_rest_on_this_site", "allow_jsonp", "forbid_caching_parts"}
+    in_other_tests = {"keep_rest_on_this_site", "allow_jsonp", "forbid_caching_parts", "keep_menu_label"}
     assert hooked - {name for road in ROADS.values() for name in road.guards.split()} == in_other_tests

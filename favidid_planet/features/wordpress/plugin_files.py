@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 from contextlib import suppress
+from gettext import GNUTranslations
 from pathlib import Path
 
 from favidid_core.json_reader import read_object_or_empty
@@ -36,8 +38,8 @@ def source() -> dict[str, bytes]:
 
 def copy_to(site: Site, home: Home, installs: Installs, *, with_plugin: bool) -> None:
     """Bring the guard up to date, and with `with_plugin` the plugin. Only what differs is written."""
-    words = {f"languages/{path.parts[-3]}.mo": path.read_bytes() for path in _CATALOGUES.glob("*/*/favidid.mo")}
     own = source()
+    words = _translations(own)
     for folder in (site.guard, site.plugin)[: 1 + with_plugin]:
         if folder.is_symlink():
             raise InputError(Phrase("%(file)s is a symbolic link. Remove it, and try again.", file=folder))
@@ -51,6 +53,18 @@ def copy_to(site: Site, home: Home, installs: Installs, *, with_plugin: bool) ->
             if path.relative_to(folder).as_posix() not in files:
                 path.unlink()
     put(site.guard_loader, own[GUARD_LOADER])
+
+
+def _translations(own: dict[str, bytes]) -> dict[str, bytes]:
+    """Return a file for each language, with the texts that the plugin passes to its function t()."""
+    texts, files = re.findall(r"\bt\('([^']*)'", b"".join(own.values()).decode()), {}
+    for path in _CATALOGUES.glob("*/*/favidid.mo"):
+        with open(path, "rb") as file:
+            catalogue = GNUTranslations(file)
+        files[f"languages/{path.parts[-3]}.json"] = json.dumps(
+            {each: catalogue.gettext(each) for each in texts}
+        ).encode()
+    return files
 
 
 def remove_from(site: Site) -> None:

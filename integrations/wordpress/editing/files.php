@@ -35,7 +35,7 @@ function exposed_files(\WP_Post $post): array
     $rules = [...get_post_meta($post->ID, META), ...array_column(inherited_rules($post), 0)];
     return array_filter(linked_files($post->post_content), static function (string $path) use ($post, $rules): bool {
         $reader = reader_of($path);
-        return array_filter($rules, fn($rule) => !in_array($rule, rules_passed_by($reader), true))
+        return array_filter($rules, fn($rule) => $rule !== '' && !passes($reader, $rule))
             || !in_array($path, linked_files(text_for($reader, $post->post_content)), true);
     });
 }

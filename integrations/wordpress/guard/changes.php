@@ -75,6 +75,10 @@ function purge_after_category_move(int $id): void
  */
 function purge_caches(): void
 {
+    static $count = 0;
+    if ($count++) {
+        return;
+    }
     // WP Super Cache, W3 Total Cache, WP Rocket and WP Fastest Cache.
     foreach (['wp_cache_clear_cache', 'w3tc_flush_posts', 'rocket_clean_domain', 'wpfc_clear_all_cache'] as $purge) {
         function_exists($purge) && $purge();

@@ -85,7 +85,7 @@ function start_check(array $probe): array
         get_post_comments_feed_link($post),
         get_post_embed_url($post),
         get_oembed_endpoint_url($page),
-        "$home?attachment_id=$file",
+        get_permalink($file),
         ...array_map('rest_url', ['wp/v2/posts', "wp/v2/posts/$post", "wp/v2/media/$file"]),
         ...array_map('rest_url', ['wp/v2/comments', "wp/v2/comments/$comment", "wp/v2/posts/$open"]),
         add_query_arg('search', $term, rest_url('wp/v2/search')),

@@ -94,7 +94,8 @@ function hide_from_comment_queries(\WP_Comment_Query $query): void
  */
 function hide_from_tag_lists(array $clauses, $taxonomies, array $arguments): array
 {
-    $is_list = !array_filter(wp_array_slice_assoc($arguments, ['name', 'slug', 'object_ids', 'term_taxonomy_id']));
+    // WordPress's own lookups of one tag have one of these, and no request can set them.
+    $is_list = !array_filter(wp_array_slice_assoc($arguments, ['get', 'name', 'object_ids', 'term_taxonomy_id']));
     if ($is_list && in_array('post_tag', (array) $taxonomies, true) && ($tags = hidden_tags())) {
         $clauses['where'] .= ' AND t.term_id NOT IN ' . id_list($tags);
     }

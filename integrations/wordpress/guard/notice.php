@@ -44,6 +44,7 @@ function show_notice($is_handled, \WP_Query $query)
     $query->parse_query($GLOBALS['wp']->query_vars = ['page_id' => NOTICE_ID]);
     $query->post = $query->queried_object = $page;
     $query->posts = [$page];
+    $query->is_embed = false;
     $query->queried_object_id = NOTICE_ID;
     $query->post_count = $query->found_posts = 1;
     remove_action('template_redirect', 'redirect_canonical');
@@ -54,23 +55,28 @@ function show_notice($is_handled, \WP_Query $query)
 
 function asks_for_hidden(\WP_Query $query): bool
 {
+    // With ?pagename=closed&name=public the title is of the first, and the text of the second.
+    if ($query->queried_object instanceof \WP_Post && is_hidden($query->queried_object)) {
+        return true;
+    }
     if ($query->is_posts_page) {
         return is_hidden(get_option('page_for_posts'));
     }
-    if ($query->posts) {
-        return false;
+    $term = $query->is_category || $query->is_tag ? $query->get_queried_object() : null;
+    if ($term instanceof \WP_Term) {
+        $is_closed = isset(closed_to(visitor())['terms'][$term->term_id]) && !current_user_can('edit_others_posts');
+        return ($is_closed && !$query->posts) || ($query->is_tag && isset(hidden_tags()[$term->term_id]));
     }
-    if (!$query->is_singular) {
-        $term = $query->is_category ? $query->get_queried_object() : null;
-        return $term && isset(closed_to(visitor())['terms'][$term->term_id]) && !current_user_can('edit_others_posts');
-    }
-    if (!hidden_posts()) {
+    if ($query->posts || !$query->is_singular || !hidden_posts()) {
         return false;
     }
     // Only what names the post counts. With ?p=5&s=word, the answer would otherwise tell whether it has that word.
     $names = ['p', 'name', 'page_id', 'pagename', 'attachment', 'attachment_id', 'post_type'];
     $names = array_merge($names, array_filter(array_column(get_post_types([], 'objects'), 'query_var')));
     $asked = wp_array_slice_assoc($GLOBALS['wp']->query_vars, $names);
+    if (!$asked) {
+        return is_hidden(get_option('page_on_front'));
+    }
     // Asking for a status skips WordPress's own check, to which a hidden post is private.
     $lookup = unfiltered_query();
     $found = $lookup->query($asked + ['post_status' => ['publish', 'inherit'], 'fields' => 'ids']);

@@ -20,14 +20,17 @@ add_filter('content_pagination', __NAMESPACE__ . '\cut_parts_from_pages', PHP_IN
 foreach (['the_content', 'widget_text', 'widget_block_content'] as $favidid_hook) {
     add_filter($favidid_hook, __NAMESPACE__ . '\cut_parts', PHP_INT_MIN);
 }
-add_filter('the_content', __NAMESPACE__ . '\cut_parts', 10); // again, since reusable blocks are expanded by now
+foreach (['render_block_core/block', 'render_block_core/latest-posts'] as $favidid_hook) {
+    add_filter($favidid_hook, __NAMESPACE__ . '\cut_parts_from_block', PHP_INT_MIN);
+}
+add_filter('rest_prepare_wp_block', __NAMESPACE__ . '\cut_parts_from_block_source', PHP_INT_MAX, 2);
 add_filter('posts_search', __NAMESPACE__ . '\cut_parts_from_search', PHP_INT_MAX, 2);
 add_filter('posts_search_orderby', __NAMESPACE__ . '\cut_parts_from_search', PHP_INT_MAX, 2);
 add_action('pre_get_posts', __NAMESPACE__ . '\skip_parts_in_unfiltered_search', PHP_INT_MAX);
 add_filter('enclosure_links', __NAMESPACE__ . '\cut_parts_from_enclosures', PHP_INT_MAX, 2);
 add_action('template_redirect', __NAMESPACE__ . '\forbid_caching_parts');
 
-// For templates and reusable blocks, which pass none of those filters.
+// For templates, which pass none of those filters.
 add_shortcode(PART_TAG, __NAMESPACE__ . '\render_shortcode_part');
 add_action('init', static function (): void {
     register_block_type(PART_BLOCK, [
@@ -49,7 +52,7 @@ function render_block_part(array $attributes, string $content): string
 
 function may_read_part(string $rule): bool
 {
-    return in_array($rule, rules_passed_by(visitor()), true) || current_user_can('edit_others_posts');
+    return passes(visitor(), $rule) || current_user_can('edit_others_posts');
 }
 
 function has_parts(string $text): bool
@@ -63,22 +66,42 @@ function cut_parts($text)
 }
 
 /**
+ * These blocks show another post's stored text. In a template, shortcodes have run by then.
+ */
+function cut_parts_from_block($html)
+{
+    return preg_replace_callback('/\[favidid_notice]/', fn() => notice(), (string) cut_parts($html));
+}
+
+/**
+ * Every writer may read the source of a reusable block.
+ */
+function cut_parts_from_block_source($response, \WP_Post $block)
+{
+    if (isset($response->data['content']['raw']) && !current_user_can('edit_post', $block->ID)) {
+        $response->data['content']['raw'] = cut_parts($response->data['content']['raw']);
+    }
+    return $response;
+}
+
+/**
  * Return the text as a member would get it, or for null a stranger.
  */
 function text_for(?array $member, string $text): string
 {
-    return without_parts($text, fn($rule) => in_array($rule, rules_passed_by($member), true));
+    return without_parts($text, fn($rule) => passes($member, $rule));
 }
 
 /**
  * Return the text with a notice in place of each part whose rule fails. A part that is never closed runs to the end.
  */
-function without_parts(string $text, callable $passes): string
+function without_parts(string $text, callable $may_read): string
 {
     if (!has_parts($text)) {
         return $text;
     }
-    $tags = '~(<!--\s*/?wp:' . PART_BLOCK . '(?![\w-]).*?-->|\[/?' . PART_TAG . '(?![\w-])[^]]*+]?)~is';
+    $escaped = '\[\[/?' . PART_TAG . '[^]]*+]](*SKIP)(*FAIL)'; // which WordPress shows as text
+    $tags = "~$escaped|" . '(<!--\s*/?wp:' . PART_BLOCK . '(?![\w-]).*?-->|\[/?' . PART_TAG . '(?![\w-])[^]]*+]?)~is';
     $kept = '';
     $open = ['<' => [], '[' => []]; // for blocks and for shortcodes: whether each open part may be read
     foreach (preg_split($tags, $text, -1, PREG_SPLIT_DELIM_CAPTURE) ?: [] as $index => $piece) {
@@ -88,9 +111,10 @@ function without_parts(string $text, callable $passes): string
         } elseif (preg_match('~^(<!--\s*|\[)/~', $piece)) {
             array_pop($open[$piece[0]]);
         } elseif (substr($piece, -4) !== '/-->') { // which is an empty block
-            $open[$piece[0]][] = $may_read = $passes(rule_in_tag($piece));
-            if ($is_shown && !$may_read) {
-                $kept .= $piece[0] === '[' ? '[favidid_notice]' : '<p>[favidid_notice]</p>';
+            $open[$piece[0]][] = $is_allowed = $may_read(rule_in_tag($piece));
+            if ($is_shown && !$is_allowed) {
+                $notice = '<span>[favidid_notice]</span>'; // WordPress takes a lone shortcode out of its paragraph
+                $kept .= $piece[0] === '[' ? $notice : "<p>$notice</p>";
             }
         }
     }

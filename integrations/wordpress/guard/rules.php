@@ -25,6 +25,11 @@ function rules_passed_by(?array $member): array
     return $member === null ? [''] : ['', MEMBERS, ...array_map(__NAMESPACE__ . '\rule_for_group', $member['groups'])];
 }
 
+function passes(?array $member, $rule): bool
+{
+    return $rule !== '' && in_array($rule, rules_passed_by($member), true);
+}
+
 /**
  * Return the ids of the posts that this visitor may not read. Whoever may edit a post in WordPress may read it.
  */

@@ -7,19 +7,15 @@
 namespace FaviDiD;
 
 /**
- * Return a text in WordPress's language, with each %(name)s filled in. The catalogues are the Planet's own.
+ * Return a text in WordPress's language, with each %(name)s filled in. The Planet installs the translations.
  */
 function t(string $text, array $values = []): string
 {
-    static $loaded;
-    $language = strtok(determine_locale(), '_');
-    if ($loaded !== $language) {
-        $loaded = $language;
-        unload_textdomain('favidid', true);
-        load_textdomain('favidid', dirname(__DIR__) . "/languages/$language.mo");
-    }
+    static $words = [];
+    $file = dirname(__DIR__) . '/languages/' . explode('_', determine_locale())[0] . '.json';
+    $words[$file] ??= is_file($file) ? json_decode((string) file_get_contents($file), true) : [];
     $fields = array_map(fn($name) => "%($name)s", array_keys($values));
-    return strtr(translate($text, 'favidid'), array_combine($fields, $values));
+    return strtr($words[$file][$text] ?? $text, array_combine($fields, $values));
 }
 
 /**

@@ -90,7 +90,7 @@ function log_in(\WP_User $user): void
     [$member, $roles] = [visitor(), granted_roles()];
     user_by_membership($user->ID);
     if (!is_made_by_us($user->ID)) {
-        add_filter('user_has_cap', __NAMESPACE__ . '\add_granted_rights', 10, 4); // their own role is never changed
+        add_filter('user_has_cap', __NAMESPACE__ . '\granted_rights', PHP_INT_MIN, 4);
     } elseif (array_diff($roles, $user->roles) || array_diff($user->roles, $roles)) {
         $user->set_role(array_shift($roles));
         array_map([$user, 'add_role'], $roles);
@@ -107,12 +107,16 @@ function log_in(\WP_User $user): void
     forbid_lasting_access();
 }
 
-function add_granted_rights(array $rights, $needed, $arguments, \WP_User $user): array
+/**
+ * A linked user gets the rights of their groups, and no others. Their own role is kept, for when they use a password.
+ */
+function granted_rights(array $own, $needed, $arguments, \WP_User $user): array
 {
-    foreach ($user->ID === user_by_membership() ? granted_roles() : [] as $role) {
-        $rights = array_filter(get_role($role)->capabilities) + $rights;
+    $rights = [];
+    foreach (granted_roles() as $role) {
+        $rights += [$role => true] + array_filter(get_role($role)->capabilities);
     }
-    return $rights;
+    return $user->ID === user_by_membership() ? $rights : $own;
 }
 
 /**
@@ -121,7 +125,7 @@ function add_granted_rights(array $rights, $needed, $arguments, \WP_User $user):
 function forbid_lasting_access(): void
 {
     remove_filter('authenticate', 'wp_authenticate_cookie', 30);
-    add_filter('send_auth_cookies', __NAMESPACE__ . '\send_cookies_only_for_a_password', PHP_INT_MAX);
+    add_action('set_auth_cookie', __NAMESPACE__ . '\withhold_own_cookies', 10, 4);
     add_filter('authenticate', __NAMESPACE__ . '\note_password', PHP_INT_MAX, 3);
     add_filter('wp_pre_insert_user_data', __NAMESPACE__ . '\keep_own_credentials', PHP_INT_MAX, 3);
     foreach (['show_password_fields', 'wp_is_application_passwords_available_for_user'] as $hook) {
@@ -130,17 +134,22 @@ function forbid_lasting_access(): void
     add_action('admin_init', fn() => remove_action('personal_options_update', 'send_confirmation_on_profile_email'));
 }
 
-function note_password($user, $name, $password)
+function note_password($user, $name = '', $password = '')
 {
     if ($user instanceof \WP_User && $password !== '') {
-        remove_filter('send_auth_cookies', __NAMESPACE__ . '\send_cookies_only_for_a_password', PHP_INT_MAX);
+        remove_action('set_auth_cookie', __NAMESPACE__ . '\withhold_own_cookies');
     }
     return $user;
 }
 
-function send_cookies_only_for_a_password(): bool
+/**
+ * Another user's cookies are sent, as after the second step of a login.
+ */
+function withhold_own_cookies($cookie, $expire, $expiration, $user_id): void
 {
-    return false;
+    if ((int) $user_id === user_by_membership()) {
+        add_filter('send_auth_cookies', '__return_false', PHP_INT_MAX);
+    }
 }
 
 function keep_own_credentials($data, $is_update, $id)
@@ -149,9 +158,9 @@ function keep_own_credentials($data, $is_update, $id)
     return $own ? ['user_pass' => $own->user_pass, 'user_email' => $own->user_email] + $data : $data;
 }
 
-function is_for_another_user($is_allowed, $user): bool
+function is_for_another_user($is_allowed, $user = null): bool
 {
-    return $is_allowed && $user->ID !== user_by_membership();
+    return $is_allowed && ($user->ID ?? get_current_user_id()) !== user_by_membership();
 }
 
 /**

@@ -133,10 +133,11 @@ function end_link(\WP_User $user): void
 function check_profile(\WP_Error $errors, $is_update, $sent): void
 {
     $user = $is_update ? get_userdata($sent->ID) : null;
-    if ($user && is_made_by_us($user->ID)) {
-        $errors->remove('empty_email');
+    $email = is_string($_POST['email'] ?? null) ? wp_unslash($_POST['email']) : '';
+    if ($user && is_made_by_us($user->ID) && $email === '') {
+        array_map([$errors, 'remove'], ['empty_email', 'invalid_email']);
     }
-    if ($user && $user->ID === user_by_membership() && strcasecmp($sent->user_email ?? '', $user->user_email) !== 0) {
+    if ($user && $user->ID === user_by_membership() && strcasecmp($email, $user->user_email) !== 0) {
         $errors->add('favidid_email', html(t('To change the e-mail address, log in with a password.')));
     }
 }

@@ -132,7 +132,7 @@ class Browser(requests.Session):
 
     def request(self, method, url, **options):
         options.update(allow_redirects=False, timeout=120)
-        return super().request(method, url if "://" in url else self.url + url, **options)
+        return super().request(method, self.url + url.removeprefix(self.url), **options)
 
     def log_in(self, name, password="secret"):
         return self.post("/wp-login.php", {"log": name, "pwd": password})
@@ -144,9 +144,12 @@ class Browser(requests.Session):
         assert page.status_code in (200, 302), page.text
         return re.search(r'id="user_login" value="(.*?)"', page.text)[1] if page.status_code == 200 else None
 
+    @property
+    def nonce(self):
+        return self.get("/wp-admin/admin-ajax.php?action=rest-nonce").text
+
     def rest(self, method, route, **fields):
-        nonce = self.get("/wp-admin/admin-ajax.php?action=rest-nonce").text
-        return self.request(method, f"/index.php?rest_route={route}", json=fields, headers={"X-WP-Nonce": nonce})
+        return self.request(method, f"/index.php?rest_route={route}", json=fields, headers={"X-WP-Nonce": self.nonce})
 
     def link(self, page, text):
         """Return the address of the link on this page that starts with this text, or None."""
@@ -155,9 +158,12 @@ class Browser(requests.Session):
 
 
 @contextmanager
-def hosted(archive, database_server, folder="", helpers=("offline",), **options):
+def hosted(archive, database_server, folder="", helpers=("offline",), more="php_admin_value opcache.revalidate_freq 0"):
     """Yield a WordPress in a new account, with the zip set up beside it."""
-    with hosting.account(archive) as account, database_server.database() as database:  # noqa: SIM117
-        with account.served(php=True, **options) as site:
-            (site.site / "index.html").unlink()
-            yield WordPress(site.set_up(), database, folder, helpers)
+    with (
+        hosting.account(archive) as account,
+        database_server.database() as database,
+        account.served(php=True, more=more) as site,
+    ):
+        (site.site / "index.html").unlink()
+        yield WordPress(site.set_up(), database, folder, helpers)
