@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory, oidc, relay, sign_in
+from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory, oidc, relay, sign_in, wordpress
 from .measuring import misses
 from .sites import LARGE, SMALL, Site
 
@@ -24,7 +24,9 @@ ALONE = {
     "gate": hosting.run_gate,
     "cgi": hosting.run_cgi,
     "oidc": oidc.run,
+    "wordpress": wordpress.run,
 }
+NEEDS = {hosting: {"gate", "cgi", "oidc", "wordpress"}, engines: {"engines"}, wordpress: {"wordpress"}}
 
 
 def main():
@@ -34,10 +36,9 @@ def main():
     names = parser.parse_args().names or parts
     if unknown := set(names) - set(parts):
         parser.error(f"there is no part {min(unknown)}. Choose from: {', '.join(parts)}")
-    if lacking := ({"gate", "cgi", "oidc"} & set(names) and hosting.lacking()) or (
-        "engines" in names and engines.lacking()
-    ):
-        sys.exit(f"Not installed: {lacking}")
+    for needs, users in NEEDS.items():
+        if users & set(names) and (lacking := needs.lacking()):
+            sys.exit(f"Not installed: {lacking}")
     for name in [name for name in os.environ if name.startswith("FAVIDID_")]:
         del os.environ[name]  # one could name a real database
     print(f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {os.cpu_count()} cores.")

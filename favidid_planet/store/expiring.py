@@ -53,14 +53,16 @@ def set_attempts(tx: Tx, key: str, tally: int, expires: int) -> None:
 
 
 def sweep(tx: Tx, now: float) -> set[str]:
-    """Delete a few expired rows from each table. Return the ids of the members whose sessions were deleted."""
+    """Delete a few expired rows from each table. Return the ids of the members whose sessions it changed."""
     readings, newest_session, *oldest_rows = tx.execute(_STATE).fetchone()
+    member_ids: set[str] = set()
     # Not `now`, which is when the request began.
     if (newest_session or 0) > (future := int(time.time()) + CLOCK_SLACK):
         # They began while the clock was ahead. They would last that much longer, and be fresh again at that time.
+        member_ids.update(row[0] for row in tx.execute("SELECT member_id FROM sessions WHERE created > ?", (future,)))
         query = "UPDATE sessions SET expires = expires - created + ?, created = ? WHERE created > ?"
         tx.execute(query, (int(now) - _NO_LONGER_FRESH, int(now) - _NO_LONGER_FRESH, future))
-    trusted, member_ids = _trusted_time(tx, readings or "", int(now)), set[str]()
+    trusted = _trusted_time(tx, readings or "", int(now))
     for (table, column, kept), oldest in zip(_SWEPT, oldest_rows):
         if oldest is not None and oldest < (before := trusted - kept):
             whose = "member_id" if table == "sessions" else "NULL"

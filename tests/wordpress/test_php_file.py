@@ -99,6 +99,15 @@ def test_expiry_needs_no_python(planet, member, clock):
     assert (session_file(planet, code).exists(), member(code)) == (True, None)
 
 
+def test_session_from_a_clock_that_was_ahead_is_shortened_for_php_too(planet, member, clock):
+    key = planet.member()
+    clock.now += 400 * 86400
+    code = planet.sign_in(key)
+    clock.now -= 400 * 86400
+    planet.sign_in(planet.member("Bo"))
+    assert clock.now < member(code)["expires"] <= clock.now + 30 * 86400
+
+
 def test_only_the_exact_code_and_a_known_format_count(planet, php, member):
     code = planet.sign_in(planet.member())
     stamp, member_id, secret = code.split(".")

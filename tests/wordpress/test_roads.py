@@ -22,30 +22,30 @@ class Road(NamedTuple):
     as_author: bool = False  # with a WordPress login too
 
 
-QUERY, STATUS, REST = "hide_from_queries", "report_as_private", "hide_from_rest"
+QUERY, STATUS, REST, TITLE = "hide_from_queries", "report_as_private", "hide_from_rest", "hide_title"
 SINGLE = f"{QUERY} {STATUS}"
 PARTS = "cut_parts cut_parts_from_pages render_block_part render_shortcode_part"
 ROADS = {
     "post": Road("{post_url}", SINGLE),
     "post by id": Road("/?p={post}", SINGLE, "Zorble|plorf"),
     "post by slug": Road("/?name=closed-plorf", SINGLE, "Zorble|Location"),
-    "page": Road("{page_url}", SINGLE),
+    "page": Road("{page_url}", f"{SINGLE} show_notice"),
     "page by id": Road("/?page_id={page}", SINGLE, "Zorble|/closed"),
-    "page below it": Road("{child_url}", SINGLE),
+    "page below it": Road("{child_url}", f"{SINGLE} show_notice"),
     "post in a category below a closed one": Road("{filed_url}", SINGLE),
     "attachment page": Road("{file_url}", SINGLE),
     "attachment by id": Road("/?attachment_id={file}", SINGLE, "Zorble|plorf"),
     "redirect to the slug": Road("/?p={post}&post_type=page", SINGLE, "plorf", only="pretty"),
     "guess at the slug": Road("/closed-p", "guess_only_whole_slugs", "Location", only="pretty"),
-    "guess at the slug, by name": Road("/?name=closed-p&p=999", "guess_only_whole_slugs", "Location: .*(plorf|p={post})"),
-    "title over another post": Road("/?pagename=closed&name=hello-world", "show_notice"),
-    "title by id": Road("/?call=title&id={post}", "hide_title"),
+    "guess at the slug, by name": Road("/?name=closed-p&p=999", "guess_only_whole_slugs", "Location"),
+    "title over another post": Road("/?pagename=closed&name=hello-world", "show_notice", only="plain"),
+    "title by id": Road("/?call=title&id={post}", TITLE),
     "tag's own page": Road("{tag_url}", "show_notice", "Zorble tag"),
     "REST tag by slug": Road("/?rest_route=/wp/v2/tags&slug=zorble-tag", "hide_from_tag_lists"),
     "navigation block": Road("/?call=template&id={navigation}", "hide_from_navigation_block", for_members=False),
     "part in the latest posts": Road("/?call=template&id={full_posts}", "cut_parts_from_block", "Zorble frobnitz"),
     "part in a widget": Road("/?call=widget&id={shortcode}", "cut_parts"),
-    "comments in wp-admin, as an author": Road("/wp-admin/edit-comments.php?p={post}", "hide_title", as_author=True),
+    "comments in wp-admin, as an author": Road("/wp-admin/edit-comments.php?p={post}", TITLE, as_author=True),
     "upload form, as an author": Road("/wp-admin/async-upload.php?attachment_id={file}&fetch=2",
                                       "hide_from_upload_form", as_author=True),
     "reusable block's source, as an author": Road("/?rest_route=/wp/v2/blocks", "cut_parts_from_block_source",
@@ -55,7 +55,7 @@ ROADS = {
     "month": Road("{month}", QUERY),
     "author": Road("{author}", QUERY),
     "category": Road("{category}", QUERY),
-    "tag": Road("{tag_url}", QUERY, "Zorble post"),
+    "tag": Road("{tag_url}", f"{QUERY} show_notice", "Zorble post"),
     "search": Road("/?s=quux", QUERY),
     "search within the post": Road("/?p={post}&s=quux", SINGLE, "Zorble|plorf"),
     "search feed": Road("/?s=quux&feed=rss2", QUERY),
@@ -150,7 +150,12 @@ def test_each_road_is_closed_and_leaks_without_its_guard(wordpress, permalinks):
         if road.only in ("", permalinks):
             found = {who for who, browser in people.items() if leaks(browser, road, values)}
             assert wordpress.complaints() == [], name
-            found |= {"no guard"} if leaks(people["stranger"], road, values, road.guards) else set()
+            # Masking titles is the last resort. No other guard may lean on it, and it must not hide one's failure.
+            for who, without in {
+                "unmasked": TITLE * (road.guards != TITLE),
+                "no guard": f"{TITLE} {road.guards}",
+            }.items():
+                found |= {who} if leaks(people["stranger"], road, values, without) else set()
             wordpress.complaints()
             if found != {"no guard", *["board"] * road.for_members}:
                 wrong.append(f"{name}: {sorted(found)}")

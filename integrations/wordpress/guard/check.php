@@ -51,7 +51,8 @@ function start_check(array $probe): array
     [$secret, $term, $marker] = str_split(strtr(bin2hex(random_bytes(24)), '0123456789', 'ghijklmnop'), 16);
     [$slug, $group] = [CHECK_SLUG . $probe['id'], $probe['groups'][0]];
 
-    $post = insert_row("$slug-$marker", $secret, "$secret $term", ['post_status' => 'draft']);
+    // The guid gives it away even where the title and the text are masked.
+    $post = insert_row("$slug-$marker", $secret, "$secret $term", ['post_status' => 'draft', 'guid' => $secret]);
     $wpdb->insert($wpdb->postmeta, ['post_id' => $post, 'meta_key' => META, 'meta_value' => $group]);
     $wpdb->update($wpdb->posts, ['post_status' => 'publish'], ['ID' => $post]);
     $attached = ['post_type' => 'attachment', 'post_status' => 'inherit', 'post_parent' => $post];
