@@ -29,6 +29,13 @@ def roles(browser):
     return browser.rest("GET", "/wp/v2/users/me&context=edit").json()["roles"]
 
 
+def valid_nonce(site, browser, action):
+    """Return a nonce that no page offers to this user, so that only the check of their rights is left."""
+    plugin = "<?php add_action('admin_init', fn() => header('Nonce: ' . wp_create_nonce($_GET['for'] ?? '')));"
+    site.put("wp-content/mu-plugins/nonce.php", plugin)
+    return browser.get(PROFILE, params={"for": action}).headers["Nonce"]
+
+
 def add_user(wordpress, login, role="subscriber", **more):
     return wordpress.php(
         "return wp_insert_user($given);", {"user_login": login, "user_pass": "secret", "role": role, **more}
@@ -127,6 +134,15 @@ def test_existing_user_is_linked_by_someone_who_is_signed_in_as_both(wordpress, 
     assert editor.user not in (None, "edwin")
 
 
+def test_member_without_a_password_can_neither_link_nor_unlink(wordpress, site, editor):
+    assert editor.user
+    own = editor.rest("GET", "/wp/v2/users/me").json()["id"]
+    for action, subject in (("favidid_link", editor.key.id), ("favidid_unlink", own), ("favidid_unlink", 1)):
+        query = {"action": action, "subject": subject, "_wpnonce": valid_nonce(site, editor, f"{action} {subject}")}
+        answer = editor.get("/wp-admin/admin-post.php", params=query)
+        assert (answer.status_code, "You may not do that." in answer.text) == (403, True), query
+
+
 def test_linking_needs_a_fresh_sign_in(wordpress, site, editor):
     both = wordpress.browser(editor.code, "olga")
     link = both.link(PROFILE, "Link this")
@@ -143,9 +159,7 @@ def test_only_an_administrator_gives_roles(wordpress, site, editor):
     assert 'name="roles&#x5B;old&#x5D;"' in page
     form = {"action": "favidid_roles", "roles[board]": "author", "roles[choir]": "king", "roles[web]": "editor"}
     assert editor.user
-    own_nonce = "<?php add_action('admin_init', fn() => header('Nonce: ' . wp_create_nonce('favidid_roles')));"
-    site.put("wp-content/mu-plugins/nonce.php", own_nonce)
-    for browser, sent in ((olga, ""), (editor, editor.get(PROFILE).headers["Nonce"])):
+    for browser, sent in ((olga, ""), (editor, valid_nonce(site, editor, "favidid_roles"))):
         assert browser.post("/wp-admin/admin-post.php", {**form, "_wpnonce": sent}).status_code == 403
     olga.post("/wp-admin/admin-post.php", {**form, "_wpnonce": nonce})
     assert wordpress.php("return get_option('favidid_roles');") == {"board": "author", "web": "editor"}
