@@ -20,6 +20,7 @@ ob_start(function ($page) use ($file) { RULE || file_put_contents($file, $page);
 
 def test_doctor_takes_each_road_and_leaves_nothing_behind(wordpress, site):
     wordpress.add(*POSTS)
+    site.get("/")  # for which a newer WordPress stores a menu
     tables = "SELECT (SELECT count(*) FROM wp_posts), (SELECT count(*) FROM wp_postmeta), count(*) FROM wp_comments"
     before = wordpress.sql(tables), sorted((site.home / "gate").rglob("*"))
     (found,) = (each for each in site.json("doctor") if each["check"] == "wordpress")

@@ -69,7 +69,7 @@ def test_each_word_of_any_nesting_is_shown_to_just_its_readers(wordpress):
 def test_search_finds_the_text_around_a_part(wordpress, site):
     wordpress.add({"post_title": "Signpost", "post_content": f"Crème 100% [favidid_members]Zorble{END} O'Neil"})
     asked = ["creme", "CRÈME o'neil", "100%", "wp_posts.post_content", "zorble", "creme zorble", "-creme", "\\", "'"]
-    found = [each for each in asked if "Signpost" in site.get("/", params={"s": each}).text]
+    found = [each for each in asked if "Signpost" in site.get("/", params={"s": each, "feed": "rss2"}).text]
     assert found == ["creme", "CRÈME o'neil", "100%", "'"]
 
 

@@ -96,7 +96,7 @@ function start_check(array $probe): array
     $in_sitemap = get_option('permalink_structure') ? "$page<" : "?p=$post<";
     return [
         ...array_map(fn($address) => [$address, $secret], $addresses),
-        ["$home?s={$term}part", "{$marker}title"],
+        ["$home?s={$term}part&feed=rss2", "{$marker}title"], // a theme may list other posts beside the results
         [get_sitemap_url('posts', 'post') ?: "$home?sitemap=posts", $in_sitemap],
         [site_url('xmlrpc.php'), $secret, sprintf("$call</param></params></methodCall>", $post)],
     ];
