@@ -134,7 +134,7 @@ class Planet:
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.
             self.markers.prune(tx, change.touched, now)
             for feature in hooks("mirror", self.features_with_files()) if stamp else ():
-                feature.update(self, tx)
+                feature.update(self.home, self.settings, tx)
             if was_in_step and ((stamp and has_written and change.touched) or self.markers.stamp() != stamp):
                 self.markers.restamp(tx)
         if change.touched and self.markers.areas():

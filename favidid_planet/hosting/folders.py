@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
+from favidid_core import FaviDiDError
 from favidid_core.wire import CGI_BIN, PREFIX
 
 from ..errors import InputError
@@ -189,3 +190,10 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
         return entry.is_dir()
     except OSError:  # a loop of links
         return False
+
+
+def serves_site(home: str, docroot: Docroot) -> bool:
+    """Return whether another home serves this site. If so, ours is a spare copy, and must leave the site alone."""
+    with suppress(FaviDiDError):
+        return Home(home).docroot() == docroot.root
+    return False

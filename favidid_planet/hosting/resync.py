@@ -7,17 +7,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
-from favidid_core import FaviDiDError
-
 from ..accounts.markers import LITESPEED_FILE, UNFINISHED_FILE
 from ..accounts.planet import Change, Planet
 from ..errors import InputError
 from ..features import hooks
-from ..home import Home
 from . import blocks, rules
 from .blocks import Block, Section
 from .editing import write_all
-from .folders import Docroot
+from .folders import serves_site
 from .gates import Gates
 
 
@@ -99,10 +96,3 @@ def _repoint(gates: Gates, failures: list[InputError]) -> int:
                 write_all(gates.docroot, {path: blocks.join(rest, Block(apache, litespeed, block.is_copy))})
                 count += 1
     return count
-
-
-def serves_site(home: str, docroot: Docroot) -> bool:
-    """Return whether another home serves this site. If so, ours is a spare copy, and must leave the site alone."""
-    with suppress(FaviDiDError):
-        return Home(home).docroot() == docroot.root
-    return False

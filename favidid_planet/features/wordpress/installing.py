@@ -10,10 +10,9 @@ from pathlib import Path
 from ...accounts.markers import PHP_FILE, SESSIONS
 from ...accounts.planet import Change, Planet
 from ...errors import InputError
-from ...hosting.folders import Docroot, cannot_write
+from ...hosting.folders import Docroot, cannot_write, serves_site
 from ...hosting.gates import Gate, Gates, create_area, find_gate
 from ...hosting.protection import requested_gate
-from ...hosting.resync import serves_site
 from ...phrase import Phrase
 from . import installs, mirror, plugin_files, sites
 from .installs import Installs
@@ -110,7 +109,7 @@ def _provide_sessions(planet: Planet, change: Change, installed: Installs) -> No
         return
     create_area(planet, SESSIONS)
     change.touched.update(planet.markers.member_ids(change.tx, change.now))
-    mirror.update(planet, change.tx)
+    mirror.update(planet.home, planet.settings, change.tx)
     if installed.own_pages:
         plugin_files.put(_own_pages_file(planet), plugin_files.source()[plugin_files.MEMBER_FILE])
 

@@ -6,10 +6,9 @@ from contextlib import suppress
 
 from ...accounts.planet import Change, Planet
 from ...errors import InputError
+from .installing import keep_in_step
 
 
 def resync(planet: Planet, change: Change) -> None:
-    from .installing import keep_in_step  # here, since that imports the login's own resync
-
     with suppress(InputError):  # the tab and the doctor try again, and report it
         keep_in_step(planet, change)
