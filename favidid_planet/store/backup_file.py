@@ -98,7 +98,7 @@ def opened(source: str | IO[bytes], name: object) -> Iterator[Contents]:
         try:
             with gzip.open(source) as file:
                 lines = map(read_json, iter(lambda: file.readline(_MAX_LINE), b""))
-                header, files = _header(next(lines, None), name), dict[str, str]()
+                header, files = _header(next(lines, None), file, name), dict[str, str]()
                 rows = dump.checked(_without_files(lines, files, stack))
                 contents = Contents(
                     str(header["settings"]), stack.enter_context(dump.staged(rows, header["schema"])), files
@@ -114,13 +114,14 @@ def opened(source: str | IO[bytes], name: object) -> Iterator[Contents]:
         yield contents
 
 
-def _header(header: object, file: object) -> dict[str, Any]:
+def _header(header: object, file: gzip.GzipFile, name: object) -> dict[str, Any]:
     if not isinstance(header, dict) or header.get("format") != _KIND:
         raise ValueError("it is another kind of file")
-    for name, known in (("version", _FORMAT), ("schema", len(MIGRATIONS))):
-        if header[name] > known:
-            hint = f"(It has backup {name} {header[name]}, and this FaviDiD knows up to {known}.)"
-            raise InputError(Phrase("%(file)s is from a newer FaviDiD. Upgrade FaviDiD.", hint, file=file))
+    for field, known in (("version", _FORMAT), ("schema", len(MIGRATIONS))):
+        if header[field] > known:
+            file.seek(_MAX_FILE_BYTES)  # damage can raise a number too, and only the checksum at the end shows that
+            hint = f"(It has backup {field} {header[field]}, and this FaviDiD knows up to {known}.)"
+            raise InputError(Phrase("%(file)s is from a newer FaviDiD. Upgrade FaviDiD.", hint, file=name))
     return header
 
 

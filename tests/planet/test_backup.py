@@ -91,6 +91,11 @@ def edited(old, new):
     return lambda data: gzip.compress(gzip.decompress(data).replace(old, new))
 
 
+def damaged(old, new):
+    """The file keeps its former checksum."""
+    return lambda data: edited(old, new)(data)[:-8] + data[-8:]
+
+
 @pytest.mark.parametrize(
     ("spoil", "said"),
     [
@@ -104,8 +109,10 @@ def edited(old, new):
         (edited(b'"status": "active"', b'"status": "king"'), "not a valid"),
         (edited(b'"version": 1', b'"version": 2'), "has backup version 2"),
         (edited(b'"schema": ', b'"schema": 9'), "has backup schema 9"),
+        (damaged(b'"version": 1', b'"version": 3'), "not a valid"),
+        (damaged(b'"schema": ', b'"schema": 9'), "not a valid"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 @pytest.mark.engines("sqlite")
 def test_bad_backup_changes_nothing(planet, tmp_path, spoil, said):
