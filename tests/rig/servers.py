@@ -22,7 +22,9 @@ EDGE = [sys.executable, "-m", "favidid_edge.cli"]
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+    """The port is left in TIME_WAIT. A server can bind it, but for a minute the system picks it for nobody else."""
+    with socket.create_server(("127.0.0.1", 0)) as probe, socket.create_connection(probe.getsockname()):
+        probe.accept()[0].close()  # the side that closes first is the one that waits
         return probe.getsockname()[1]
 
 
