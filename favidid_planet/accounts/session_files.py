@@ -53,6 +53,7 @@ def update(file: str, facts: Facts) -> bool:
     """Make the file hold these facts, atomically, and return whether it had others."""
     if _read(file) == facts:
         return False
+    # Not `private_file`, which would add an fsync and the import of tempfile to each sign-in.
     with open(draft := file + ".new", "w", encoding="ascii") as opened:  # the write lock keeps others from this name
         json.dump(facts, opened)
     os.chmod(draft, 0o644)

@@ -32,7 +32,7 @@ def show(visit: Visit, findings: list[Finding] | None = None) -> Response:
     planet, failures = visit.planet, {}
     try:
         installed = installs.load(planet.home)
-        if installed.wordpress or installed.own_pages:
+        if installed.uses_php:
             with visit.change() as change:
                 failures = installing.keep_in_step(planet, change)
         rows = _rows(Gates(planet, visit.change), installed, failures)

@@ -93,7 +93,7 @@ def keep_in_step(planet: Planet, change: Change) -> dict[str, InputError]:
 def _apply(planet: Planet, change: Change, installed: Installs) -> None:
     unused = [] if installed.wordpress else [planet.home.file(installed.site_file)]
     unused += [] if installed.own_pages else [str(_own_pages_file(planet))]
-    if installed.wordpress or installed.own_pages:
+    if installed.uses_php:
         installs.save(planet.home, installed)
         _provide_sessions(planet, change, installed)
     else:
@@ -105,7 +105,7 @@ def _apply(planet: Planet, change: Change, installed: Installs) -> None:
 
 def _provide_sessions(planet: Planet, change: Change, installed: Installs) -> None:
     """Write what PHP reads in the home."""
-    if not (installed.wordpress or installed.own_pages):
+    if not installed.uses_php:
         return
     create_area(planet, SESSIONS)
     change.touched.update(planet.markers.member_ids(change.tx, change.now))

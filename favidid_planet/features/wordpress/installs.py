@@ -23,6 +23,10 @@ class Installs(NamedTuple):
     own_pages: bool = False  # whether the home has the file for other PHP pages
 
     @property
+    def uses_php(self) -> bool:
+        return bool(self.wordpress or self.own_pages)
+
+    @property
     def site_file(self) -> str:
         """The name of the file in the home that tells the plugin about the site. Other users cannot guess it."""
         return f"site-{self.token}.json"

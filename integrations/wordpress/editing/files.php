@@ -32,7 +32,7 @@ function reader_of(string $path): ?array
  */
 function exposed_files(\WP_Post $post): array
 {
-    $rules = [...get_post_meta($post->ID, META), ...array_column(inherited_rules($post), 0)];
+    $rules = all_rules($post);
     return array_filter(linked_files($post->post_content), static function (string $path) use ($post, $rules): bool {
         $reader = reader_of($path);
         return array_filter($rules, fn($rule) => $rule !== '' && !passes($reader, $rule))

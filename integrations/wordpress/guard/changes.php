@@ -26,7 +26,7 @@ function hand_down_post_rules(int $id): void
     $post = get_post($id);
     if ($post->post_type !== 'revision' && is_closed($id)) {
         $children = select_ids("SELECT ID FROM $wpdb->posts WHERE post_parent = $id AND post_type <> 'revision'");
-        add_rules('post', $children, [...get_post_meta($id, META), ...array_column(inherited_rules($post), 0)]);
+        add_rules('post', $children, all_rules($post));
     }
 }
 

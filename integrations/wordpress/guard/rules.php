@@ -117,6 +117,14 @@ function inherited_rules(\WP_Post $post): array
     return array_values(array_filter($rules, fn($found) => is_string($found[0]) && $found[0] !== ''));
 }
 
+/**
+ * Return a post's own rules, and those that it inherits.
+ */
+function all_rules(\WP_Post $post): array
+{
+    return [...get_post_meta($post->ID, META), ...array_column(inherited_rules($post), 0)];
+}
+
 function editable_among(array $ids): array
 {
     global $wpdb;
