@@ -8,7 +8,22 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import admin, dfos, did_auth, engines, guard, hosting, importing, memory, oidc, relay, sign_in, wordpress
+from . import (
+    admin,
+    crowd,
+    dfos,
+    did_auth,
+    engines,
+    guard,
+    hosting,
+    importing,
+    memory,
+    oidc,
+    relay,
+    sign_in,
+    waiting,
+    wordpress,
+)
 from .measuring import misses
 from .sites import LARGE, SMALL, Site
 
@@ -23,10 +38,17 @@ ALONE = {
     "did-auth": did_auth.run,
     "gate": hosting.run_gate,
     "cgi": hosting.run_cgi,
+    "waiting": waiting.run,
+    "crowd": crowd.run,
     "oidc": oidc.run,
     "wordpress": wordpress.run,
 }
-NEEDS = {hosting: {"gate", "cgi", "oidc", "wordpress"}, engines: {"engines"}, wordpress: {"wordpress"}}
+NEEDS = {
+    hosting: {"gate", "cgi", "oidc", "wordpress"},
+    waiting: {"waiting", "crowd"},
+    engines: {"engines"},
+    wordpress: {"wordpress"},
+}
 
 
 def main():

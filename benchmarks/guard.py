@@ -78,8 +78,8 @@ def run(small, large):
         }
         print(f"A Flask view, journal = {journal}. {ROUNDS} rounds of {REQUESTS} requests.")
         report_times(times := interleaved(cases, ROUNDS))
-        report_ratio(times, "guarded", "bare", 1.5)
-        report_ratio(times, "Flask-Login", "guarded", 2, at_least=True)
+        report_ratio(times, "guarded", "bare", 1.4)
+        report_ratio(times, "Flask-Login", "guarded", 2.3, at_least=True)
         report_ratio(times, "guarded, large", "guarded", 1.3)
         report_ratio(times, "guarded, any session", "bare", 1.5)
         report_ratio(times, "guarded, any session, large", "guarded, any session", 1.3)

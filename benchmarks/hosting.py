@@ -14,7 +14,6 @@ from urllib.parse import urlencode
 import requests
 
 from tests.rig import apache, hosting
-from tests.rig.pages import HTML
 from tests.rig.signer import AUTH, nonce_in
 
 from .measuring import report
@@ -59,7 +58,7 @@ def static_files(site, code):
     print(f"A 2 KB file over TLS, with the launcher taken away. Medians of {ROUNDS} rounds of {SECONDS} s.")
     for name in ways:
         report(name, statistics.median(each[name] for each in rounds), unit="req/s")
-    for peer, target in (("open", 0.6), ("apr1", 1.4), ("bcrypt", 7)):
+    for peer, target in (("open", 0.65), ("apr1", 1.4), ("bcrypt", 7)):
         ratios = sorted(each["gated"] / each[peer] for each in rounds)
         name = f"gated / {peer} (rounds: {ratios[0]:.2f} to {ratios[-1]:.2f})"
         report(name, statistics.median(ratios), target, at_least=True)
@@ -74,11 +73,16 @@ class Call(NamedTuple):
     path_info: str = ""  # if Apache makes another of the address, as for a gate's error document
 
 
-def time_under_cgi(site, cases, target):
-    """Each case is a function that returns its next Call."""
+def put_floor(site):
     floor = site.put("floor/floor", FLOOR.format(lib=str(site.folder / "favidid/lib")))
     floor.chmod(0o755)
     site.put("floor/.htaccess", "SetHandler cgi-script\n")
+    return floor
+
+
+def time_under_cgi(site, cases, target):
+    """Each case is a function that returns its next Call."""
+    floor = put_floor(site)
     cases = {"lean floor": lambda: Call("GET", "/floor/floor", 200, {}), **cases}
     served, alone, memory = ({name: [] for name in cases} for _ in range(3))
     with requests.Session() as browser:
@@ -128,7 +132,7 @@ def cgi_requests(site, key):
     cases = {
         "sign-in, the challenge": lambda: Call("POST", AUTH, 401, did),
         "sign-in, the proof": proof,
-        "signed out, a gated file": lambda: Call("GET", "/gated/file.txt", 302, HTML, path_info="/gate"),
+        "a program's request for a gated file": lambda: Call("GET", "/gated/file.txt", 401, {}, path_info="/gate"),
     }
     time_under_cgi(site, cases, 1.5)
 

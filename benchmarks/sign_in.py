@@ -117,7 +117,7 @@ def run(small, large):
     }
     print(f"A sign-in, journal = wal. {ROUNDS} rounds.")
     report_times(times := interleaved(cases, ROUNDS))
-    report_ratio(times, "sign-in", "verification", 8)
+    report_ratio(times, "sign-in", "verification", 7)
     report_ratio(times, "sign-in, large", "sign-in", 1.3)
     report_ratio(times, "sign-in, large, any member", "sign-in", 1.3)
     report_ratio(times, "gated, large", "gated", 1.3)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from .features import FEATURES
 
-_PACKAGE = Path(__file__).parent
-FOLDER = _PACKAGE / "web/pages/static"
+PACKAGE = Path(__file__).parent
+FOLDER = PACKAGE / "web/pages/static"
 VERSION_FILE = "version"  # only in the zip, where an upgrade leaves old files behind that must not count
 
 
 def folders(kind: str) -> list[Path]:
     """Return the features' folders `static` or `templates`, and then the login's own."""
-    return [*(_PACKAGE / "features" / feature.name / kind for feature in FEATURES), FOLDER.with_name(kind)]
+    return [*(PACKAGE / "features" / feature.name / kind for feature in FEATURES), FOLDER.with_name(kind)]
 
 
 def files() -> list[Path]:
@@ -23,6 +23,11 @@ def files() -> list[Path]:
     # A feature's file wins over the copy that a zip of layout 1 left in the login's folder.
     by_name = {path.name: path for folder in reversed(folders("static")) for path in folder.glob("*")}
     return [path for _, path in sorted(by_name.items()) if path.suffix in (".js", ".css", ".svg")]
+
+
+@functools.cache
+def by_name() -> dict[str, Path]:
+    return {path.name: path for path in files()}
 
 
 @functools.cache

@@ -66,9 +66,13 @@ def chown_to_parent(path: str) -> None:
 
 
 def settings_version(home: str) -> object:
-    """Return something that changes with each change to the settings file, or None if there is none."""
+    return file_version(f"{home}/{SETTINGS_FILE}")
+
+
+def file_version(path: str) -> object:
+    """Return something that changes with each change to a file, or None if there is none."""
     try:
-        status = os.stat(os.path.join(home, SETTINGS_FILE))
+        status = os.stat(path)
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_ctime_ns
@@ -77,6 +81,7 @@ def settings_version(home: str) -> object:
 class Home:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = locate(path)
+        self.is_bundled = is_bundled(self.path)
         self._secret_file = self.file(SECRET_FILE)
         self.settings_version = settings_version(self.path)
         data = self.settings_data()

@@ -13,7 +13,7 @@ from favidid_core.origin import Origin
 from .errors import SettingsError
 from .features import BY_NAME, FEATURES, Feature, hooks
 from .ini import read_entries
-from .setting_types import ADDRESS, Setting, choice, domain_list, nearest, split_list, text_line
+from .setting_types import ADDRESS, Setting, boolean, choice, domain_list, nearest, split_list, text_line
 
 if TYPE_CHECKING:
     from .database_url import ServerUrl
@@ -128,6 +128,7 @@ class Settings(NamedTuple):
     contact: Annotated[str, _PROSE] = ""
     renewal: Annotated[str, _PROSE] = ""
     landing: Annotated[str, Setting(_landing, is_cosmetic=True)] = ""
+    fastcgi: Annotated[bool, Setting(boolean)] = True
     features: tuple[Feature, ...] = ()  # those that are switched on
     by_feature: Mapping[type, Any] = {}
     warnings: tuple[str, ...] = ()  # the mistakes in cosmetic settings

@@ -235,7 +235,8 @@ def host(stack, zips, apache_is_here):
     """Extract the zip in a new hosting account, and start Apache for it."""
 
     def start(mode="cgi", zip_options=(), cold=False, **options):
-        account = stack.enter_context(hosting.account(zips(mode, *zip_options), cold))
+        name = "club" if options.get("fastcgi") else "chess club"  # mod_fcgid starts nothing whose path has a space
+        account = stack.enter_context(hosting.account(zips(mode, *zip_options), cold, name))
         return stack.enter_context(account.served(mode, **options))
 
     return start

@@ -6,6 +6,7 @@ import os
 import re
 from contextlib import suppress
 
+from .. import upload_limits
 from ..errors import InputError
 from ..phrase import Phrase
 from ..private_files import private_file
@@ -13,7 +14,7 @@ from ..settings import IMAGE_TYPES
 from . import site_settings
 from .planet import Change, Planet
 
-MAX_BYTES = 2 * 2**20
+MAX_BYTES = upload_limits.LOGO
 NAMES = ["logo" + suffix for suffix in IMAGE_TYPES]
 
 _SIGNATURES = {
@@ -60,12 +61,12 @@ def _suffix_of(data: bytes) -> str:
         return suffix
     if b"<svg" not in data:
         raise InputError(Phrase("That is not a picture that browsers can show. Use PNG, JPEG, GIF, WebP or SVG."))
-    if not _is_plain_drawing(data):
+    if not is_plain_drawing(data):
         raise InputError(Phrase("That SVG is damaged, or has scripts, links or animations. Save the logo as a PNG."))
     return ".svg"
 
 
-def _is_plain_drawing(data: bytes) -> bool:
+def is_plain_drawing(data: bytes) -> bool:
     """The logo is also served in a sandbox. This holds where a web server drops that header."""
     from xml.etree import ElementTree  # here, since few logos are SVG
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import os
+from contextlib import closing, suppress
 
 import click
 
+from favidid_core.text import one_line
+
+from ..accounts.planet import Planet
+from ..errors import SettingsError
 from ..features import FEATURES
-from ..home import locate
+from ..home import is_bundled, locate
+from ..web import publishing
 from . import admin, hosting, members, serve, storage
-from .output import Commands
+from .output import Commands, print_note
 
 _HOME = (storage.init, storage.backup, storage.restore, serve.serve)
 _MEMBERS = (admin.invite, admin.invites_group, members.group, admin.sessions_group, admin.log)
@@ -40,6 +46,13 @@ class _WithFeatures(Commands):
 def main(context: click.Context, home: str | None) -> None:
     """Run a FaviDiD Planet: one site's passwordless login."""
     context.obj = locate(home)
+    if is_bundled(context.obj):
+        context.call_on_close(lambda: _refresh_generated_files(context.obj))
+
+
+def _refresh_generated_files(home: str) -> None:
+    with suppress(SettingsError), closing((planet := Planet(home)).database):  # the command has reported that
+        publishing.refresh(planet, lambda problem: print_note(one_line(f"Warning: {problem}")), is_command=True)
 
 
 def manage(home: str) -> None:

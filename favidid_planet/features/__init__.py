@@ -77,7 +77,7 @@ FEATURES: tuple[Feature, ...] = (
     ),
     Feature(
         "oidc",
-        hooks="routes pages access background doctor commands restore bundle",
+        hooks="routes pages documents access background doctor commands restore bundle",
         tables=("oidc_apps", "oidc_grants", "oidc_logouts"),
         command="apps",
         paths=("/Favicond_/favidid/oidc/", "/Favicond_/favidid/account/apps", "/Favicond_/favidid/admin/apps"),

@@ -18,12 +18,13 @@ import favidid_core
 from favidid_core.wire import FEATURES as PLANET_JSON
 from favidid_core.wire import PREFIX
 
-from .. import assets
+from .. import assets, page_headers
 from ..errors import InputError
 from ..features import FEATURES, hooks
 from ..home import BUNDLE_FILE, LAYOUT
 from ..private_files import private_file
-from . import wheels
+from ..settings import LANGUAGES
+from . import generated, wheels
 from .rules import render, template
 
 MODES = ("cgi", "passenger")
@@ -32,6 +33,7 @@ _PLANET = Path(__file__).parents[1]
 _FILES = _PLANET / "hosting/files"
 _SHIPPED = (".py", ".html", ".js", ".css", ".svg", ".mo", ".htaccess", ".php")
 _LICENCE = re.compile(r"(?i)licen[cs]e|copying|authors|notice")
+_COMPRESSION = 8  # level 9 takes twice as long, and saves 1 KB
 _YEAR_2020 = 1577836800
 _LOOK_FOR_ARM = b"""
 # Added by FaviDiD, whose zip has the binary for two CPUs.
@@ -64,7 +66,7 @@ def write(path: str, *, mode: str, docroot: str, arch: str | None, extras: Colle
     for feature in bundling:
         if hasattr(feature, "adjust"):
             feature.adjust(files, site=public.removesuffix(PREFIX[1:]))
-    # Last, since its new date makes Passenger start again.
+    # Last, since its new date makes Passenger and FastCGI start again.
     files["favidid/tmp/restart.txt"] = b"Passenger starts FaviDiD again when this file changes.\n"
     _pack(path, files, launcher=public + "favidid")
 
@@ -110,7 +112,8 @@ def _libraries(arch: str, extras: Collection[str], cache: Path) -> Files:
                     if _LICENCE.match(file):
                         yield f"licences/{wheel.name}/{file}", archive.read(name)
                     elif file == "METADATA" and wheel.name != "cffi":
-                        yield f"lib/{wheel.name}.dist-info/METADATA", archive.read(name)
+                        fields = archive.read(name).partition(b"\n\n")[0]  # without the README that follows
+                        yield f"lib/{wheel.name}.dist-info/METADATA", fields + b"\n"
                 elif top.endswith(".data"):
                     continue  # manual pages
                 # PyNaCl needs only cffi's backend. MarkupSafe's binary fits one Python, and it works without.
@@ -154,8 +157,13 @@ def _public(mode: str, depth: int) -> Files:
     for path in assets.files():
         yield f"static/{assets.version()}/{path.name}", _read(path)
         yield f"static/{path.name}", _read(path)  # an owner's template may name this address
+    names, headers = [name for name, _ in page_headers.PAGE], [f'{name} "{text}"' for name, text in page_headers.PAGE]
+    rules = render(template("generated"), page_header_name=names, page_header=headers, sandbox=page_headers.SANDBOX)
+    yield "generated/.htaccess", rules
+    yield f"generated/{generated.STAMP}", b""
     if mode == "cgi":
-        yield ".htaccess", render(template("planet") + template("cgi"))
+        values = {"folder": "%{DOCUMENT_ROOT}" + generated.URL[:-1], "up": "../" * depth}
+        yield ".htaccess", render(template("planet") + template("cgi"), **values, languages="|".join(LANGUAGES))
         yield "favidid", _read(_FILES / "favidid").replace(b"DEPTH = 1", b"DEPTH = %d" % depth)
     else:
         # With the URL /Favicond_, cPanel keeps its lines in Favicond_/.htaccess. An upgrade must not overwrite them.
@@ -183,5 +191,5 @@ def _pack(path: str, files: dict[str, bytes], launcher: str) -> None:
             runs = name in (launcher, "favidid/manage.py")
             mode = stat.S_IFDIR | 0o755 if name in entries else stat.S_IFREG | (0o755 if runs else 0o644)
             entry.external_attr = mode << 16 | (0x10 if name in entries else 0)
-            archive.writestr(entry, data, zipfile.ZIP_DEFLATED if data else zipfile.ZIP_STORED)
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED if data else zipfile.ZIP_STORED, _COMPRESSION)
     os.chmod(path, 0o644)

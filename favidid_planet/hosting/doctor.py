@@ -12,7 +12,7 @@ from ..accounts.tokens import new_id
 from ..errors import InputError, StoreError
 from ..features import hooks
 from ..phrase import Phrase
-from . import doctor_files, doctor_sign_in, monitor, probe_results, probes, protection, risks, site_rules
+from . import doctor_files, doctor_sign_in, doctor_speed, monitor, probe_results, probes, protection, risks, site_rules
 from .findings import Finding, failure, ok, warning
 from .gates import Gate, Gates, Probe
 from .site_client import NoAnswer
@@ -33,7 +33,7 @@ def run_checks(planet: Planet, changing: Changing, *, site_is_up: bool = False) 
         sign_in = doctor_sign_in.SignInCheck(planet, changing)
         found += sign_in.findings(site_is_up)
         zone_offset = sign_in.zone_offset
-        found += doctor_files.exposure(planet, can_request=True)
+        found += [*doctor_files.exposure(planet, can_request=True), *doctor_speed.findings(planet)]
     except NoAnswer as error:
         can_request = False
         found.append(doctor_sign_in.no_answer(planet, error, site_is_up))

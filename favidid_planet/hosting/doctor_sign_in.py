@@ -128,7 +128,7 @@ def _sign_in_failure(path: str, reply: Reply) -> Finding:
     elif reply.status in _FIREWALL:
         cure = Phrase("Set Favicond_/favidid to permissions 755. For CGI and ModSecurity, see /Favicond_/help.html.")
     elif reply.status >= 500:
-        cure = Phrase("Open /Favicond_/favidid/login, and read that page and the error log.")
+        cure = Phrase("Open /Favicond_/favidid/account, and read that page and the error log.")
     elif 300 <= reply.status < 400:
         cure = Phrase("In favidid.ini, put the domain that the site redirects to first.")
     else:

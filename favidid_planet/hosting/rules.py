@@ -33,7 +33,7 @@ def render(text: bytes, **values: str | Sequence[str]) -> bytes:
 
     A line with nothing but a `{{name}}` stands for the template of that name.
     """
-    text = re.sub(rb"(?m)^\{\{([\w-]+)\}\}\n", lambda name: template(name[1].decode()), text)
+    text = _with_includes(text)
     text = re.sub(rb"(?m)^##.*\n", b"", text)
     text = re.sub(rb"(?m)^\?(\w+) (.*\n)", lambda line: line[2] if values[line[1].decode()] else b"", text)
     for name, value in {"cdn_header": CDN_HEADERS, **values}.items():
@@ -44,6 +44,10 @@ def render(text: bytes, **values: str | Sequence[str]) -> bytes:
             for line in lines
         )
     return text
+
+
+def _with_includes(text: bytes) -> bytes:
+    return re.sub(rb"(?m)^\{\{([\w-]+)\}\}\n", lambda name: _with_includes(template(name[1].decode())), text)
 
 
 def if_lines(markers: str, area: str, *, root: bool, public: Iterable[str] = (), legacy: bool = False) -> Lines:

@@ -23,7 +23,7 @@ _NO_CGI = r"options\s+(.*-execcgi|(?!.*\b(execcgi|all)\b)[a-z])"
 
 def sign_in_fault(origin: Origin, docroot: Docroot) -> Fault | None:
     """Return why members could not get to a protected page, if a rule of the site is the cause. Raises NoAnswer."""
-    page = request_site(origin, LOGIN_PATH, {"Accept": "text/html"})
+    page = request_site(origin, LOGIN_PATH, {"Accept": "text/html", "Cache-Control": "max-age=0"})  # from Python
     if other := redirects_to(origin, page) or _redirects_files(origin, ""):
         return faults.redirected(other.domain)
     if page.status in (403, 500) and (line := _find_line(docroot, PREFIX, _NO_CGI)):

@@ -5,6 +5,10 @@ from __future__ import annotations
 import re
 from urllib.parse import quote, urlencode
 
+from favidid_core.wire import PREFIX
+
+BASE = PREFIX + "favidid/"
+
 _MAX_LENGTH = 4000
 # A firewall reads "&" and a word as a shell command. firewall.js has the same pattern.
 _PLAIN = re.compile(r"(?a)([\w/.-]|%20|%[89A-F][0-9A-F])*(\?([\w=/.-]|%2F|&[a-z](?==|$))*)?")
@@ -31,6 +35,11 @@ def local_path(text: str) -> str | None:
     # Not errors="replace", whose ? would start a query.
     address = quote(re.sub("[\ud800-\udfff]", "\ufffd", text), safe="!#$%&'()*+,/:;=?@[]~")
     return address if len(address) <= _MAX_LENGTH else None
+
+
+def fragment_in(text: str) -> re.Match[str] | None:
+    """Find a link's fragment in a path or a query, where a mail app has put it by escaping its #, once or twice."""
+    return re.search(r"(?i)(?:#|%23|%2523)(invite|open)(?:=|%3D|%253D)([0-9A-Za-z]{0,200})", text)
 
 
 def with_query(address: str, **values: object) -> str:

@@ -128,7 +128,12 @@ def send_signals(request: Request, admitted: admission.Admission, did: str) -> s
 
 def _success(request: Request, ticket: sessions.Ticket, nonce: str | None) -> Response:
     body = {"proto": PROTO, "success": True, "nonce": nonce}
-    return as_json(200, body, cookie(request, ticket.code, ticket.member.expires))
+    session = cookie(request, ticket.code, ticket.member.expires)
+    if request.header("F-Describe") != "member":
+        return as_json(200, body, session)
+    # This saves the page a request to `me`. The second cookie, which its script can read, shows that cookies arrive.
+    echo = ("Set-Cookie", f"favidid-echo={nonce}; Max-Age=10; Path=/; SameSite=Lax")
+    return as_json(200, {**body, "member": {"id": ticket.member.id, "name": ticket.member.name}}, session, echo)
 
 
 def _failure(planet: Planet, request: Request, did: Did | None, reason: Reason) -> Response:

@@ -52,12 +52,20 @@ class HostedPlanet:
             if asked[1] and planet:
                 _keep_forwarding(planet)
         request = Request(environ, planet.settings if planet else NO_SETTINGS)
-        response = routes.answer(planet, request) if planet else self.before_setup(request)
+        response = _answer(planet, request) if planet else self.before_setup(request)
         if planet and environ.get("wsgi.run_once"):
             planet.database.close()  # the launcher ends without tidying up, which a database server would log
         # A rule of the site may replace the policy. Ours in .htaccess then puts it back from this copy.
         policies = [("F-Policy", value) for name, value in response.headers if name == "Content-Security-Policy"]
         return response.with_headers(*policies)(environ, start_response)
+
+
+def _answer(planet: Planet, request: Request) -> Response:
+    if not request.route_path.startswith(PREFIX + "favidid/fastcgi/"):
+        return routes.answer(planet, request)
+    from .fastcgi import fallback
+
+    return fallback.answer(planet, request)
 
 
 def _full_path(environ: WSGIEnvironment) -> str:

@@ -23,6 +23,8 @@ Header = tuple[str, str]
 
 # LiteSpeed, which many shared hosts run, has a page cache that obeys only its own header.
 NO_SERVER_CACHE = ("X-LiteSpeed-Cache-Control", "no-cache")
+_NO_STORE, _IMMUTABLE = ("Cache-Control", "no-store"), ("Cache-Control", "private, max-age=31536000, immutable")
+_NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
 _PRIVATE = (("Cache-Control", "private, no-cache"), NO_SERVER_CACHE)
 # Besides Cache-Control, proxies and CDNs obey others, such as CDN-Cache-Control, and prefer them.
 _FOR_CACHES = ("cache-control", "surrogate-control", "x-accel-expires")
@@ -33,6 +35,7 @@ class Response(NamedTuple):
     headers: tuple[Header, ...] = ()
     body: bytes = b""
     cause: str = ""  # names a refusal that a browser gets as a page instead
+    is_immutable: bool = False  # its address changes with its contents, so the browser may keep it
 
     def with_headers(self, *headers: Header) -> Response:
         return self._replace(headers=(*self.headers, *headers))
@@ -41,7 +44,7 @@ class Response(NamedTuple):
     def wire_headers(self) -> list[Header]:
         # WSGI sends each character as one byte, so UTF-8 has to travel as Latin-1.
         headers = [(name, value.encode().decode("latin-1")) for name, value in self.headers]
-        headers += [("Cache-Control", "no-store"), NO_SERVER_CACHE, ("X-Content-Type-Options", "nosniff")]
+        headers += (_IMMUTABLE if self.is_immutable else _NO_STORE, NO_SERVER_CACHE, _NO_SNIFFING)
         return headers if self.status == 204 else [*headers, ("Content-Length", str(len(self.body)))]
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 from favidid_core.wire import MAX_BODY
 
@@ -33,3 +34,9 @@ class Route(NamedTuple):
     max_body: int = MAX_BODY
     plain_http: bool = False  # for the styles of the page that says to use HTTPS
     is_page: bool = False  # if so, a browser is sent to sign in or to HTTPS, and not just refused
+
+
+def lazy_view(name: str) -> Callable[..., Any]:
+    """Return the view `module.function` of this package, imported only when it is called. CGI pays for each import."""
+    module, _, function = f"{__package__}.{name}".rpartition(".")
+    return lambda *arguments: getattr(import_module(module), function)(*arguments)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import time
 from contextlib import suppress
-from importlib import import_module
 from typing import cast
 
 from favidid_core import wire
@@ -20,28 +19,22 @@ from .auth import authenticate
 from .gate_sync import sync_gates
 from .request import BadForm, Request
 from .response import Response, as_json, as_text, https_required, to_https, unavailable
-from .route import POST, READ, Route, View, Who
-
-
-def _lazy(module: str, view: str) -> View:
-    """Return a view whose module is imported only when it is called. Under CGI a sign-in pays for each import."""
-    return lambda planet, request: getattr(import_module(f"{__package__}.{module}"), view)(planet, request)
-
+from .route import POST, READ, Route, Who, lazy_view
 
 _ROUTES = {
     AUTH_PATH: Route(POST, Who.ANYONE, authenticate),
-    wire.LOGOUT_PATH: Route(POST, Who.MEMBERS, _lazy("session_views", "logout")),
-    wire.ME_PATH: Route(READ, Who.MEMBERS, _lazy("session_views", "me")),
-    wire.CHECK_PATH: Route(READ, Who.ANYONE, _lazy("session_views", "check")),
-    wire.GATE_PATH: Route(READ, Who.ANYONE, _lazy("gate", "refused"), plain_http=True),
-    wire.HANDOFF_PATH: Route(POST, Who.MEMBERS, _lazy("links", "create_handoff")),
-    wire.HANDOFF_PATH + "/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_handoff")),
-    PREFIX + "favidid/link": Route(READ, Who.ANYONE, _lazy("links", "describe")),
-    PREFIX + "favidid/link/accept": Route(POST, Who.ANYONE, _lazy("links", "accept_invite")),
-    PREFIX + "favidid/badge": Route(READ, Who.ANYONE, _lazy("pages.badge", "describe")),
+    wire.LOGOUT_PATH: Route(POST, Who.MEMBERS, lazy_view("session_views.logout")),
+    wire.ME_PATH: Route(READ, Who.MEMBERS, lazy_view("session_views.me")),
+    wire.CHECK_PATH: Route(READ, Who.ANYONE, lazy_view("session_views.check")),
+    wire.GATE_PATH: Route(READ, Who.ANYONE, lazy_view("gate.refused"), plain_http=True),
+    wire.HANDOFF_PATH: Route(POST, Who.MEMBERS, lazy_view("links.create_handoff")),
+    wire.HANDOFF_PATH + "/accept": Route(POST, Who.ANYONE, lazy_view("links.accept_handoff")),
+    PREFIX + "favidid/link": Route(READ, Who.ANYONE, lazy_view("links.describe")),
+    PREFIX + "favidid/link/accept": Route(POST, Who.ANYONE, lazy_view("links.accept_invite")),
+    PREFIX + "favidid/badge": Route(READ, Who.ANYONE, lazy_view("pages.badge.describe")),
     PREFIX + "planet.json": Route(READ, Who.ANYONE, lambda planet, request: as_json(200, wire.FEATURES)),
 }
-_ASK_TO_SIGN_OUT = Route(READ, Who.ANYONE, _lazy("pages.sign_out", "ask"), is_page=True)
+_ASK_TO_SIGN_OUT = Route(READ, Who.ANYONE, lazy_view("pages.sign_out.ask"), is_page=True)
 _TOO_LARGE = as_text(413, "The form is larger than this site allows.", cause="large")
 _CUT_OFF = as_text(400, "The form was cut off on its way. Send it again.", cause="cut")
 # The routes in pages/table.py, which other requests need not import.
@@ -63,6 +56,10 @@ def answer(planet: Planet, request: Request) -> Response:
     except BadForm as error:
         response = _TOO_LARGE if error.too_large else _CUT_OFF
     if response.status != 503 and not _is_cheap(request):
+        if planet.home.is_bundled and request.route_path != wire.GATE_PATH:
+            from . import publishing
+
+            publishing.refresh(planet, request.report)
         _start_background_work(planet, request)
     if request.not_before:
         time.sleep(max(0, request.not_before - time.monotonic()))

@@ -1,14 +1,7 @@
-import os
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.rig.browser import FLAGS, Person, put_page
-
-# The headless shell is Chromium without its own windows, which take much of a test's time.
-NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+from tests.rig.browser import CHROMIUM, FLAGS, Person, put_page
 
 
 @pytest.fixture(scope="session")

@@ -65,7 +65,11 @@ PassengerStatThrottleRate 0
 PassengerLoadShellEnvvars off
 PassengerPython "{run}/venv/bin/python"
 """
-
+_FASTCGI = """
+LoadModule fcgid_module {modules}/mod_fcgid.so
+FcgidIPCDir "{run}/fcgid"
+FcgidProcessTableFile "{run}/fcgid-table"
+"""
 
 CRS = Path("/usr/share/modsecurity-crs/owasp-crs.load")
 
@@ -85,7 +89,8 @@ Include {CRS}
 
 
 def lacking():
-    needed = [APACHE, PYTHON, MODULES / "mod_passenger.so", next(MODULES.glob("libphp*.so"), "mod_php")]
+    needed = [APACHE, PYTHON, MODULES / "mod_passenger.so", MODULES / "mod_fcgid.so"]
+    needed.append(next(MODULES.glob("libphp*.so"), "mod_php"))
     return ", ".join(
         [*(str(path) for path in needed if not os.path.exists(path)), *["unzip"] * (not shutil.which("unzip"))]
     )
@@ -124,7 +129,18 @@ def _clock_ahead(days):
 
 @contextmanager
 def serving(
-    run, docroot, port, *, override="All", more="", modules=USUAL, php=False, zone="UTC", litespeed=False, days_ahead=0
+    run,
+    docroot,
+    port,
+    *,
+    override="All",
+    more="",
+    modules=USUAL,
+    php=False,
+    zone="UTC",
+    litespeed=False,
+    days_ahead=0,
+    fastcgi=False,
 ):
     files = {f"{name}_module": MODULES / f"mod_{name}.so" for name in modules.split()}
     if litespeed:
@@ -133,6 +149,8 @@ def serving(
         files["php_module"] = next(MODULES.glob("libphp*.so"))
     if "Passenger" in more:
         files["passenger_module"], more = MODULES / "mod_passenger.so", _PASSENGER.format(run=run) + more
+    if fastcgi:
+        more = _FASTCGI.format(modules=MODULES, run=run) + more
     clock = _clock_ahead(days_ahead) if days_ahead else {}
     more += "".join(f"\nPassEnv {name}" for name in clock)
     loaded = "\n".join(f"LoadModule {name} {file}" for name, file in files.items())

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import shutil
 from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -11,6 +12,9 @@ from playwright.sync_api import expect
 
 from .pages import BASE
 
+# The headless shell is Chromium without its own windows, which take much of a test's time.
+NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
 SCREENSHOTS = os.environ.get("SCREENSHOTS")
 SCREENS = {"phone": {"width": 320, "height": 640}, "desktop": {"width": 1100, "height": 760}}
 FLAGS = [

@@ -63,13 +63,13 @@ def wordpress_rules(base):
 
 
 @contextmanager
-def account(archive, cold=False):
+def account(archive, cold=False, name="chess club"):
     """Unless it is cold, it starts with the .pyc files of the accounts before it, which saves a second or two."""
     # Not under pytest's folder, which only its own user may enter.
     top = Path(tempfile.mkdtemp(prefix="favidid-")).resolve()
     compiled = Path(archive).with_suffix(".compiled")
     try:
-        made = Account(top, archive)
+        made = Account(top, archive, name)
         lib = made.folder / "favidid/lib"
         if compiled.exists() and not cold:
             shutil.copytree(compiled, lib, dirs_exist_ok=True)
@@ -82,8 +82,8 @@ def account(archive, cold=False):
 
 
 class Account(Home):
-    def __init__(self, top, archive):
-        self.top, self.folder, self.run_folder = top, top / "chess club", top / "run"
+    def __init__(self, top, archive, name):
+        self.top, self.folder, self.run_folder = top, top / name, top / "run"
         self.site, self.port = self.folder / "public_html", free_port()
         self.url, self.python = f"https://localhost:{self.port}", self.run_folder / "venv/bin/python"
         super().__init__(self.folder / "favidid/home")
@@ -147,6 +147,30 @@ class Account(Home):
         self.put(self.home / "gate" / area / "none", "").unlink()
         for folder in (self.home, self.home / "gate", self.home / "gate" / area):
             folder.chmod(0o711)
+        return self
+
+    def count_starts(self):
+        """Make the launcher note each of its starts. Return a function that lists those since its last call."""
+        log, launcher = self.put("../starts.log", ""), self.site / "Favicond_/favidid"
+        note = f"open({str(log)!r}, 'ab', 0).write(os.environb.get(b'PATH_INFO', b'FastCGI') + b'\\n')\n"
+        launcher.write_text(launcher.read_text().replace("\nDEPTH =", f"\n{note}DEPTH ="))
+
+        def starts():
+            found = log.read_text().split()
+            log.write_text("")
+            return found
+
+        return starts
+
+    def with_logo_and_colour(self):
+        self.put(self.home / "logo.png", (ROOT / "docs/screenshot.png").read_bytes())
+        self.set("logo = logo.png\naccent = #336699")
+        return self.named("The Chess Club")
+
+    def named(self, realm):
+        file = self.home / "favidid.ini"
+        file.write_text(re.sub(r"(?m)^realm\b.*", "", file.read_text()))
+        self.set(f"realm = {realm}")
         return self
 
     @property
@@ -225,8 +249,8 @@ class Account(Home):
         return [path for path in (self.home / "gate").rglob("*") if path.name in names]
 
     def published(self):
-        """Every file and folder of the site, with its bytes and its mode."""
-        paths = sorted(self.site.rglob("*"))
+        """Every file and folder of the site, with its bytes and its mode. Not those that FaviDiD generates."""
+        paths = sorted(path for path in self.site.rglob("*") if "generated" not in path.parts)
         return {path: (path.is_file() and path.read_bytes(), os.lstat(path).st_mode) for path in paths}
 
     def doctor(self):

@@ -113,7 +113,7 @@ def imports_by_module():
         text = path.read_text(encoding="utf-8")
         hooks = re.findall(r'\bhooks?\("(\w+)"', text)
         found = {f"favidid_planet.features.{name}.{hook}" for name in NAMES for hook in hooks}
-        found |= {f"{package}.{name}" for name in re.findall(r'_lazy\("(\w+)"', text)}
+        found |= {f"{package}.{name}" for name in re.findall(r'"([\w.]+)\.\w+"[,)]', text) if "lazy_view" in text}
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
                 found |= {alias.name for alias in node.names}

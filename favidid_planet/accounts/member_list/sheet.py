@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from favidid_core.text import one_line
 
-from ... import codepage
+from ... import codepage, upload_limits
 from ...errors import InputError
 from ...phrase import Phrase
 from . import headings, headless
 from .headless import DID, Record, title
 from .questions import BadRow, note
 
-MAX_BYTES, MAX_ROWS = 16 * 2**20, 100_000
+MAX_BYTES, MAX_ROWS = upload_limits.MEMBER_LIST, 100_000
 _MAX_LINES = 1_100_000  # a spreadsheet may save every one of its 2**20 rows
 _MAX_LINE = 2**17  # the csv module's limit for one cell
 _ABOVE_HEADER = 20  # rows

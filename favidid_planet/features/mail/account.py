@@ -7,10 +7,9 @@ from ...email_address import clean_email
 from ...errors import InputError
 from ...phrase import Phrase
 from ...store import invites
-from ...web.addresses import with_query
+from ...web.addresses import BASE, with_query
 from ...web.pages import account
 from ...web.pages.access import form_route, page_route
-from ...web.pages.rendering import BASE
 from ...web.pages.visit import Visit
 from ...web.response import Response, redirect
 from ...web.route import Who

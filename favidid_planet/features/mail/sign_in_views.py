@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import parse_qsl
 
 from favidid_core.errors import Reason, Refusal
 from favidid_core.text import one_line
@@ -15,7 +16,7 @@ from ...accounts.planet import Planet
 from ...email_address import clean_email
 from ...errors import InputError, LimitReached
 from ...phrase import Phrase
-from ...web.addresses import local_path
+from ...web.addresses import as_url, local_path
 from ...web.auth import MAX_NOTE
 from ...web.links import admit_without_key
 from ...web.pages import language
@@ -70,7 +71,10 @@ def _start_session(planet: Planet, request: Request, **options: str) -> Response
 
 
 def _wanted(request: Request) -> str:
-    return local_path(request.form_field("next")) or ""
+    """Return the address to go on to. Without scripts, a static sign-in page has it only in its own address."""
+    query = request.header("Referer").partition(LOGIN_PATH + "?")[2]
+    referred = as_url(query.removeprefix("from=")) if query.startswith("from=") else dict(parse_qsl(query)).get("next")
+    return local_path(request.form_field("next") or referred or "") or ""
 
 
 def _page(planet: Planet, request: Request, step: str, status: int = 200, **values: Any) -> Response:

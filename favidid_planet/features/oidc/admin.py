@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from ...errors import InputError
 from ...store import groups
-from ...web.addresses import with_query
+from ...web.addresses import BASE, with_query
 from ...web.pages.access import form_route, page_route
-from ...web.pages.rendering import BASE
 from ...web.pages.visit import Visit
 from ...web.response import Response
 from ...web.route import Who

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
+from ...store import meta
 from ...store.database import Tx
 
 
@@ -104,6 +105,11 @@ def put_app(tx: Tx, app: App) -> None:
 
 def delete_app(tx: Tx, client_id: str) -> None:
     tx.execute("DELETE FROM oidc_apps WHERE id = ?", (client_id,))
+
+
+def offers_documents(tx: Tx) -> bool:
+    """Return whether discovery and the keys are public. A removed app needs them to verify its last logout tokens."""
+    return meta.has_rows(tx, "oidc_apps") or meta.has_rows(tx, "oidc_logouts")
 
 
 def keys(tx: Tx) -> list[Key]:

@@ -9,6 +9,7 @@ from favidid_core.wire import PREFIX
 from ...accounts.planet import Planet
 from ...store import meta
 from ...web.route import Route
+from . import queries
 
 MODULES = {
     "oidc/.well-known/openid-configuration": "discovery",
@@ -34,7 +35,6 @@ def find(planet: Planet, path: str) -> Route | None:
 
 
 def _is_offered(planet: Planet, module: str) -> bool:
-    if module == "admin" or planet.database.query(meta.has_rows, "oidc_apps"):
-        return True
-    # An app that was removed needs the keys to verify its last logout tokens.
-    return module == "discovery" and planet.database.query(meta.has_rows, "oidc_logouts")
+    if module == "discovery":
+        return planet.database.query(queries.offers_documents)
+    return module == "admin" or planet.database.query(meta.has_rows, "oidc_apps")

@@ -5,6 +5,7 @@ This file must run on Python 3.6, so its annotations are in quotes. It imports l
 
 import gc
 import os
+import stat
 import sys
 
 TYPE_CHECKING = False
@@ -30,6 +31,8 @@ _PLACES = (
 def run_cgi(docroot: str) -> None:
     gc.disable()  # the process ends with this request
     _find_python(["-IS"])
+    if "REQUEST_METHOD" not in os.environ and stat.S_ISSOCK(os.fstat(0).st_mode):
+        _run_fastcgi(docroot)
     app = application(docroot)
     from wsgiref.handlers import CGIHandler
 
@@ -38,6 +41,15 @@ def run_cgi(docroot: str) -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(0)
+
+
+def _run_fastcgi(docroot: str) -> None:
+    """If this fails, the web server sends the request to CGI, which says why."""
+    from favidid_planet.web.fastcgi.process import serve
+
+    gc.enable()
+    watched = (os.path.join(FOLDER, name) for name in ("tmp/restart.txt", "python.txt"))
+    serve(lambda: application(docroot), docroot, watched)
 
 
 def run_command() -> None:
@@ -64,11 +76,19 @@ def application(docroot: str = "") -> "WSGIApplication":
                 return loaded[0](environ, start_response)
             except Exception as error:
                 problem = _explain(error, environ)
+        _withdraw_sign_in_page(docroot)
         headers = [("Content-Type", "text/plain; charset=utf-8"), ("Cache-Control", "no-store"), ("Retry-After", "15")]
         start_response("503 Service Unavailable", [*headers, ("X-Content-Type-Options", "nosniff")])
         return [f"FaviDiD cannot start.\n\n{problem}\n".encode(errors="replace")]
 
     return start
+
+
+def _withdraw_sign_in_page(docroot: str) -> None:
+    """Let the sign-in page's address show the error too."""
+    stamp = docroot + "/Favicond_/generated/stamp"
+    if docroot and os.access(stamp, os.W_OK):
+        os.truncate(stamp, 0)
 
 
 def _startup_error() -> str:

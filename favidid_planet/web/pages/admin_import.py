@@ -9,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...accounts import importing, member_list
+from ... import upload_limits
+from ...accounts import importing
 from ...accounts.member_list import headings
 from ...accounts.member_list.questions import Choices, Questions
 from ...accounts.member_list.rows import Listing, meanings_of, read_rows
@@ -21,7 +22,6 @@ from ..response import Response
 from . import downloads
 from .visit import Visit
 
-MAX_UPLOAD = member_list.MAX_BYTES
 ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk")
 _DRAFT = "import-draft-"
 _DRAFT_LIFETIME = 86400
@@ -30,7 +30,7 @@ _OPTIONS = ("allow_owners", "end_missing", "replace_groups", "send")
 
 def show(visit: Visit) -> Response:
     pasted = visit.request.form_field("text")
-    return visit.show("admin_import.html", pasted=pasted, max_upload=MAX_UPLOAD, encodings=ENCODINGS)
+    return visit.show("admin_import.html", pasted=pasted, max_upload=upload_limits.MEMBER_LIST, encodings=ENCODINGS)
 
 
 def upload(visit: Visit) -> Response:

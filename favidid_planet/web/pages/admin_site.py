@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from favidid_core.wire import PREFIX
 
+from ... import upload_limits
 from ...accounts import logo, site_settings
 from ...errors import InputError, SettingsError
 from ...features import BY_NAME, FEATURES
@@ -14,7 +15,7 @@ from ...phrase import Phrase
 from ...settings import ENROLMENTS, read_value
 from ...store import backup_file
 from ..response import Response
-from . import admin_import, restore, theme
+from . import admin_import, theme
 from .visit import Visit
 
 _FIELDS = {
@@ -45,11 +46,11 @@ def show(visit: Visit) -> Response:
         all_features=list(BY_NAME),
         copies=backup_file.in_home(planet.home)[:20],
         badge=f'<script src="{visit.request.mount}{PREFIX}static/badge.js" defer></script>',
-        max_logo=logo.MAX_BYTES,
-        max_backup=restore.MAX_UPLOAD,
+        max_logo=upload_limits.LOGO,
+        max_backup=upload_limits.BACKUP,
         # For an owner's copy of this template that still has the import.
         encodings=admin_import.ENCODINGS,
-        max_upload=admin_import.MAX_UPLOAD,
+        max_upload=upload_limits.MEMBER_LIST,
         **of_features,
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 
 from favidid_core.wire import LOGIN_PATH
@@ -11,20 +10,17 @@ from ...accounts.planet import Planet
 from ...errors import StoreError
 from ...store.old_passwords import any_live
 from .. import guard
-from ..addresses import local_path, with_query
+from ..addresses import as_url, fragment_in, local_path, with_query
 from ..request import Request
 from ..response import Response, redirect
 from .landing import landing
 from .rendering import render
 
 
-def fragment_in(text: str) -> re.Match[str] | None:
-    """Find a link's fragment in a path or a query, where a mail app has put it by escaping its #, once or twice."""
-    return re.search(r"(?i)(?:#|%23|%2523)(invite|open)(?:=|%3D|%253D)([0-9A-Za-z]{0,200})", text)
-
-
 def show(planet: Planet, request: Request) -> Response:
     query, (first, *others) = request.query, request.domains
+    if (raw := request.environ.get("QUERY_STRING", "")).startswith("from="):  # see static-routes.htaccess
+        return redirect(with_query(request.mount + LOGIN_PATH, next=as_url(raw.removeprefix("from="))), status=302)
     wanted = query.get("next", "")
     if found := fragment_in(request.route_path) or fragment_in(wanted):
         address = with_query(request.mount + LOGIN_PATH, next=wanted.partition(found[0])[0])
@@ -35,12 +31,19 @@ def show(planet: Planet, request: Request) -> Response:
     if "moved" not in query and host != first.domain and host in (other.domain for other in others):
         kept = {name: query.get(name) for name in ("next", "again", "done")}
         return redirect(with_query(f"{first}{request.mount}{LOGIN_PATH}", **kept, moved=1), status=302)
+    return page(planet, request)
+
+
+def page(planet: Planet, request: Request, *, is_static: bool = False) -> Response:
+    """Render the page. A static one serves every address, so its script fills in what depends on `next`."""
+    wanted = (query := request.query).get("next", "")
     local, me = local_path(wanted), None if "again" in query else guard.identify(planet, request)
     return render(
         planet,
         request,
         "login.html",
         me=me,
+        is_static=is_static,
         landing=landing(planet, request.mount, me.groups if me else ()),
         enrolment=planet.home.enrolment(),
         origins=request.domains,

@@ -11,40 +11,28 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
+from jinja2.runtime import Context
 
 from favidid_core.text import one_line
 from favidid_core.wire import PREFIX
 
-from ... import assets
+from ... import assets, page_headers
 from ...accounts import devices, ending
 from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
 from ...email_address import as_email
 from ...features import FEATURES, hooks
-from ...home import TEMPLATES, is_bundled
+from ...home import TEMPLATES
 from ...phrase import translated
-from ..addresses import with_query
+from ..addresses import BASE, with_query
 from ..request import Request
 from ..response import Header, Response
 from . import language, theme
+from .template_cache import TemplateCache
 from .template_depth import BoundedEnvironment
 
-BASE = PREFIX + "favidid/"
-
 _WITHOUT_A_SWITCH = [feature for feature in FEATURES if not feature.settings]  # their pages are how they get their data
-_POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
-    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
-)
-_HEADERS = (
-    ("Content-Type", "text/html; charset=utf-8"),
-    ("Content-Security-Policy", _POLICY),
-    ("X-Frame-Options", "DENY"),
-    ("Cross-Origin-Opener-Policy", "same-origin"),
-    ("Referrer-Policy", "same-origin"),
-    ("X-Robots-Tag", "noindex"),
-    ("Vary", "Accept-Language"),
-)
+_HEADERS = (("Content-Type", "text/html; charset=utf-8"), *page_headers.PAGE)
 
 
 def render(planet: Planet, request: Request, template: str, status: int = 200, /, **values: Any) -> Response:
@@ -54,14 +42,14 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
         language=code,
         realm=planet.settings.realm,
         has_name=planet.settings.realm != request.header("Host"),  # or the pages would say the address twice
-        logo=theme.logo_address(home, request),
-        themed=theme.has_theme(home),
+        logo=theme.logo_address(planet, request),
+        themed=theme.stylesheet_address(planet, request),
         features=[each.name for each in (*reversed(planet.settings.features), *_WITHOUT_A_SWITCH)],
         contact=planet.settings.contact,
         ended_notice=ending.notice(planet.settings),
         can_send=planet.settings.has_hook("events"),
         has_other_methods=len(planet.settings.methods) > 1,
-        has_folders=bool(planet.settings.docroot) or is_bundled(home.path),
+        has_folders=bool(planet.settings.docroot) or home.is_bundled,
     )
     for feature in hooks("pages", planet.settings.features):
         values.update(feature.variables(planet.settings))
@@ -99,6 +87,7 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
     environment: Any = (BoundedEnvironment if folder else jinja2.Environment)(
         loader=jinja2.ChoiceLoader([jinja2.PrefixLoader({"favidid": ours}), *theirs, ours]),
+        bytecode_cache=TemplateCache(),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -107,14 +96,15 @@ def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environmen
     catalogue = language.catalogue(code)
     environment.install_gettext_translations(catalogue, newstyle=True)
     static = f"{mount}{PREFIX}static/{assets.version()}/"
-    environment.globals.update(url=functools.partial(_url, mount), static=static, mount=mount)
+    environment.globals.update(url=jinja2.pass_context(functools.partial(_url, mount)), static=static, mount=mount)
+    # Jinja runs a filter on a constant while it compiles, unless it takes the context. All languages share the result.
     environment.filters.update(
-        said=lambda phrase: translated(phrase, catalogue.gettext),
+        said=jinja2.pass_context(lambda _, phrase: translated(phrase, catalogue.gettext)),
         plain=lambda value: one_line(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)),
         monogram=_monogram,
         as_link=_as_link,
         device=devices.describe,
-        feature_label=lambda name, kind: translated(_feature_label(name, kind), catalogue.gettext),
+        feature_label=jinja2.pass_context(lambda _, *label: translated(_feature_label(*label), catalogue.gettext)),
         key_label=lambda did: (each := feature_of_key(did)) and each.hook("keys").label(did),
         utc=lambda seconds, form: time.strftime(form, time.gmtime(seconds)),
     )
@@ -140,5 +130,7 @@ def _as_link(contact: str) -> str:
     return f"mailto:{quote(email, safe='@')}" if (email := as_email(contact)) else ""
 
 
-def _url(mount: str, page: str, /, **values: object) -> str:
+def _url(mount: str, context: Context, page: str, /, **values: object) -> str:
+    if page == "theme.css" and context.get("themed"):
+        return str(context["themed"])
     return with_query(mount + BASE + page, **values)

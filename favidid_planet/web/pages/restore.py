@@ -21,8 +21,6 @@ from . import downloads
 from .rendering import render
 from .visit import Visit
 
-MAX_UPLOAD = 512 * 2**20
-
 
 def export_members(visit: Visit) -> Response:
     return downloads.export(visit, visit.planet.database.query(everyone))

@@ -12,14 +12,14 @@ from favidid_core.origin import BadAddress, Origin, is_loopback
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH, MAX_BODY, PREFIX, SETUP_PATH
 
-from ... import assets
+from ... import upload_limits
 from ...accounts import invites, new_home, setup
 from ...accounts.members import OWNER
 from ...accounts.planet import Planet
 from ...errors import InputError, SettingsError, StoreDamaged, StoreError
 from ...features import FEATURES, hooks
 from ...home import Home, bundled_docroot, is_bundled
-from ...hosting import privacy, site_rules
+from ...hosting import fastcgi, generated, privacy, site_rules
 from ...hosting.folders import Docroot
 from ...hosting.site_client import NoAnswer
 from ...phrase import Phrase
@@ -27,11 +27,12 @@ from ...settings import read_value
 from ...store import meta
 from ...store.engines import DRIVERS
 from ...store.members import active_in
-from ..addresses import with_query
+from .. import publishing
+from ..addresses import BASE, with_query
 from ..request import BadForm, Request
 from ..response import Response, as_text, https_required, redirect, to_https
 from . import restore, theme
-from .rendering import BASE, render, render_bare
+from .rendering import render, render_bare
 
 _LINK_LIFETIME = 3600
 _NO_DATABASE = {"db_name": "", "db_user": "", "db_host": "localhost"}
@@ -40,8 +41,11 @@ _NO_DATABASE = {"db_name": "", "db_user": "", "db_host": "localhost"}
 def before_setup(home: str, docroot: str, request: Request) -> Response:
     """Answer any request to a Planet that does not exist yet."""
     path = request.route_path
-    if static := {f"{PREFIX}static/{file.name}": file for file in assets.files()}.get(path):
-        return theme.send(static, request)
+    with suppress(OSError, SettingsError):  # the files of a home that was deleted
+        if folder := generated.folder_in(docroot or os.path.join(home, bundled_docroot(home))):
+            folder.withdraw()
+    if path.startswith(PREFIX + "static/"):
+        return theme.static_file(request)
     if path != SETUP_PATH:
         if request.method == "GET" and request.wants_page:
             return redirect(request.mount + SETUP_PATH, status=302)
@@ -88,7 +92,7 @@ def before_setup(home: str, docroot: str, request: Request) -> Response:
 
 
 def _too_large(request: Request) -> Response | None:
-    most = restore.MAX_UPLOAD if request.environ.get("CONTENT_TYPE", "").startswith("multipart/") else MAX_BODY
+    most = upload_limits.BACKUP if request.environ.get("CONTENT_TYPE", "").startswith("multipart/") else MAX_BODY
     return as_text(413, f"The body is longer than {most} bytes.") if (request.body_length or 0) > most else None
 
 
@@ -123,7 +127,7 @@ def _create_planet(home: str, docroot: str, request: Request, here: Origin, type
             if _asks_to_restore(request):
                 overrides = {"domains": typed["domains"], "docroot": folder}
                 restored = restore.restore(home, restore.uploaded(request), request, overrides=overrides)
-                return restore.show_restored(Planet(home), request, restored)
+                return restore.show_restored(_made_fast(Planet(home), request), request, restored)
             database = _mysql_url(typed, request.form_field("db_password"))
             text = new_home.settings_text([typed["domains"]], typed["realm"], "invite", database, folder)
             values = {
@@ -135,7 +139,15 @@ def _create_planet(home: str, docroot: str, request: Request, here: Origin, type
             raise InputError(re.sub("^--(realm|database): ", "", str(error))) from error
     with suppress(InputError):  # a password on the whole site would keep its first owner out
         privacy.exempt_the_login(Docroot(Home(home)))
+    _made_fast(Planet(home), request).database.close()
     return redirect(_to_join(request, link, "admin/folders"))
+
+
+def _made_fast(planet: Planet, request: Request) -> Planet:
+    publishing.refresh(planet, request.report)
+    if request.variable("SSL_FAVIDID_HAS_FASTCGI"):
+        fastcgi.choose(planet)
+    return planet
 
 
 def _asks_to_restore(request: Request) -> bool:

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 
 from favidid_core.wire import PREFIX
 
+from ... import assets, page_headers
 from ...accounts.planet import Planet
-from ...home import TEMPLATES, Home
+from ...home import TEMPLATES, file_version
+from ...hosting import generated
 from ...settings import IMAGE_TYPES, Settings
+from ..addresses import BASE
 from ..request import Request
 from ..response import Response, as_text
 
-LOGO_PATH = PREFIX + "favidid/logo"
-
 _TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8", **IMAGE_TYPES}
 _OWN_STYLES = os.path.join(TEMPLATES, "theme.css")
-_NOT_FOUND = as_text(404, "There is nothing at this address.")
+_NOT_FOUND = as_text(404, "There is nothing at this address.", cause="missing")
 
 Colour = tuple[float, ...]
 ACCENT = "2b6a5b"  # as in style.css
@@ -26,43 +26,72 @@ _BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
 _PAPER, _DARK_CARD = (0xEE, 0xF0, 0xF1), (0x2A, 0x2F, 0x35)
 
 
-def send(path: Path, request: Request) -> Response:
-    try:
-        body = path.read_bytes()
-    except OSError as error:
-        request.report(f"Cannot read {path}: {error.strerror}.")
+def static_file(request: Request) -> Response:
+    if not (path := assets.by_name().get(request.route_path.removeprefix(PREFIX + "static/"))):
         return _NOT_FOUND
-    # An SVG that is opened by itself could run a script, with the members' keys in reach.
-    sandbox = ("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox")
-    return Response(200, (("Content-Type", _TYPES[path.suffix.lower()]), sandbox), body)
+    return _send(str(path), request, is_immutable=f"/{assets.version()}/" in request.full_path)
 
 
 def logo(planet: Planet, request: Request) -> Response:
-    return send(Path(planet.home.file(planet.settings.logo)), request) if planet.settings.logo else _NOT_FOUND
-
-
-def logo_address(home: Home, request: Request) -> str:
-    if not home.settings.logo:
-        return ""
-    if os.path.isfile(path := home.file(home.settings.logo)):
-        return request.mount + LOGO_PATH
-    request.report(f"The logo {path} is missing. Put it there, or take logo out of the settings.")
-    return ""
-
-
-def has_theme(home: Home) -> bool:
-    return bool(home.settings.accent) or os.path.isfile(home.file(_OWN_STYLES))
+    if not (name := logo_name(planet)):
+        return _NOT_FOUND
+    return _send(planet.home.file(planet.settings.logo), request, is_immutable=request.query.get("v") == name)
 
 
 def stylesheet(planet: Planet, request: Request) -> Response:
-    styles = b""
+    name, styles = stylesheet_name(planet), b""
     if planet.settings.accent:
         accent = tuple(bytes.fromhex(planet.settings.accent))
         light, dark = _readable(accent, _PAPER, _BLACK), _readable(accent, _DARK_CARD, _WHITE)
         styles = f":root {{ --accent-light: {light}; --accent-dark: {dark}; }}\n".encode()
-    if (own := Path(planet.home.file(_OWN_STYLES))).is_file() and (sent := send(own, request)).status == 200:
+    if os.path.isfile(own := planet.home.file(_OWN_STYLES)) and (sent := _send(own, request)).status == 200:
         styles += sent.body.removeprefix(b"\xef\xbb\xbf")
-    return Response(200, (("Content-Type", _TYPES[".css"]),), styles)
+    return Response(200, (("Content-Type", _TYPES[".css"]),), styles, is_immutable=request.query.get("v") == name)
+
+
+def _send(path: str, request: Request, *, is_immutable: bool = False) -> Response:
+    try:
+        with open(path, "rb") as file:
+            body = file.read()
+    except OSError as error:
+        request.report(f"Cannot read {path}: {error.strerror}.")
+        return _NOT_FOUND
+    sandbox = ("Content-Security-Policy", page_headers.SANDBOX)
+    return Response(200, (("Content-Type", _TYPES[_suffix(path)]), sandbox), body, is_immutable=is_immutable)
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def logo_name(planet: Planet) -> str:
+    """Return a file name that changes with the logo, or "" if there is none."""
+    if not (planet.settings.logo and os.path.isfile(path := planet.home.file(planet.settings.logo))):
+        return ""
+    return f"logo-{generated.digest(file_version(path))}{_suffix(path)}"
+
+
+def stylesheet_name(planet: Planet) -> str:
+    """Return a file name that changes with the owner's colour and styles, or "" if there are none."""
+    parts = planet.settings.accent, file_version(planet.home.file(_OWN_STYLES))
+    return f"theme-{generated.digest(parts, assets.version())}.css" if any(parts) else ""
+
+
+def logo_address(planet: Planet, request: Request) -> str:
+    if not (name := logo_name(planet)) and planet.settings.logo:
+        path = planet.home.file(planet.settings.logo)
+        request.report(f"The logo {path} is missing. Put it there, or take logo out of the settings.")
+    return name and _address(planet, request, "logo", name)
+
+
+def stylesheet_address(planet: Planet, request: Request) -> str:
+    return (name := stylesheet_name(planet)) and _address(planet, request, "theme.css", name)
+
+
+def _address(planet: Planet, request: Request, route: str, name: str) -> str:
+    """Return the address of the copy that the web server sends by itself, or else that of the route."""
+    folder = None if request.mount else generated.folder_of(planet.home)
+    return generated.URL + name if folder and folder.has(name) else f"{request.mount}{BASE}{route}?v={name}"
 
 
 def button_colour(settings: Settings) -> str:

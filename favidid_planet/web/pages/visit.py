@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from favidid_core.text import one_line
 from favidid_core.wire import LOGIN_PATH
@@ -15,19 +15,19 @@ from ...accounts.planet import Change, Planet
 from ...accounts.sessions import SignedIn, is_brief
 from ...errors import InputError, StoreError
 from ...features import hooks
-from ...hosting import monitor
-from ...hosting.gates import Gate, Gates
 from ...phrase import Phrase
 from ...store.database import Tx, Window
 from ...store.groups import labels
 from ...store.members import Member, by_id
 from ...store.sessions import signed_in_by_id
 from .. import csrf
-from ..addresses import local_path, with_query
+from ..addresses import BASE, local_path, with_query
 from ..request import Request
 from ..response import Response, cookie, redirect
 from ..route import Who
-from .rendering import BASE, render
+
+if TYPE_CHECKING:
+    from ...hosting.gates import Gate
 
 PAGE_SIZE = 50
 _WATCH = 0.25  # seconds that an admin page may spend looking through the subfolders of gates
@@ -122,6 +122,8 @@ class Visit:
 
     def show(self, template: str, /, **values: Any) -> Response:
         """Render a template for this member. An admin page also gets the problems of the gates."""
+        from .rendering import render  # here, since a form that succeeds only redirects
+
         if self._as_owner and "gate_problems" not in values:
             values.update(self._gate_problems())
         for feature in hooks("pages", self.planet.settings.features) if self._as_owner else ():
@@ -152,6 +154,8 @@ class Visit:
 
     def listed_gates(self) -> list[Gate] | None:
         """Return the gates, or None on a site that cannot have any, or whose list is unreadable."""
+        from ...hosting.gates import Gates  # here, since members' pages have no use for them
+
         try:
             return Gates(self.planet, self.change).listed()
         except InputError:
@@ -160,6 +164,9 @@ class Visit:
     def _gate_problems(self) -> dict[str, object]:
         if not (self.planet.markers.stamp() and self.planet.home.docroot()):
             return {}
+        from ...hosting import monitor
+        from ...hosting.gates import Gates
+
         try:
             found = monitor.problems(gates := Gates(self.planet, self.change), seconds=_WATCH)
             monitor.announce(gates, found)

@@ -9,13 +9,14 @@
   const next = `x${Array.from(here, (byte) => byte.toString(16).padStart(2, "0")).join("")}`; // see firewall.js
 
   function part({ text, href }) {
+    if (/\/log(in|out)$/.test(href) && next.length < 4000) href += `?next=${next}`;
     return Object.assign(document.createElement(href ? "a" : "bdi"), { textContent: text }, href && { href });
   }
 
   async function show() {
     let parts = [{ text: "Sign in", href: `${base}login` }];
     try {
-      const response = await fetch(`${base}badge${next.length < 4000 ? `?next=${next}` : ""}`, { cache: "no-store" });
+      const response = await fetch(`${base}badge`, { cache: "no-store" }); // with no query, the answer can be a file
       parts = (await response.json()).parts ?? parts;
     } catch {
       // The sign-in page says what is wrong.

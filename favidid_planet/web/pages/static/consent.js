@@ -139,7 +139,7 @@ export function externalSignInOptions(link) {
 }
 
 export async function signInWithStoredKey(record, options) {
-  const member = await signIn(record, options);
+  const member = await signIn(record, { ...options, nameOnly: true });
   await store.recordSignIn(record, member).catch(() => {}); // the key itself is already stored
   return member;
 }

@@ -2,18 +2,29 @@
 
 import { encodeHeader } from "./firewall.js";
 import { base64url, sign, utf8 } from "./keys.js";
-import { BASE, UserError, hasMessage } from "./page.js";
+import { BASE, UserError, hasMessage, isRetrying } from "./page.js";
 
 const PROTO = "FaviDiD-Auth";
 const SCHEME = "FaviDiD0-3";
 const TIMEOUT = 30000;
+const MAX_RETRIES = 10; // about 20 seconds
 const MAX_CLOCK_SKEW = 30000;
 const REASONS = "bad-proof bad-nonce clock not-a-member bad-invite pending blocked https-required".split(" ");
 
 export const host = location.hostname.replace(/^\[|\]$|\.$/g, "");
 
 /** Fetch from the Planet, and return { status, headers, body }. No redirect is followed, so no proof or token leaks. */
-export async function request(path, { headers, ...options } = {}) {
+export async function request(path, options) {
+  for (let attempt = 1; ; attempt++) {
+    const response = await requestOnce(path, options);
+    // The host had no process to spare, so nothing was done. The Planet's own 503 says when to come back.
+    const isBusy = response.status === 508 || (response.status === 503 && !response.headers.has("Retry-After"));
+    if (!isBusy || attempt > MAX_RETRIES || !isRetrying()) return response;
+    await new Promise((resolve) => setTimeout(resolve, 500 + Math.random() * 500 * attempt));
+  }
+}
+
+async function requestOnce(path, { headers, ...options } = {}) {
   let response, text;
   try {
     response = await fetch(BASE + path, {
@@ -80,15 +91,17 @@ export const admissionHeaders = ({ invite, join, name, note, member, kind, brief
   ...(brief && { "F-Session": "brief" }),
 });
 
-/** Sign in with a challenge and a proof, and return the member. */
-export async function signIn(signer, options) {
+/** Sign in with a challenge and a proof, and return the member. With `nameOnly`, only its id and name. */
+export async function signIn(signer, { nameOnly, ...options } = {}) {
   const { nonce, proof } = await createProof(signer);
-  const response = await postAuth(signer, { Authorization: `${SCHEME} ${proof}`, ...admissionHeaders(options) });
+  const headers = { ...admissionHeaders(options), ...(nameOnly && { "F-Describe": "member" }) };
+  const response = await postAuth(signer, { Authorization: `${SCHEME} ${proof}`, ...headers });
   if (response.status === 401 && !response.headers.has("F-Reason")) throw new UserError("dropped");
   const { proto, success, nonce: confirmed } = response.body;
   if (response.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) {
     throw Object.assign(errorFromResponse(response), { signer });
   }
+  if (response.body.member && document.cookie.includes(`favidid-echo=${nonce}`)) return response.body.member;
   const member = await currentMember();
   if (member?.did !== signer.did) throw new UserError("no-cookies");
   return member;

@@ -5,6 +5,7 @@ import { errorFromResponse, host, request, requireCookies, signIn } from "./edge
 import { encodeNext } from "./firewall.js";
 import { isSupported, requireSupport } from "./keys.js";
 import { isInsideApp, readLink } from "./link.js";
+import { readNext } from "./next.js";
 import {
   $,
   BASE,
@@ -27,6 +28,8 @@ import * as store from "./store.js";
 const site = $("#login").dataset;
 const LINK_HEADERS = { invite: "F-Invite", open: "F-Handoff" };
 const JOIN = "join"; // the `link` field of a key that joins without a link
+
+if (!site.next) readNext(site);
 
 export let link = readLink(Boolean(site.next));
 // Any other fragment belongs to the page that was asked for.
@@ -65,6 +68,8 @@ async function start() {
   consent.show("start");
   for (const part of all("[data-fallback]")) delete part.dataset.fallback;
   if (!site.hosts.split(" ").includes(host)) throw new UserError("wrong-domain", { address: site.address });
+  // A proxy that sends the page's file by itself may leave out the header that forbids this.
+  if (top !== self) throw new UserError("wrong-domain", { address: site.address });
   if (!isSecureContext) throw new UserError("https-required");
   requireCookies();
   if (site.start === "member" && !link) return showMember();

@@ -49,10 +49,21 @@ export function showError(error, retry) {
   if (!(error instanceof UserError)) return showMessage("unexpected", { cause: error?.name ?? "?" });
   const notice = showMessage(error.messageId, error.values, error.messageId.endsWith("pending") ? "" : "problem");
   if (retry && /^(down|network)/.test(error.messageId) && hasMessage("retry")) {
-    const button = Object.assign(document.createElement("button"), { type: "button", onclick: () => retry() });
+    const button = Object.assign(document.createElement("button"), { type: "button" });
+    button.addEventListener("click", () => {
+      swapSessionValue("retrying", Date.now());
+      retry();
+    });
     button.textContent = messageText("retry");
     notice.append(button);
   }
+}
+
+/** Return whether "Try again" was pressed in the last two minutes. The page then waits for a busy host by itself. */
+export function isRetrying() {
+  const pressed = swapSessionValue("retrying");
+  if (pressed) swapSessionValue("retrying", pressed);
+  return Date.now() - pressed < 120000;
 }
 
 /** Return a handler that runs `action` unless `region` is busy, and shows any error. */

@@ -1,0 +1,28 @@
+"""The doctor's checks of what saves starting Python: FastCGI, and the generated sign-in page."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+
+from favidid_core.wire import LOGIN_PATH
+
+from ..accounts.planet import Planet
+from ..phrase import Phrase
+from . import fastcgi, generated
+from .findings import Finding, ok, warning
+from .site_client import request_site
+
+
+def findings(planet: Planet) -> Iterator[Finding]:
+    """Raises NoAnswer. This also switches FastCGI on or off."""
+    if not (folder := generated.folder_of(planet.home)):
+        return
+    if not os.access(folder.path, os.W_OK):
+        message = Phrase("FaviDiD cannot write in %(folder)s, so signing in is slower.", folder=generated.URL)
+        yield warning("speed", message, Phrase("Set its permissions to 755 in File Manager."))
+    elif "Last-Modified" in request_site(planet.settings.domains[0], LOGIN_PATH).headers:
+        yield ok("speed", Phrase("The web server sends the sign-in page by itself."))
+    else:
+        yield ok("speed", Phrase("Python sends the sign-in page. That works, but is slower."))
+    yield ok("speed", Phrase("FastCGI is in use.") if fastcgi.choose(planet) else Phrase("FastCGI is not in use."))

@@ -1,0 +1,1 @@
+"""Running under mod_fcgid. `hosting/fastcgi.py` switches that on and off."""
