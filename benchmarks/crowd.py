@@ -9,16 +9,12 @@ from .measuring import report
 from .waiting import chromium, club
 
 MEMBERS, PROCESSES = 60, 20
+# Apache's own workers are not the account's processes, and must not hold anyone back.
+WORKERS = "ServerLimit 500\nMaxRequestWorkers 500\nStartServers 150\nMinSpareServers 150\nMaxSpareServers 500"
 
 
 def run(folder):
-    with (
-        chromium() as browser,
-        club(
-            hosting.build(folder),
-            more="ServerLimit 500\nMaxRequestWorkers 500\nStartServers 150\nMinSpareServers 150\nMaxSpareServers 500",
-        ) as site,
-    ):
+    with club(hosting.build(folder), more=WORKERS) as site, chromium([site]) as browser:
         links = [site.link("--name", f"Member {number}") for number in range(MEMBERS)]
         limit_processes(site, PROCESSES)
         start = time.perf_counter()

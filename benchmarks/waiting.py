@@ -1,12 +1,16 @@
 """What people wait for, in Chromium: the CPU time of Apache and all its children, against a lean CGI script."""
 
+import base64
 import functools
+import hashlib
 import statistics
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import requests
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from playwright.sync_api import sync_playwright
 
 from tests.rig import apache, hosting
@@ -51,9 +55,13 @@ def costing(site, step, count=VISITS):
 
 
 @contextmanager
-def chromium():
+def chromium(sites):
+    """It trusts the sites' certificates. Past a certificate error it would cache nothing, and connect twice."""
+    keys = (x509.load_pem_x509_certificate(Path(site.ca).read_bytes()).public_key() for site in sites)
+    pins = (hashlib.sha256(key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)).digest() for key in keys)
+    trust = "--ignore-certificate-errors-spki-list=" + b",".join(map(base64.b64encode, pins)).decode()
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*FLAGS, trust])
 
 
 @contextmanager
@@ -63,19 +71,20 @@ def club(archive, **options):
         yield site
 
 
-def joined(browser, site, link):
-    person = Person(browser.new_context(ignore_https_errors=True, locale="en-GB"), site)
+def joined(browser, site, link, keeps_cache):
+    person = Person(browser.new_context(locale="en-GB"), site)
     person.open(link)
     person.fill("Your name", "Ada")
     person.press("Join")
     person.sees("Add a second way")
-    person.tools = person.context.new_cdp_session(person.page)
+    person.tools, person.keeps_cache = person.context.new_cdp_session(person.page), keeps_cache
     return person
 
 
 def arrive(person, address, text):
-    """Open an address with an empty cache and no open connection."""
-    person.tools.send("Network.clearBrowserCache")
+    """Open an address with no open connection."""
+    if not person.keeps_cache:
+        person.tools.send("Network.clearBrowserCache")
     time.sleep(IDLE + 0.1)
     person.open(address)
     person.sees(text)
@@ -92,10 +101,13 @@ def sign_in(person):
     person.is_in("/members/")
 
 
+def open_the_table(owner):
+    arrive(owner, "admin/members", "Member 10")
+
+
 def run(folder):
     archive = hosting.build(folder)
     with ExitStack() as stack:
-        browser = stack.enter_context(chromium())
         cgi, fastcgi, passenger = sites = [
             stack.enter_context(club(archive, **options))
             for options in ({"more": CONFIG}, {"more": CONFIG, "fastcgi": True}, {"more": CONFIG + PASSENGER})
@@ -104,23 +116,26 @@ def run(folder):
         members = "name,email\n" + "".join(f"Member {number},m{number}@example.org\n" for number in range(MEMBERS))
         cgi.run("members", "import", cgi.put("../list.csv", members))
         put_floor(cgi)
-        plain = stack.enter_context(requests.Session())
-        ada, fast_ada, passenger_ada = (joined(browser, site, site.link()) for site in sites)
-        owner = joined(browser, cgi, f"login#invite={cgi.owner_token}")
-        work = {
-            "a returning member, CGI": (cgi, functools.partial(sign_in, ada), 2, 3.5),
-            "a signed-out visit, CGI": (cgi, functools.partial(visit_signed_out, ada), 0, None),
-            "the members table, CGI": (cgi, lambda: arrive(owner, "admin/members", "Member 10"), 1, 4),
-            "a returning member, FastCGI": (fastcgi, functools.partial(sign_in, fast_ada), 0, 0.5),
-            "a returning member, Passenger": (passenger, functools.partial(sign_in, passenger_ada), 0, 0.5),
+        browser, plain = stack.enter_context(chromium(sites)), stack.enter_context(requests.Session())
+        work = {  # with the most starts of Python, and the most floors
+            "a returning member, CGI": (cgi, sign_in, 2, 3.5),
+            "a signed-out visit, CGI": (cgi, visit_signed_out, 0, None),
+            "the members table, CGI": (cgi, open_the_table, 1, 4),
+            "a returning member, FastCGI": (fastcgi, sign_in, 0, 0.5),
+            "a returning member, Passenger": (passenger, sign_in, 0, 0.5),
         }
-        cases = {name: costing(site, step) for name, (site, step, _, _) in work.items()}
+        steps = {}
+        for name, (site, step, *targets) in work.items():
+            for cache in ("empty", "kept"):
+                person = joined(browser, site, site.link("--group", "owner"), keeps_cache=cache == "kept")
+                steps[f"{name}, cache {cache}"] = (site, functools.partial(step, person), *targets)
+        cases = {name: costing(site, step) for name, (site, step, _, _) in steps.items()}
         cases["lean floor"] = costing(cgi, lambda: plain.get(cgi.url + "/floor/floor", verify=cgi.ca), 20)
         times = interleaved(cases, ROUNDS)
-        print(f"CPU time on the server, while Chromium starts with an empty cache. {ROUNDS} rounds of {VISITS}.")
+        print(f"CPU time on the server, while Chromium does the work. {ROUNDS} rounds of {VISITS}.")
         report("lean floor", statistics.median(times["lean floor"]) * 1000, unit="ms")
         starts = {site: site.count_starts() for site in sites}
-        for name, (site, step, most_starts, target) in work.items():
-            report_ratio(times, name, "lean floor", target)
+        for name, (site, step, most_starts, most_floors) in steps.items():
+            report_ratio(times, name, "lean floor", most_floors)
             step()
-            report(f"{name}: starts of Python", len(starts[site]()), most_starts)
+            report("    starts of Python", len(starts[site]()), most_starts)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from http.client import HTTPMessage
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote
 
 from favidid_core.origin import Origin
@@ -17,6 +16,9 @@ from .faults import Fault
 from .folders import SCRATCH, Docroot
 from .gates import Gates, Probe
 from .site_client import redirects_to, request_site
+
+if TYPE_CHECKING:
+    from http.client import HTTPMessage
 
 
 class ProbeResult(NamedTuple):

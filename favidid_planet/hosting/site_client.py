@@ -6,14 +6,21 @@ import functools
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from http.client import HTTPException
+from typing import TYPE_CHECKING
 
 from favidid_core import FaviDiDError
-from favidid_core.http_client import HttpClient, Reply
 from favidid_core.origin import BadAddress, Origin, is_loopback
 from favidid_core.text import one_line
 
-_client = functools.lru_cache(maxsize=8)(HttpClient)
+if TYPE_CHECKING:
+    from favidid_core.http_client import HttpClient, Reply
+
+
+@functools.lru_cache(maxsize=8)
+def _client(origin: Origin, *, verify: bool, address: str) -> HttpClient:
+    from favidid_core.http_client import HttpClient  # here, since it is slow to import and most pages ask nothing
+
+    return HttpClient(origin, verify=verify, address=address)
 
 
 class NoAnswer(FaviDiDError):
@@ -37,6 +44,8 @@ def request_site(
 
     With `address`, the request goes to that IP address and no certificate is checked, so it must hold no secret.
     """
+    from http.client import HTTPException
+
     # No authority signs for loopback, and plain HTTP would do there too.
     client = _client(origin, verify=not (address or is_loopback(origin.host)), address=address)
     sent = {"User-Agent": "FaviDiD-Planet/0.3", **(headers or {})}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import hmac
+
+from favidid_core.jws import encode_base64url
 
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn
@@ -12,10 +13,8 @@ from .response import Response, as_text
 
 
 def token(planet: Planet, member: SignedIn) -> str:
-    from itsdangerous import Signer  # here, since signing in has no use for it
-
-    signer = Signer(planet.home.secret(), salt="csrf", key_derivation="hmac", digest_method=hashlib.sha256)
-    return signer.get_signature(member.session_id).decode()
+    key = hmac.digest(planet.home.secret(), b"csrf", "sha256")
+    return encode_base64url(hmac.digest(key, member.session_id.encode(), "sha256"))
 
 
 def refusal(planet: Planet, request: Request, member: SignedIn) -> Response | None:

@@ -29,7 +29,6 @@ from ..request import Request
 from ..response import Header, Response
 from . import language, theme
 from .template_cache import TemplateCache
-from .template_depth import BoundedEnvironment
 
 _WITHOUT_A_SWITCH = [feature for feature in FEATURES if not feature.settings]  # their pages are how they get their data
 _HEADERS = (("Content-Type", "text/html; charset=utf-8"), *page_headers.PAGE)
@@ -85,7 +84,10 @@ def error_page(planet: Planet, request: Request, plain: Response) -> Response:
 def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environment:
     ours = jinja2.FileSystemLoader(assets.folders("templates"))
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
-    environment: Any = (BoundedEnvironment if folder else jinja2.Environment)(
+    kind: Any = jinja2.Environment
+    if folder:
+        from .template_depth import BoundedEnvironment as kind
+    environment: Any = kind(
         loader=jinja2.ChoiceLoader([jinja2.PrefixLoader({"favidid": ours}), *theirs, ours]),
         bytecode_cache=TemplateCache(),
         autoescape=True,
