@@ -20,6 +20,7 @@ from ..store.members import Member
 from .markers import Markers
 
 NEED_A_RESTART = ("domains", "database", "journal", "trusted_proxies", "docroot")
+_WITH_BACKGROUND_WORK = [feature for feature in FEATURES if "background" in feature.hooks.split()]
 EVERYONE = "*"  # in `Change.revoked`
 
 
@@ -110,9 +111,8 @@ class Planet:
         """Return the features whose background work is due. One that its data switches on must have set a time."""
         return [
             feature
-            for feature in FEATURES
+            for feature in _WITH_BACKGROUND_WORK
             if (feature.tables or feature in self.settings.features)
-            and "background" in feature.hooks.split()
             and self.database.query(schedule.is_due, feature.name, now, not feature.tables)
         ]
 
@@ -132,12 +132,13 @@ class Planet:
             if has_written := tx.total_changes != before:
                 change.touched.update(expiring.sweep(tx, now))
             # Before the commit: a crash in between then takes a marker away, and never leaves a revoked one.
-            self.markers.prune(tx, change.touched, now)
+            if has_areas := bool(change.touched and self.markers.areas()):
+                self.markers.prune(tx, change.touched, now)
             for feature in hooks("mirror", self.features_with_files()) if stamp else ():
                 feature.update(self.home, self.settings, tx)
             if was_in_step and ((stamp and has_written and change.touched) or self.markers.stamp() != stamp):
                 self.markers.restamp(tx)
-        if change.touched and self.markers.areas():
+        if has_areas:
             # Under the lock again, or a revocation could pass between the query and the file. The change stands
             # even if this fails: the gate's route makes up for a missing marker, or reports why it cannot.
             with suppress(StoreError), self.database.write() as tx:

@@ -95,7 +95,15 @@ class Database(ABC):
 
     def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
         """Like `query`, but an engine that knows that nothing has changed may reuse its last answer."""
-        return self.query(query, key)
+        answers = self.cache()
+        answer: Answer | None = answers.get((query, key))
+        if answer is None and (answer := self.query(query, key)) is not None:
+            answers[query, key] = answer
+        return answer
+
+    def cache(self) -> dict[object, Any]:
+        """Return a place for what follows from the rows. It is empty if anything was written since the last call."""
+        return {}
 
     @abstractmethod
     def read(self) -> AbstractContextManager[Tx]:

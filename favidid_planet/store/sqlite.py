@@ -13,7 +13,7 @@ from ..errors import StoreError
 from .database import LOCK_WAIT, Answer, Database, ThreadConnection, Tx, open_scratch
 from .schema import MIGRATIONS, migrate
 
-_MAX_ANSWERS = 500  # for each thread
+_MAX_ANSWERS = 1000  # for each thread
 # A sign-in changes a few bytes in each of some 15 pages, and each is written whole.
 _PAGE_BYTES = 2048
 _LOG_PAGES = 4000  # after which the write-ahead log is moved into the file, with a wait for the disk
@@ -44,22 +44,17 @@ class SQLite(Database):
         except sqlite3.Error as error:
             raise self._store_error(error) from error
 
-    def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
+    def cache(self) -> dict[object, Any]:
         try:
             link = self._link()
             # It takes the read lock, and changes with each commit of another connection: the very test by which SQLite
             # trusts its own cache. Before 3.8.8 it gives nothing.
             version = link.cursor.execute("PRAGMA data_version").fetchall()
-            if version != link.version or len(link.answers) >= _MAX_ANSWERS:
-                link.version, link.answers = version, {}
-            answer: Answer | None = link.answers.get((query, key))
-            if answer is None:
-                answer = query(link.connection, key)
-                if answer is not None and version and not link.connection.in_transaction:
-                    link.answers[query, key] = answer
-            return answer
         except sqlite3.Error as error:
             raise self._store_error(error) from error
+        if version != link.version or len(link.answers) >= _MAX_ANSWERS:
+            link.version, link.answers = version, {}
+        return link.answers if version and not link.connection.in_transaction else {}
 
     def read(self) -> AbstractContextManager[sqlite3.Connection]:
         return self._transaction(writes=False)
@@ -119,7 +114,7 @@ class SQLite(Database):
             tx.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             try:
                 if writes:
-                    link.answers.clear()  # a connection's own commits leave its data_version alone
+                    link.answers = {}  # a connection's own commits leave its data_version alone
                     self._known_version(tx)  # a newer FaviDiD may have migrated the file since it was opened
                 yield tx
                 tx.commit()

@@ -147,11 +147,11 @@ def _guarded(view: Callable[..., Any], groups: tuple[str, ...]) -> Callable[...,
 
     @functools.wraps(view)
     def guarded(*args: Any, **kwargs: Any) -> Any:
-        planet, request = _current()
-        member = guard.require(planet, request, groups, page=True)
+        environ = _request().environ
+        member = guard.require_for_app(planet_of(_app()), environ, groups, _FlaskRequest)
         if isinstance(member, Response):
             return _to_flask(member)
-        request.environ[_MEMBER] = member
+        environ[_MEMBER] = member
         return (_app().ensure_sync(view) if is_async else view)(*args, **kwargs)
 
     return guarded

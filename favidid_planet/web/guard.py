@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Collection
+from hashlib import sha256
+from typing import TYPE_CHECKING
 
 from favidid_core.wire import MAX_HEADER
 
@@ -12,6 +15,19 @@ from ..errors import StoreError
 from . import csrf, refusals
 from .request import Request
 from .response import Response, unavailable
+
+if TYPE_CHECKING:
+    from _typeshed.wsgi import WSGIEnvironment
+
+# All that `Request.domains` reads.
+_DECIDING = (
+    "wsgi.url_scheme",
+    "HTTPS",
+    "HTTP_HOST",
+    "REMOTE_ADDR",
+    "HTTP_X_FORWARDED_FOR",
+    "HTTP_X_FORWARDED_PROTO",
+)
 
 
 def require(
@@ -23,6 +39,29 @@ def require(
     """
     result = _check(planet, request, groups, to_page=page and request.is_page_load())
     return refusals.as_error_page(planet, request, result) if page and isinstance(result, Response) else result
+
+
+def require_for_app(
+    planet: Planet, environ: WSGIEnvironment, groups: Collection[str], new_request: type[Request]
+) -> SignedIn | Response:
+    """Like `require` for a page, but faster: until the database changes, the same cookies give the same member."""
+    settings, cookies, key = planet.settings, environ.get("HTTP_COOKIE"), None
+    has_header = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION")
+    # A feature's own tokens can expire without a write.
+    if cookies and not has_header and not (settings.features and settings.has_hook("bearer")):
+        try:
+            known = planet.database.cache()
+        except StoreError as error:
+            request = new_request(environ, settings)
+            return refusals.as_error_page(planet, request, unavailable(request, error))
+        key = (sha256(cookies.encode(errors="surrogatepass")).digest(), *map(environ.get, _DECIDING))
+        member: SignedIn | None = known.get(key)
+        if member and time.time() < member.expires and (not groups or {*groups} <= {*member.groups}):
+            return member
+    result = require(planet, new_request(environ, settings), groups, page=True)
+    if key and isinstance(result, SignedIn):
+        known[key] = result
+    return result
 
 
 def require_with_csrf(planet: Planet, request: Request, groups: Collection[str] = ()) -> SignedIn | Response:

@@ -107,7 +107,7 @@ class Request:
         """The path under /Favicond_/ that is asked for, wherever the app is mounted. "" if it is the app's own."""
         for path in (self.full_path, self.app_path):
             if path.startswith(PREFIX):
-                return _ASSET_VERSION.sub(PREFIX + "static/", path)
+                return _ASSET_VERSION.sub(PREFIX + "static/", path) if "/static/" in path else path
         for feature in self.settings.features:
             if self.full_path in feature.aliases:
                 return feature.aliases[self.full_path]

@@ -133,6 +133,37 @@ def test_signing_in_and_refusing_load_no_templates(launch):
         assert loaded & {"nacl", "flask", "werkzeug", "jinja2", "click", "logging", "difflib", "http.client"} == set()
 
 
+def test_pages_compile_no_template_and_import_only_what_they_use(host):
+    site = host().set_up().with_logo_and_colour()
+    site.run("protect", "/members")
+    code = site.owner()
+    script = """if 1:
+        import os, runpy, sys
+        sys.addaudithook(lambda event, given: event == "compile" and print("compiled", given[1], file=sys.stderr))
+        os._exit = lambda _: print(*sys.modules, file=sys.stderr)
+        runpy.run_path(sys.argv[1])
+    """
+
+    def run(page):
+        environ = {"REQUEST_METHOD": "GET", "SCRIPT_NAME": BASE[:-1], "PATH_INFO": f"/{page}", "HTTPS": "on"}
+        environ.update(HTTP_HOST=f"localhost:{site.port}", REMOTE_ADDR="::1", HTTP_COOKIE=f"PlanetaryCode={code}")
+        result = site.call(site.python, "-ISc", script, LAUNCHER, env=environ)
+        assert result.stdout.startswith("Status: 200"), result.stderr
+        return result.stderr
+
+    slow = {"flask", "werkzeug", "click", "nacl", "http.client", "csv", "segno", "favidid_planet.web.pages.setup"}
+    site.put(site.home / "templates/admin_log.html", '{% extends "favidid/admin_log.html" %}')
+    assert "admin_log.html" in run("admin/log")  # the first view compiles, as Python does with a module
+    for page in ("login", "account", "account/welcome", "admin/members", "admin/log"):
+        run(page)
+        said = run(page)
+        assert (".html" in said, slow & {*said.split()}) == (False, set()), page
+    assert "jinja2" not in run("theme.css").split()
+    for cached in site.folder.glob("favidid/lib/favidid_planet/web/pages/__pycache__/*jinja*"):
+        cached.write_bytes(cached.read_bytes()[:20])
+    assert ".html" in run("account")
+
+
 def test_launcher_survives_an_upload_from_windows(host):
     site = host()
     launcher = site.folder / LAUNCHER
