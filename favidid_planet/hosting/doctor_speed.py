@@ -10,7 +10,7 @@ from favidid_core.wire import LOGIN_PATH
 from ..accounts.planet import Planet
 from ..phrase import Phrase
 from . import fastcgi, generated
-from .findings import Finding, ok, warning
+from .findings import Finding, failure, ok, warning
 from .site_client import request_site
 
 
@@ -21,7 +21,14 @@ def findings(planet: Planet) -> Iterator[Finding]:
     if not os.access(folder.path, os.W_OK):
         message = Phrase("FaviDiD cannot write in %(folder)s, so signing in is slower.", folder=generated.URL)
         yield warning("speed", message, Phrase("Set its permissions to 755 in File Manager."))
-    elif "Last-Modified" in request_site(planet.settings.domains[0], LOGIN_PATH).headers:
+    elif (page := request_site(planet.settings.domains[0], LOGIN_PATH, {"Accept": "text/html"})).status != 200:
+        message = Phrase("Signing in fails: %(url)s answers HTTP %(status)s.", url=LOGIN_PATH, status=page.status)
+        yield failure(
+            "sign-in",
+            message,
+            Phrase("Leave /Favicond_/ out of your site's own rules, or delete the folder Favicond_/generated."),
+        )
+    elif "Last-Modified" in page.headers:
         yield ok("speed", Phrase("The web server sends the sign-in page by itself."))
     else:
         yield ok("speed", Phrase("Python sends the sign-in page. That works, but is slower."))

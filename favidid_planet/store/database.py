@@ -96,8 +96,8 @@ class Database(ABC):
     def cached_query(self, query: Callable[[Tx, str], Answer], key: str) -> Answer:
         """Like `query`, but an engine that knows that nothing has changed may reuse its last answer."""
         answers = self.cache()
-        answer: Answer | None = answers.get((query, key))
-        if answer is None and (answer := self.query(query, key)) is not None:
+        answer: Answer = answers.get((query, key)) or self.query(query, key)
+        if answer is not None:
             answers[query, key] = answer
         return answer
 

@@ -27,9 +27,16 @@ Report = Callable[[object], None]
 _NO_SETTINGS = ("FAVIDID_HOME", "FAVIDID_NOW")
 
 
-def refresh(planet: Planet, report: Report, *, is_command: bool = False) -> None:
-    """Write the files anew if they are out of date. After a failure they are not used, and Python answers instead."""
-    if not (folder := generated.folder_of(planet.home)):
+def refresh(planet: Planet, report: Report, *, docroot: str = "", is_command: bool = False) -> None:
+    """Write the files anew if they are out of date. After a failure they are not used, and Python answers instead.
+
+    `docroot` is the web server's own. If the settings name another, no command could keep its files in step.
+    """
+    folder, served = generated.folder_of(planet.home), generated.folder_in(docroot)
+    with suppress(OSError):
+        if served and not (folder and os.path.samefile(served.path, folder.path)):
+            served.withdraw()
+    if not folder:
         return
     planet.reload_settings()
     # The web server may set variables that a command lacks, so those alone are no reason for a command to write.
@@ -42,9 +49,21 @@ def refresh(planet: Planet, report: Report, *, is_command: bool = False) -> None
         except OSError as error:
             report(f"The sign-in page in {folder.path} is out of date, and cannot be replaced: {error.strerror}.")
             return
+        if not _is_the_zips_code(planet):
+            return
         with suppress(OSError):  # the doctor reports that
             folder.write({"test": b"."})  # on a full disk, do not render for nothing at each request
             _write(planet, folder, report)
+
+
+def _is_the_zips_code(planet: Planet) -> bool:
+    """Return False for another installation, or a process from before an upgrade: its pages name other scripts."""
+    from .. import assets
+
+    file = planet.home.file(f"../lib/{assets.FOLDER.relative_to(assets.PACKAGE.parent)}/{assets.VERSION_FILE}")
+    with suppress(OSError), open(file, "rb") as version:
+        return version.read().strip() == assets.version().encode()
+    return False
 
 
 def _write(planet: Planet, folder: generated.Folder, report: Report) -> None:

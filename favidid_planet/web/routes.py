@@ -59,7 +59,7 @@ def answer(planet: Planet, request: Request) -> Response:
         if planet.home.is_bundled and request.route_path != wire.GATE_PATH:
             from . import publishing
 
-            publishing.refresh(planet, request.report)
+            publishing.refresh(planet, request.report, docroot=request.environ.get("DOCUMENT_ROOT", ""))
         _start_background_work(planet, request)
     if request.not_before:
         time.sleep(max(0, request.not_before - time.monotonic()))

@@ -369,7 +369,7 @@ def test_key_that_an_owner_removed_leads_to_the_address_form(local, smtp, phone)
 
 
 @pytest.mark.parametrize("status", [503, 508])
-@pytest.mark.parametrize("step", ["mail/ask", "mail/code", "auth", "me"])
+@pytest.mark.parametrize("step", ["mail/ask", "mail/code", "auth"])
 def test_busy_host_says_so_and_one_press_goes_on(local, smtp, phone, step, status):
     add(local, "Ann")
     (ann := phone(local)).open("/")

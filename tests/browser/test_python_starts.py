@@ -89,9 +89,7 @@ def test_static_page_sends_nobody_to_another_site(site, person):
 
 def test_page_without_its_headers_does_not_work_in_a_frame(start, person):
     site = start(modules=apache.USUAL.replace(" headers", ""))
-    put_page(
-        site, "frame.html", f'<iframe src="/Favicond_/generated/login-en.html#invite={site.owner_token}"></iframe>'
-    )
+    put_page(site, "frame.html", f'<iframe src="/Favicond_/generated/login-en#invite={site.owner_token}"></iframe>')
     (olga := person(site)).open("/frame.html")
     olga.page.frame_locator("iframe").get_by_text("This is not the site's own address").wait_for()
     assert site.starts() == []
@@ -104,6 +102,13 @@ def test_sign_in_whose_cookie_is_lost_says_so(site, person):
     ada.expected = ["status of 401"]
     ada.open("/members/")
     ada.press("Sign in as Ada")
+    ada.sees("blocks cookies")
+
+
+def test_sign_in_whose_cookie_a_proxy_drops_says_so(start, person):
+    site = start(more="RequestHeader unset Cookie early")
+    (ada := person(site)).open(site.link("--name", "Ada"))
+    ada.press("Join as Ada")
     ada.sees("blocks cookies")
 
 

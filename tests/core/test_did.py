@@ -1,11 +1,12 @@
 import json
 
+import base58
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from favidid_core import FaviDiDError
-from favidid_core.did import Did
+from favidid_core.did import Did, encode_base58
 from favidid_edge import Identity
 
 SEED = "9d61b19deffd5a60ba844af492ec2cc44449c5697b326919703bac031cae7f60"
@@ -82,3 +83,8 @@ def test_edited_did_is_refused_or_spelled_as_given(did, at, edit):
     except FaviDiDError:
         return
     assert text in (str(parsed), parsed.did_key)
+
+
+@given(st.integers(0, 3), st.binary(max_size=40))
+def test_base58_is_the_librarys(zeros, data):
+    assert encode_base58(bytes(zeros) + data) == base58.b58encode(bytes(zeros) + data).decode()

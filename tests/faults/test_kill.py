@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import shutil
 import signal
 import sys
 import time
@@ -107,6 +108,7 @@ def inquest(host, database, journal):
     # With no launcher, nothing can mend a marker behind the test's back. The gate stays, for a Planet on this engine.
     for file in (site.site / "Favicond_/favidid", *filter(os.path.isfile, site.home.iterdir())):
         file.unlink()
+    shutil.rmtree(site.site / "Favicond_/generated")
     with requests.Session() as browser:
         yield Inquest(LocalPlanet(site.home).init(on=database, journal=journal, failure_limit=0), site, browser)
 

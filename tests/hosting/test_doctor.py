@@ -41,7 +41,19 @@ def test_healthy_site_passes_every_check_and_keeps_no_trace(healthy):
         {*healthy.stored()},
     )
     found = healthy.json("doctor")
-    checks = ["python", "database", "modes", "https", "clock", "authorization", "sign-in", "home", "gate"]
+    checks = [
+        "python",
+        "database",
+        "modes",
+        "https",
+        "clock",
+        "authorization",
+        "sign-in",
+        "home",
+        "speed",
+        "speed",
+        "gate",
+    ]
     assert [(each["check"], each["status"]) for each in found] == [(check, "ok") for check in checks]
     after = [healthy.json(*words) for words in (["members", "list"], ["log"])], healthy.published(), {*healthy.stored()}
     assert after == before

@@ -1,6 +1,7 @@
 """Under mod_fcgid: switching it on, following changes without a restart, and falling back to CGI."""
 
 import os
+import shutil
 import socket
 import ssl
 import zipfile
@@ -60,6 +61,10 @@ def test_uploads_and_owners_changes_use_cgi(site):
 def test_settings_and_an_upgrade_count_without_a_restart(site, zips, tmp_path):
     site.named("The Go Club")
     assert "The Go Club" in site.get(BASE + "account", site.code).text
+    for name, text in (("theme.css", ""), ("layout.html", "A page of our own")):
+        site.put(site.home / "templates" / name, text)
+        assert text in site.get(BASE + "account", site.code).text
+    shutil.rmtree(site.home / "templates")
     site.put(".htaccess", "SetEnv FAVIDID_REALM Draughts")
     assert "Draughts" in site.get(BASE + "account", site.code, {"FAVIDID-REALM": "Mine"}).text
     site.put(".htaccess", "")

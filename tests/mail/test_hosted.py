@@ -69,7 +69,7 @@ def test_thousand_requests_for_one_address_send_three_mails(site, smtp):
 
 
 def test_two_hundred_invites_at_fifty_an_hour_survive_kill_9(site, smtp):
-    """An hour passes by moving the stored times back. Only visits to the sign-in page start the sending."""
+    """An hour passes by moving the stored times back. Only members who open a link start the sending."""
     addresses = [f"m{number}@example.org" for number in range(200)]
     site.put("../list.csv", "name,email\n" + "".join(f"Member {each},{each}\n" for each in addresses))
     site.set("mail_limit = 50")
@@ -81,14 +81,14 @@ def test_two_hundred_invites_at_fifty_an_hour_survive_kill_9(site, smtp):
         if hour in (1, 3):
             tenth = len(smtp.mails) + 10
             smtp.is_stalled, smtp.stall = False, lambda mail, at=tenth: len(smtp.mails) == at
-            site.get(BASE + "login", headers=HTML)
+            site.get(BASE + "link")
             until(lambda: smtp.is_stalled)
             (sender,) = senders(site)
             os.kill(sender, signal.SIGKILL)
             until(lambda: not senders(site))
             smtp.stall = lambda mail: False
         count = len(smtp.mails)
-        site.get(BASE + "login", headers=HTML)
+        site.get(BASE + "link")
         until(lambda count=count: len(smtp.mails) > count and not senders(site))
         assert site.sql("SELECT id FROM outbox WHERE claimed_by <> ''") == []  # the killed sender's mail did not wait
         per_hour.append(len(smtp.mails) - sum(per_hour))
@@ -136,7 +136,7 @@ def test_owners_hear_once_of_a_gate_that_is_found_open(site, smtp, finder):
     for _ in range(2):
         if finder == "a visit":  # an hour later
             site.sql("DELETE FROM meta WHERE name IN ('mail-due', 'mail-checked')")
-            site.get(BASE + "login", headers=HTML)
+            site.get(BASE + "link")
             until(lambda: site.sql("SELECT value FROM meta WHERE name = 'mail-due'") and not senders(site))
         elif finder == "the admin page":
             site.get(BASE + "admin", owner, HTML)

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.rig.pages import BASE, HTML, text_of
@@ -11,8 +13,13 @@ def override(planet, name, text):
 def test_logo_is_shown_and_cannot_run_a_script(planet):
     (planet.home / "Our logo.SVG").write_text("<svg/>")
     planet.configure(logo="Our logo.SVG")
-    assert f'<img src="{BASE}logo"' in planet.get(BASE + "login").text
+    page = planet.get(BASE + "login").text
+    assert f'<img src="{BASE}logo?v=' in page
     response = planet.get(BASE + "logo")
+    kept = [
+        planet.get(address).headers["Cache-Control"] for address in re.findall(r'<link rel="\w+" href="(.*)"', page)
+    ]
+    assert (kept, response.headers["Cache-Control"]) == (["private, max-age=31536000, immutable"] * 2, "no-store")
     assert (response.data, response.content_type) == (b"<svg/>", "image/svg+xml")
     assert response.headers["Content-Security-Policy"].endswith("; sandbox")
 

@@ -58,6 +58,22 @@ def test_change_counts_on_the_next_request(either, command, status):
     assert either.get("/board", code).status_code == status
 
 
+def test_cookie_that_was_let_in_is_still_held_to_every_rule(either, clock):
+    either.configure(domains="example.com", trusted_proxies="10.0.0.1")
+    code = either.sign_in(either.member("Ada"))
+    proxied = {"base": "http://example.com", "address": "10.0.0.1"}
+    secure = {"X-Forwarded-Proto": "https"}
+    assert [either.get("/", code).status_code, either.get("/", code, secure, **proxied).status_code] == [200, 200]
+    assert either.get("/board", code).status_code == 403
+    assert either.get("/", code, base="http://example.com").status_code == 403
+    assert either.get("/", code, {"X-Forwarded-Proto": "http"}, **proxied).status_code == 403
+    assert either.get("/", code, secure, base="http://example.com").status_code == 403
+    assert either.get("/", code, {"Authorization": "PlanetaryCode none"}).status_code == 401
+    assert either.get("/", code[:-1] + "x").status_code == 401
+    clock.now += 31 * 86400
+    assert either.get("/", code).status_code == 401
+
+
 def test_revoking_one_member_leaves_the_others(planet):
     planet.sign_in(planet.member("Ada"))
     code = planet.sign_in(planet.member("Bo"))

@@ -22,7 +22,7 @@ from ...accounts.members import feature_of_key
 from ...accounts.planet import Planet
 from ...email_address import as_email
 from ...features import FEATURES, hooks
-from ...home import TEMPLATES
+from ...home import TEMPLATES, file_version
 from ...phrase import translated
 from ..addresses import BASE, with_query
 from ..request import Request
@@ -57,7 +57,11 @@ def render(planet: Planet, request: Request, template: str, status: int = 200, /
     theirs = home.file(TEMPLATES)
     folder = theirs if os.path.isdir(theirs) else None  # homes with no templates of their own share the compiled ones
     try:
-        text = _environment(folder, code, request.mount).get_template(template).render(values)
+        text = (
+            _environment(folder, code, request.mount, folder and file_version(folder))
+            .get_template(template)
+            .render(values)
+        )
     except Exception as error:  # a mistake in the owner's template must not lock anyone out
         text = _environment(None, code, request.mount).get_template(template).render(values)
         where = f"{error.filename}, line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else template
@@ -81,7 +85,8 @@ def error_page(planet: Planet, request: Request, plain: Response) -> Response:
 
 
 @functools.lru_cache(maxsize=32)
-def _environment(folder: str | None, code: str, mount: str) -> jinja2.Environment:
+def _environment(folder: str | None, code: str, mount: str, _version: object = None) -> jinja2.Environment:
+    """`_version` changes when a file is added to the folder. Jinja looks again only at the files that it has loaded."""
     ours = jinja2.FileSystemLoader(assets.folders("templates"))
     theirs = [jinja2.FileSystemLoader(folder, encoding="utf-8-sig")] if folder else []
     kind: Any = jinja2.Environment

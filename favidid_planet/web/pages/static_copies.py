@@ -49,20 +49,20 @@ def theme_files(planet: Planet, report: Callable[[object], None]) -> dict[str, b
 def answers(planet: Planet, report: Callable[[object], None], features: Iterable[Any]) -> dict[str, bytes]:
     """Return the files that `htaccess/static-routes.htaccess` looks for. Python answers for any that is left out."""
     origin = planet.settings.domains[0]
-    files = {f"for-{origin.scheme}-{origin.domain}": b"", "refused.txt": b"Sign in first.\n"}
+    files = {f"for-{origin.scheme}-{origin.domain}": b"", "refused": b"Sign in first.\n"}
     if os.path.isdir(own := planet.home.file(TEMPLATES)):
         files["with-templates"] = b""
     is_static, reported = not _uses_the_address(Path(own)), dict[object, None]()
     for language in LANGUAGES:
         request = _Stranger(planet, reported.setdefault, language)
-        files[f"badge-{language}.json"] = badge.describe(planet, request).body
+        files[f"badge-{language}"] = badge.describe(planet, request).body
         if is_static:
-            files[f"login-{language}.html"] = login.page(planet, request, is_static=True).body
+            files[f"login-{language}"] = login.page(planet, request, is_static=True).body
     for problem in reported:
         report(problem)
     for feature in features:
         documents = feature.documents(planet, _Stranger(planet, report))
-        files.update({f"documents/{path}.json": body for path, body in documents.items()})
+        files.update({f"documents/{path}": body for path, body in documents.items()})
     return files
 
 

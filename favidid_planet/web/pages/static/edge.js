@@ -101,7 +101,10 @@ export async function signIn(signer, { nameOnly, ...options } = {}) {
   if (response.status !== 200 || proto !== PROTO || success !== true || confirmed !== nonce) {
     throw Object.assign(errorFromResponse(response), { signer });
   }
-  if (response.body.member && document.cookie.includes(`favidid-echo=${nonce}`)) return response.body.member;
+  if (response.body.member && document.cookie.includes(`favidid-echo=${nonce}`)) {
+    document.cookie = "favidid-echo=; Max-Age=0; Path=/";
+    return response.body.member;
+  }
   const member = await currentMember();
   if (member?.did !== signer.did) throw new UserError("no-cookies");
   return member;

@@ -79,8 +79,16 @@ async function start() {
   consent.show(site.start || defaultMode());
   if (consent.mode === "key") $("#other-ways")?.removeAttribute("open");
   if (linkInfo) return showLinkState(linkInfo.state);
+  if (!site.start && wasSentBack()) showMessage("no-cookies");
   consent.focus();
   if (!hasAddressForm) await requireSupport();
+}
+
+/** Return whether a sign-in led straight back to this page, as it does when a proxy drops the cookie. */
+function wasSentBack() {
+  const isFromHere = document.referrer.startsWith(location.origin + location.pathname);
+  const isNew = performance.getEntriesByType("navigation")[0]?.type === "navigate";
+  return isFromHere && isNew && Date.now() - swapSessionValue("sent-on") < 10000;
 }
 
 /** Ask for consent to use an open link. */
