@@ -105,8 +105,8 @@ def test_sign_in_whose_cookie_is_lost_says_so(site, person):
     ada.sees("blocks cookies")
 
 
-def test_sign_in_whose_cookie_a_proxy_drops_says_so(start, person):
-    site = start(more="RequestHeader unset Cookie early")
+def test_sign_in_whose_cookie_a_proxy_drops_says_so(host, person):
+    site = host(more="RequestHeader unset Cookie early").set_up()
     (ada := person(site)).open(site.link("--name", "Ada"))
     ada.press("Join as Ada")
     ada.sees("blocks cookies")
