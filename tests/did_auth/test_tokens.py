@@ -195,6 +195,15 @@ def test_didauth_header_excuses_no_csrf_token_while_the_method_is_off(planet):
     assert Tab(planet, planet.member()).post("logout", {"Authorization": "DIDAuth x"}, csrf=None).status_code == 403
 
 
+def test_token_in_a_cookie_expires_in_a_flask_app_with_no_write_between(planet, clock):
+    planet.kind = "flask"
+    planet.configure(did_auth_tokens="cookies")
+    jar = Client(planet, Wallet()).enter()
+    assert jar.call("/").status_code == 200
+    clock.now += 601
+    assert jar.call("/").status_code == 401
+
+
 def test_cookies_count_only_by_the_setting(planet, ada):
     cookies = {"Cookie": "authorization={accessToken}; refresh-token={refreshToken}".format(**ada.tokens)}
     assert planet.get("/", headers=cookies).status_code == 401

@@ -117,11 +117,13 @@ def test_fastcgi_that_never_works_is_not_used(zips, apache_is_here):
         assert "FastCGI is not in use" in site.attempt("doctor").stdout
 
 
-def test_visitor_cannot_switch_it_off(site):
-    assert site.get(BASE + "fastcgi/failed", None, {"Redirect-Status": "500"}).status_code == 404
+def test_visitor_cannot_switch_it_off_or_on(site):
     context = ssl.create_default_context(cafile=site.ca)
     with context.wrap_socket(socket.create_connection(("localhost", site.port)), server_hostname="localhost") as cut:
         cut.sendall(f"POST {BASE}auth HTTP/1.1\r\nHost: localhost:{site.port}\r\nContent-Length: 99\r\n\r\nx".encode())
         cut.shutdown(socket.SHUT_WR)
         cut.recv(100)
     assert site.flag.exists()
+    site.flag.unlink()
+    answer = site.get(BASE + "fastcgi/failed", None, {"Redirect-Status": "500", "Redirect-Url": BASE + "me"})
+    assert (answer.status_code, site.flag.exists()) == (404, False)
