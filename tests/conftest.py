@@ -242,6 +242,19 @@ def host(stack, zips, apache_is_here):
     return start
 
 
+@pytest.fixture
+def counting_host(host):
+    """Like `host`, set up with a logo, a colour and a gate on /members. Its `starts()` lists the starts of Python."""
+
+    def start(**options):
+        site = host(**options).set_up().with_logo_and_colour()
+        site.run("protect", "/members")
+        site.starts = site.count_starts()
+        return site
+
+    return start
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from hashlib import sha256
 from typing import TYPE_CHECKING
 
-from favidid_core.wire import MAX_HEADER
+from favidid_core.wire import CODE, MAX_HEADER
 
 from ..accounts.planet import Planet
 from ..accounts.sessions import SignedIn, member_for_token
@@ -45,10 +45,10 @@ def require_for_app(
     planet: Planet, environ: WSGIEnvironment, groups: Collection[str], new_request: type[Request]
 ) -> SignedIn | Response:
     """Like `require` for a page, but faster: until the database changes, the same cookies give the same member."""
-    settings, cookies, key = planet.settings, environ.get("HTTP_COOKIE"), None
+    settings, cookies, key = planet.settings, environ.get("HTTP_COOKIE", ""), None
     has_header = environ.get("HTTP_AUTHORIZATION") or environ.get("REDIRECT_HTTP_AUTHORIZATION")
     # A feature's own tokens can expire without a write.
-    if cookies and not has_header and not (settings.features and settings.has_hook("bearer")):
+    if CODE in cookies and not has_header and not (settings.features and settings.has_hook("bearer")):
         try:
             known = planet.database.cache()
         except StoreError as error:

@@ -11,19 +11,8 @@ from tests.rig.crowd import join_together, limit_processes
 
 
 @pytest.fixture
-def start(chromium, host):
-    def start(**options):
-        site = host(**options).set_up().with_logo_and_colour()
-        site.run("protect", "/members")
-        site.starts = site.count_starts()
-        return site
-
-    return start
-
-
-@pytest.fixture
-def site(start):
-    return start()
+def site(chromium, counting_host):
+    return counting_host()
 
 
 @pytest.fixture
@@ -87,8 +76,8 @@ def test_static_page_sends_nobody_to_another_site(site, person):
     assert ada.page.evaluate(in_browser, texts) == [local_path(text) or "" for text in texts]
 
 
-def test_page_without_its_headers_does_not_work_in_a_frame(start, person):
-    site = start(modules=apache.USUAL.replace(" headers", ""))
+def test_page_without_its_headers_does_not_work_in_a_frame(counting_host, person):
+    site = counting_host(modules=apache.USUAL.replace(" headers", ""))
     put_page(site, "frame.html", f'<iframe src="/Favicond_/generated/login-en#invite={site.owner_token}"></iframe>')
     (olga := person(site)).open("/frame.html")
     olga.page.frame_locator("iframe").get_by_text("This is not the site's own address").wait_for()

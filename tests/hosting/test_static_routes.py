@@ -20,19 +20,8 @@ FOOTER = '{%% extends "favidid/layout.html" %%}{%% block footer %%}%s{%% endbloc
 
 
 @pytest.fixture
-def start(host):
-    def start(**options):
-        site = host(**options).set_up().with_logo_and_colour()
-        site.run("protect", "/members")
-        site.starts = site.count_starts()
-        return site
-
-    return start
-
-
-@pytest.fixture
-def site(start):
-    return start()
+def site(counting_host):
+    return counting_host()
 
 
 def post(site, code, page, **fields):
@@ -96,8 +85,8 @@ def test_any_address_survives_the_redirect(site):
         site.starts()
 
 
-def test_firewall_takes_no_redirect_for_an_attack(start):
-    site = start(more=apache.modsecurity())
+def test_firewall_takes_no_redirect_for_an_attack(counting_host):
+    site = counting_host(more=apache.modsecurity())
     names = [
         "file%20(copy).pdf",
         "Minutes%20%26%20more.pdf",
@@ -236,8 +225,8 @@ def test_folder_that_cannot_be_written_costs_only_speed(site):
     assert site.doctor() == {}
 
 
-def test_sites_own_rules_do_not_break_the_way_in(start):
-    site = start(php=True)
+def test_sites_own_rules_do_not_break_the_way_in(counting_host):
+    site = counting_host(php=True)
     kinds = {
         "Options -FollowSymLinks": ["/gate", "/login"],
         wordpress_rules("/"): [],
@@ -260,15 +249,15 @@ def test_sites_own_rules_do_not_break_the_way_in(start):
 
 
 @pytest.mark.parametrize("missing", ["headers", "rewrite"])
-def test_host_without_a_module_gets_the_page_from_python(start, missing):
-    site = start(modules=apache.USUAL.replace(f" {missing}", ""))
+def test_host_without_a_module_gets_the_page_from_python(counting_host, missing):
+    site = counting_host(modules=apache.USUAL.replace(f" {missing}", ""))
     page = site.get(site.get("/members/", None, HTML).headers["Location"], None, HTML)
     assert (page.headers["X-Frame-Options"], site.starts()) == ("DENY", ["/gate", "/login"])
 
 
 @pytest.mark.parametrize("override", ["All", "FileInfo"])
-def test_gate_on_the_whole_site_needs_no_python_either(start, override):
-    site = start(override=override)
+def test_gate_on_the_whole_site_needs_no_python_either(counting_host, override):
+    site = counting_host(override=override)
     site.run("protect", "/")
     site.starts()
     page = site.get(site.get("/", None, HTML).headers["Location"], None, HTML)

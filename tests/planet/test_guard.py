@@ -74,6 +74,11 @@ def test_cookie_that_was_let_in_is_still_held_to_every_rule(either, clock):
     assert either.get("/", code).status_code == 401
 
 
+def test_stranger_with_other_cookies_needs_no_database(either):
+    (either.home / "planet.db").unlink()
+    assert either.get("/", headers={"Cookie": "theme=dark"}).status_code == 401
+
+
 def test_revoking_one_member_leaves_the_others(planet):
     planet.sign_in(planet.member("Ada"))
     code = planet.sign_in(planet.member("Bo"))
