@@ -127,3 +127,15 @@ def test_visitor_cannot_switch_it_off_or_on(site):
     site.flag.unlink()
     answer = site.get(BASE + "fastcgi/failed", None, {"Redirect-Status": "500", "Redirect-Url": BASE + "me"})
     assert (answer.status_code, site.flag.exists()) == (404, False)
+
+
+@pytest.mark.engines("mysql")
+def test_fastcgi_and_the_generated_page_work_with_mysql(host, database):
+    site = host(fastcgi=True)
+    site.database, starts = database, site.count_starts()
+    code = site.set_up().owner()
+    assert "FastCGI" in starts()
+    assert "Last-Modified" in site.get(BASE + "login", None, HTML).headers
+    site.run("sessions", "revoke", "--all")
+    assert (site.get(BASE + "me", code).status_code, starts()) == (401, [])
+    assert database.sql("SELECT count(*) FROM members") == [(1,)]
