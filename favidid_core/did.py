@@ -20,7 +20,6 @@ NETWORK = r"[a-z0-9][a-z0-9-]{0,23}(?::[a-z0-9][a-z0-9-]{0,23})?"
 MULTICODEC = b"\xed\x01"
 # The FaviDiD text writes the multicodec as one byte. That form is accepted, but never written.
 _SHORT_MULTICODEC = b"\xed"
-_ALPHABET = base58.BITCOIN_ALPHABET.decode()
 # Bounded, because decoding base58 takes quadratic time. Strict, because the library ignores trailing spaces.
 _BASE58 = re.compile(r"[1-9A-HJ-NP-Za-km-z]{1,100}")
 
@@ -35,12 +34,7 @@ def decode_base58(text: str) -> bytes:
 
 
 def encode_base58(data: bytes) -> str:
-    # b58encode gives the same in three times the time, which is a tenth of a sign-in.
-    number, digits = int.from_bytes(data, "big"), []
-    while number:
-        digits.append(_ALPHABET[number % 58])
-        number //= 58
-    return "1" * (len(data) - len(data.lstrip(b"\0"))) + "".join(reversed(digits))
+    return base58.b58encode(data).decode()
 
 
 def is_dfos(text: str) -> bool:

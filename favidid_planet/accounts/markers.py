@@ -30,11 +30,8 @@ UNFINISHED_FILE = "gates-unfinished"  # in the home, while an .htaccess that mus
 PHP_FILE = "php.json"  # in the home, while PHP checks sessions
 SESSIONS = "sessions"  # the area for PHP
 PLAIN = "plain-"
-_AREAS = ("all", "group-", "hashed-", PLAIN, SESSIONS)  # how their names start
 TRAVERSABLE = 0o711  # Apache may run as another user. It can then test for a name, and list none
 _OUR_CODE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "settings.py")  # the zip has it after the features
-
-_BY_EFFECTIVE_IDS = os.access in os.supports_effective_ids
 
 _Contents = dict[str, dict[str, Any]]  # by marker
 
@@ -59,19 +56,17 @@ class Markers:
 
     @property
     def on_litespeed(self) -> bool:
-        return _exists(self._litespeed)
+        return os.path.exists(self._litespeed)
 
     def stamp(self) -> tuple[str, str] | None:
         """Return the name and the value of the row that the database should hold. None if there never was a gate."""
         try:
-            status = os.stat(self.folder) if _exists(self.folder) else None
+            status = os.stat(self.folder)
         except OSError:
-            status = None
-        if status is None:
-            return ("markers", "lost") if _exists(self._list) or _exists(self._php) else None
+            return ("markers", "lost") if os.path.exists(self._list) or os.path.exists(self._php) else None
         # A restore can set the first of these times back, but not the second.
         times = f"{status.st_mtime_ns} {status.st_ctime_ns}"
-        if _exists(self._php):
+        if os.path.exists(self._php):
             with suppress(OSError):  # while the zip is being extracted
                 times += f" {os.stat(_OUR_CODE).st_ctime_ns}"
         return "markers-" + marker_name(f"{self.folder} {status.st_ino}")[:16], times
@@ -82,7 +77,7 @@ class Markers:
     def is_retry_due(self, wait: float) -> bool:
         """Return whether a resync failed at least `wait` seconds ago."""
         try:
-            return _exists(self._unfinished) and abs(time.time() - os.stat(self._unfinished).st_mtime) >= wait
+            return abs(time.time() - os.stat(self._unfinished).st_mtime) >= wait
         except OSError:
             return False
 
@@ -106,10 +101,9 @@ class Markers:
             meta.put(tx, *stamp)
 
     def areas(self) -> list[str]:
-        try:
-            return [name for name in _names(self.folder) if name.startswith(_AREAS)]
-        except OSError as error:
-            raise self._failure(error) from error
+        with self._failing_closed():
+            kinds = ("all", "group-", "hashed-", PLAIN, SESSIONS)
+            return [name for name in _names(self.folder) if name.startswith(kinds)]
 
     def member_ids(self, tx: Tx, now: float) -> set[str]:
         """Return the ids of the members who have a marker, or may need one."""
@@ -201,18 +195,10 @@ class Markers:
         try:
             yield
         except OSError as error:
-            raise self._failure(error) from error
-
-    def _failure(self, error: OSError) -> StoreError:
-        return StoreError(
-            f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
-            "Check the free space, and that the folder and all in it belong to this user."
-        )
-
-
-def _exists(path: str) -> bool:
-    """Like os.path.exists, which raises and catches an error for a missing file, and takes three times as long."""
-    return os.access(path, os.F_OK, effective_ids=_BY_EFFECTIVE_IDS)
+            raise StoreError(
+                f"Cannot change the gates' markers in {self.folder}: {error.strerror}. "
+                "Check the free space, and that the folder and all in it belong to this user."
+            ) from error
 
 
 def _session_files() -> Any:

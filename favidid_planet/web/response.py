@@ -43,9 +43,7 @@ class Response(NamedTuple):
     @property
     def wire_headers(self) -> list[Header]:
         # WSGI sends each character as one byte, so UTF-8 has to travel as Latin-1.
-        headers = [
-            each if each[1].isascii() else (each[0], each[1].encode().decode("latin-1")) for each in self.headers
-        ]
+        headers = [(name, value.encode().decode("latin-1")) for name, value in self.headers]
         headers += (_IMMUTABLE if self.is_immutable else _NO_STORE, NO_SERVER_CACHE, _NO_SNIFFING)
         return headers if self.status == 204 else [*headers, ("Content-Length", str(len(self.body)))]
 

@@ -106,7 +106,7 @@ def _answer(planet: Planet, request: Request) -> Response:
         allow = ("Allow", ", ".join(route.methods))
         return as_text(405, f"This address takes {route.methods[0]} only.", allow, cause="missing")
     long = [name for name, value in request.environ.items() if type(value) is str and len(value) > MAX_HEADER]
-    if long and any(name.startswith("HTTP_") for name in long):
+    if any(name.startswith("HTTP_") for name in long):
         return as_text(431, f"A header is longer than {MAX_HEADER} bytes.", cause="header")
     if (length := request.measure_body()) is None:
         return as_text(400, "The body's length cannot be read.")
