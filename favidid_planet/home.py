@@ -166,6 +166,6 @@ class Home:
 
 def how_to_add(home: Home, extra: str) -> str:
     """Return the sentence that says how to install an extra for this home."""
-    if is_bundled(home.path):
+    if home.is_bundled:
         return f"Extract a zip that was built with: bundle --with {extra}"
     return f'Install FaviDiD with its extra, as in: pip install ".[{extra}]"'

@@ -17,7 +17,7 @@ from favidid_core import FaviDiDError
 from favidid_core.wire import CGI_BIN, PREFIX
 
 from ..errors import InputError
-from ..home import Home, is_bundled
+from ..home import Home
 from ..phrase import Phrase
 from . import blocks
 
@@ -74,7 +74,7 @@ class Docroot:
                 Phrase("The site's folder is not known. In favidid.ini, set docroot to the folder that Apache serves.")
             )
         self.root, self.home = root, home
-        private = os.path.dirname(home.path) if is_bundled(home.path) else home.path
+        private = os.path.dirname(home.path) if home.is_bundled else home.path
         self._ours = (os.path.realpath(private), self.file(PREFIX), self.file(CGI_BIN + PREFIX))
 
     def file(self, path: str) -> str:

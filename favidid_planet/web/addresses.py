@@ -37,6 +37,11 @@ def local_path(text: str) -> str | None:
     return address if len(address) <= _MAX_LENGTH else None
 
 
+def address_after_from(query: str) -> str | None:
+    """Return the address in a query `from=ADDRESS`, which static-routes.htaccess writes with no encoding."""
+    return as_url(query.removeprefix("from=")) if query.startswith("from=") else None
+
+
 def fragment_in(text: str) -> re.Match[str] | None:
     """Find a link's fragment in a path or a query, where a mail app has put it by escaping its #, once or twice."""
     return re.search(r"(?i)(?:#|%23|%2523)(invite|open)(?:=|%3D|%253D)([0-9A-Za-z]{0,200})", text)

@@ -6,7 +6,6 @@ from favidid_core.origin import is_loopback
 from favidid_core.wire import LOGIN_PATH, MAX_HEADER, PREFIX
 
 from ..accounts.planet import Planet
-from ..home import is_bundled
 from .addresses import with_query
 from .auth import FAILURE, challenge
 from .request import Request
@@ -51,6 +50,6 @@ def signed_out(planet: Planet, request: Request, to_page: bool) -> Response:
 def _sign_in_address(planet: Planet, request: Request) -> str:
     login = LOGIN_PATH  # only a path: the Host header has no say in where people are sent
     # The zip answers at the top of the site, and knows the time zone that gates need.
-    if request.mount and (request.app_path.startswith(PREFIX) or not is_bundled(planet.home.path)):
+    if request.mount and (request.app_path.startswith(PREFIX) or not planet.home.is_bundled):
         login = request.mount + LOGIN_PATH
     return with_query(login, next=request.target) if len(request.target) < 2000 else login

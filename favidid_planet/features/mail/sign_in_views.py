@@ -16,7 +16,7 @@ from ...accounts.planet import Planet
 from ...email_address import clean_email
 from ...errors import InputError, LimitReached
 from ...phrase import Phrase
-from ...web.addresses import as_url, local_path
+from ...web.addresses import address_after_from, local_path
 from ...web.auth import MAX_NOTE
 from ...web.links import admit_without_key
 from ...web.pages import language
@@ -73,8 +73,10 @@ def _start_session(planet: Planet, request: Request, **options: str) -> Response
 def _wanted(request: Request) -> str:
     """Return the address to go on to. Without scripts, a static sign-in page has it only in its own address."""
     query = request.header("Referer").partition(LOGIN_PATH + "?")[2]
-    referred = as_url(query.removeprefix("from=")) if query.startswith("from=") else dict(parse_qsl(query)).get("next")
-    return local_path(request.form_field("next") or referred or "") or ""
+    referred = address_after_from(query)
+    if referred is None:
+        referred = dict(parse_qsl(query)).get("next", "")
+    return local_path(request.form_field("next") or referred) or ""
 
 
 def _page(planet: Planet, request: Request, step: str, status: int = 200, **values: Any) -> Response:

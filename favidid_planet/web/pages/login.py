@@ -10,7 +10,7 @@ from ...accounts.planet import Planet
 from ...errors import StoreError
 from ...store.old_passwords import any_live
 from .. import guard
-from ..addresses import as_url, fragment_in, local_path, with_query
+from ..addresses import address_after_from, fragment_in, local_path, with_query
 from ..request import Request
 from ..response import Response, redirect
 from .landing import landing
@@ -19,8 +19,8 @@ from .rendering import render
 
 def show(planet: Planet, request: Request) -> Response:
     query, (first, *others) = request.query, request.domains
-    if (raw := request.environ.get("QUERY_STRING", "")).startswith("from="):  # see static-routes.htaccess
-        return redirect(with_query(request.mount + LOGIN_PATH, next=as_url(raw.removeprefix("from="))), status=302)
+    if (address := address_after_from(request.environ.get("QUERY_STRING", ""))) is not None:
+        return redirect(with_query(request.mount + LOGIN_PATH, next=address), status=302)
     wanted = query.get("next", "")
     if found := fragment_in(request.route_path) or fragment_in(wanted):
         address = with_query(request.mount + LOGIN_PATH, next=wanted.partition(found[0])[0])
